@@ -1,0 +1,174 @@
+"""The coefficient equations with their infinite tail lumped into a few terms.
+
+The slow modes are kept as they are. The rest matter only through the responses (s − A)⁻¹B, which
+are Green's functions, so a few of those stand in for all the fast modes at once.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from ..model import ConvergenceError, Problem
+from ..model.results import slowest_first
+from . import quadrature
+from .green import green
+from .modes import Modes
+
+# A direction this faint adds its square to the answer, and as much again in rounding.
+_FAINT = 3e-9
+
+
+class Lumped:
+    """z' = −diag(`decay`) z + `inputs` u, whose first `slow` coordinates are exact modes.
+
+    Its matrix `weight` is W in the same coordinates. `accuracy` spaces the Green's functions.
+    """
+
+    def __init__(self, problem: Problem, slow: int, accuracy: float) -> None:
+        self.problem, self.slow = problem, slow
+        rod, points = problem.rod, np.unique(problem.positions)
+        modes = Modes(rod, slow + 1)
+        first_fast = modes.decay[slow]
+        self._poles = _poles(first_fast, max(problem.bandwidth, rod.rate), accuracy)
+        self._points = points
+
+        finest = 2 * np.sqrt(rod.diffusivity / self._poles[-1])
+        breaks = quadrature.resolve(problem.weight, rod.length)
+        x, dx = quadrature.gauss(quadrature.refine(breaks, slow // 2, points, finest))
+        ends = np.array([0, rod.length])
+        sites = np.concatenate([x, ends, problem.positions])
+
+        kept = slice(slow)
+        in_kept = self._coefficients(modes, kept)
+        poles = self._poles[:, None, None]
+        values = green(rod, poles, sites, points[:, None]).reshape(-1, len(sites))
+        slopes = green(rod, poles, x, points[:, None], slope=True).reshape(-1, len(x))
+        kept_values = modes(sites, kept)
+        values -= in_kept.T @ kept_values
+        slopes -= in_kept.T @ modes.slope(x, kept)
+
+        # Two steps, because the first has huge entries whose rounding must not reach every vector.
+        losses, at_ends = np.nan_to_num(rod.losses, posinf=0), slice(len(x), len(x) + 2)
+        slopes *= np.sqrt(rod.diffusivity * dx)
+        self._mixture = _unit_energy(slopes, values[:, at_ends], losses)
+        values = self._mixture.T @ values
+        rotation, size = _singular(values[:, : len(x)] * np.sqrt(dx))
+        self._rotation, fast_decay = rotation / size, size**-2.0
+        basis = np.vstack([kept_values, self._rotation.T @ values])
+        self.decay = np.concatenate([modes.decay[kept], fast_decay - rod.reaction])
+        self.inputs = basis[:, len(x) + 2 :] * problem.strengths
+        weighted = basis[:, : len(x)] * (dx * problem.weight(x))
+        if problem.coherent:
+            self.weight = np.outer(weighted.sum(axis=1), weighted.sum(axis=1))
+        elif problem.uniform:
+            self.weight = problem.weight.peak * np.eye(len(basis))
+        else:
+            self.weight = weighted @ basis[:, : len(x)].T
+
+    def coordinates(self, coefficients: np.ndarray) -> np.ndarray:
+        """The functions Σ_n coefficients[n, k] φ_n in this model's coordinates."""
+        modes, fast = Modes(self.problem.rod, len(coefficients)), slice(self.slow, None)
+        lumped = self._mixture.T @ (self._coefficients(modes, fast).T @ coefficients[fast])
+        return np.vstack([coefficients[: self.slow], self._rotation.T @ lumped])
+
+    def closed_loop(self, feedback: np.ndarray) -> np.ndarray:
+        """The system matrix under u = `feedback`ᵀ z."""
+        return self.inputs @ feedback.T - np.diag(self.decay)
+
+    def eigenvalues(self, feedback: np.ndarray, count: int) -> np.ndarray:
+        """The slowest under `feedback`. Inverting first keeps the fast modes from blurring them."""
+        rod = self.problem.rod
+        shift = rod.growth_bound + rod.rate
+        inverse = np.linalg.inv(self.closed_loop(feedback) - shift * np.eye(len(self.decay)))
+        inverted = np.linalg.eigvals(inverse)
+        resolved = inverted[np.abs(inverted) > 1e-10 * np.abs(inverted).max()]
+        return slowest_first(shift + 1 / resolved)[:count]
+
+    def lyapunov(self, feedback: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """X with A_clᵀ X + X A_cl + `source` = 0."""
+        # With the fastest modes first, the QR algorithm keeps the slow ones' digits.
+        flipped = scipy.linalg.solve_continuous_lyapunov(
+            np.flip(self.closed_loop(feedback)).T, -np.flip(source)
+        )
+        return np.flip(flipped + flipped.T) / 2
+
+    def optimal_feedback(self, kernel: np.ndarray) -> np.ndarray:
+        return -np.linalg.solve(self.problem.penalty, self.inputs.T @ kernel).T
+
+    def riccati(self) -> np.ndarray:
+        """The stabilising solution, by Newton's method from a stabilising guess."""
+        kernel, rates = self._guess(), np.add.outer(self.decay, self.decay)
+        previous = np.inf
+        for _ in range(100):
+            feedback = self.optimal_feedback(kernel)
+            residual = self.weight - rates * kernel - feedback @ self.problem.penalty @ feedback.T
+            step = self.lyapunov(feedback, residual)
+            kernel = kernel + step
+            change, size = np.abs(step @ self.inputs).max(), np.abs(kernel @ self.inputs).max()
+            if change <= 1e-14 * size or previous <= change <= 1e-7 * size:
+                if self.eigenvalues(self.optimal_feedback(kernel), 1)[0].real < 0:
+                    return kernel
+                break
+            previous = change
+        raise _failure(self.problem)
+
+    def _guess(self) -> np.ndarray:
+        """The solution on the modes that feel the feedback, with a little weight added to all."""
+        problem, rod = self.problem, self.problem.rod
+        kernel = np.zeros_like(self.weight)
+        if not (problem.strengths.any() and (self.weight.any() or self.decay[0] <= 0)):
+            return kernel
+        scale = max(problem.bandwidth, rod.rate + abs(rod.reaction), rod.growth_bound)
+        part = slice(np.searchsorted(self.decay, 30 * scale))
+        inputs = np.linalg.solve(np.linalg.cholesky(problem.penalty), self.inputs[part].T).T
+        unit = np.abs(inputs).max() / np.sqrt(scale)
+        weight = self.weight[part, part] * unit**2 / scale
+        weight = (weight + weight.T) / 2 + 1e-6 * (rod.rate / scale) ** 2 * np.eye(len(weight))
+        try:
+            kernel[part, part] = scipy.linalg.solve_continuous_are(
+                np.diag(-self.decay[part] / scale),
+                inputs / (unit * np.sqrt(scale)),
+                weight,
+                np.eye(inputs.shape[1]),
+            )
+        except (np.linalg.LinAlgError, ValueError):
+            raise _failure(problem) from None
+        return kernel / unit**2
+
+    def _coefficients(self, modes: Modes, which: slice) -> np.ndarray:
+        """Entry [n, j] is the coefficient of φ_n in Green's function j."""
+        rates = modes.decay[which, None, None] + self._poles[:, None]
+        return (modes(self._points, which)[:, None, :] / rates).reshape(len(rates), -1)
+
+
+def _failure(problem: Problem) -> ConvergenceError:
+    return ConvergenceError(
+        f"the series for the {problem.name} did not converge: the problem is too close to one "
+        "with no stabilising solution for double precision"
+    )
+
+
+def _poles(start: float, bandwidth: float, accuracy: float) -> np.ndarray:
+    """Rates from `start` up. At a ratio r they err by about exp(−π²/log r), so they thin out as
+    the feedback fades."""
+    poles = [start / 32, start / 4]
+    while poles[-1] < max(50 * start, bandwidth * accuracy ** (-1 / 3)):
+        relevance = min(1, (bandwidth / poles[-1]) ** 1.5)
+        poles.append(poles[-1] * np.exp(np.pi**2 / max(np.log(relevance / accuracy), 8)))
+    return np.array(poles)
+
+
+def _unit_energy(slopes: np.ndarray, ends: np.ndarray, losses: np.ndarray) -> np.ndarray:
+    """Mixtures of the functions (rows) that are orthonormal in ∫ κ v'² dx + Σ h v(end)²."""
+    energy = np.hstack([slopes, ends * np.sqrt(np.maximum(losses, 0))])
+    scale = 1 / np.maximum(np.linalg.norm(energy, axis=1), 1e-150)[:, None]
+    directions, strength = _singular(scale * energy)
+    mixture = scale * directions[:, strength > _FAINT] / strength[strength > _FAINT]
+    inflow = mixture.T @ ends * np.sqrt(np.maximum(-losses, 0))
+    root = np.linalg.cholesky(np.eye(len(inflow)) - inflow @ inflow.T)
+    return np.linalg.solve(root, mixture.T).T
+
+
+def _singular(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Left singular vectors and values. They keep the digits that a Gram matrix would lose."""
+    left, values, _ = np.linalg.svd(np.linalg.qr(rows.T, "r").T, full_matrices=False)
+    return left, values

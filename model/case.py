@@ -1,0 +1,181 @@
+"""A whole case: rod, devices, cost and disturbance, validated on construction."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .errors import InputError
+from .problem import Problem
+from .profile import Profile, ProfileLike
+from .rod import Actuator, Rod, Sensor, store
+from .values import choice, number
+
+
+@dataclass(frozen=True)
+class Cost:
+    """∫ (∫ Q z² dx + uᵀ R u) dt. `state` is Q; `control` is R: a number, a diagonal or a matrix."""
+
+    state: ProfileLike = 1.0
+    control: Any = 1.0
+
+    def __post_init__(self) -> None:
+        store(self, state=_plain(self.state, "state"), control=_nested(self.control, depth=2))
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """b(x) times one white noise ("coherent"), or times noise that is "white" in space too."""
+
+    kind: str = "coherent"
+    strength: ProfileLike = 1.0
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            kind=choice(self.kind, "kind", ("coherent", "white")),
+            strength=_plain(self.strength, "strength"),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """What a case file holds. `name` labels its results; the file's stem, when it has a file."""
+
+    title: str = ""
+    rod: Rod = field(default_factory=Rod)
+    actuators: Sequence[Actuator] = ()
+    sensors: Sequence[Sensor] = ()
+    cost: Cost = field(default_factory=Cost)
+    disturbance: Disturbance = field(default_factory=Disturbance)
+    name: str = "case"
+
+    def __post_init__(self) -> None:
+        store(self, actuators=tuple(self.actuators), sensors=tuple(self.sensors))
+        if not isinstance(self.title, str):
+            raise InputError(f"title: expected text in quotes, got {self.title!r}")
+        if not self.actuators and not self.sensors:
+            raise InputError("a case needs at least one actuator or one sensor")
+        self._check_points("actuators", self.actuators)
+        self._check_points("sensors", self.sensors)
+        state = self.state_weight
+        if state.least < -1e-14 * state.peak:
+            raise InputError(
+                f"cost.state: must not be negative, but is {state.least:g} "
+                f"at x = {state.least_at:g}"
+            )
+        _ = self.disturbance_strength  # checked even where no sensor needs it
+        for problem in self.problems:
+            if (ratio := problem.bandwidth / self.rod.rate) > limits.BANDWIDTH:
+                key = "cost.control" if problem.name == "regulator" else "sensors.noise"
+                raise InputError(
+                    f"{key}: so small that the {problem.name} would be {ratio:.1e} times as fast "
+                    f"as the rod; the limit is {limits.BANDWIDTH:g}"
+                )
+
+    @cached_property
+    def state_weight(self) -> Profile:
+        return Profile(self.cost.state, self.rod.length, "cost.state")
+
+    @cached_property
+    def disturbance_strength(self) -> Profile:
+        return Profile(self.disturbance.strength, self.rod.length, "disturbance.strength")
+
+    @cached_property
+    def regulator(self) -> Problem:
+        if not self.actuators:
+            raise InputError("the case has no actuator, so it has no regulator")
+        penalty = _penalty(self.cost.control, len(self.actuators))
+        return self._problem("regulator", self.actuators, penalty, self.state_weight, False)
+
+    @cached_property
+    def filter(self) -> Problem:
+        if not self.sensors:
+            raise InputError("the case has no sensor, so it has no filter")
+        weight = b = self.disturbance_strength
+        coherent = self.disturbance.kind == "coherent"
+        if not coherent:
+            squared = (lambda x: b(x) ** 2) if b.constant is None else b.constant**2
+            weight = Profile(squared, self.rod.length, b.key)
+        penalty = np.diag([sensor.noise**2 for sensor in self.sensors])
+        return self._problem("filter", self.sensors, penalty, weight, coherent)
+
+    @property
+    def problems(self) -> list[Problem]:
+        """The regulator, the filter, or both: whichever the case has."""
+        regulator = [self.regulator] if self.actuators else []
+        return regulator + ([self.filter] if self.sensors else [])
+
+    @property
+    def points(self) -> np.ndarray:
+        """The distinct positions of actuators and sensors, in order along the rod."""
+        return np.unique(np.concatenate([problem.positions for problem in self.problems]))
+
+    def _problem(
+        self,
+        name: str,
+        devices: Sequence[Actuator | Sensor],
+        penalty: np.ndarray,
+        weight: Profile,
+        coherent: bool,
+    ) -> Problem:
+        positions = self.rod.positions([device.position for device in devices])
+        strengths = np.array([device.gain for device in devices])
+        for array in (positions, strengths, penalty):
+            array.flags.writeable = False
+        return Problem(name, self.rod, positions, strengths, penalty, weight, coherent)
+
+    def _check_points(self, kind: str, devices: Sequence[Actuator | Sensor]) -> None:
+        if len(devices) > limits.POINTS:
+            raise InputError(f"{kind}: there are {len(devices)}; the limit is {limits.POINTS}")
+        for index, device in enumerate(devices, start=1):
+            key = f"{kind}[{index}].position"
+            (position,) = self.rod.positions(device.position, key)
+            for end, h in zip((0, self.rod.length), self.rod.losses, strict=True):
+                if h == math.inf and abs(position - end) <= 1e-14 * self.rod.length:
+                    raise InputError(
+                        f"{key}: {position:g} is on a Dirichlet end, where z is held at 0"
+                    )
+
+
+def _plain(source: ProfileLike, key: str) -> ProfileLike:
+    return source if isinstance(source, str) or callable(source) else number(source, key)
+
+
+def _nested(value: Any, depth: int) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if depth and isinstance(value, list | tuple):
+        return tuple(_nested(item, depth - 1) for item in value)
+    return number(value, "control")
+
+
+def _penalty(control: Any, size: int) -> np.ndarray:
+    """R as a symmetric positive definite matrix."""
+    try:
+        given = np.array(control, dtype=float)
+    except ValueError:
+        raise InputError("cost.control: the rows of R differ in length") from None
+    if given.shape not in ((), (size,), (size, size)):
+        shape = " × ".join(map(str, given.shape)) if given.ndim == 2 else f"a list of {len(given)}"
+        raise InputError(
+            f"cost.control: R has the wrong size: it is {shape}, but with {size} actuator(s) "
+            f"it must be a number, a list of {size} or {size} × {size}"
+        )
+    matrix = given if given.ndim == 2 else given * np.eye(size)
+    if np.diag(matrix).min() > 0:
+        # Judged on a unit diagonal, so that the actuators' units do not matter.
+        scale = np.sqrt(np.diag(matrix))
+        unit = matrix / np.outer(scale, scale)
+        if np.abs(unit - unit.T).max() > 1e-10:
+            raise InputError("cost.control: R is not symmetric")
+        if np.linalg.eigvalsh(unit)[0] > 1e-13:
+            return (matrix + matrix.T) / 2
+    raise InputError(
+        "cost.control: R is not positive definite: "
+        f"its least eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.3g}"
+    )

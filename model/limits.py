@@ -1,0 +1,13 @@
+"""What rodlqg refuses before the work starts. docs/cases.md lists these."""
+
+FILE_BYTES = 1_000_000
+FORMULA_CHARACTERS = 1000
+POINTS = 32  # of each kind: actuators, sensors
+EIGENVALUES = 200
+DEGREE = 8
+MAGNITUDE = 1e50  # and its reciprocal: products of a few inputs must stay finite
+
+# Dimensionless groups, past which double precision no longer carries the answer.
+REACTION = (-1e6, 1e3)  # c ℓ² / κ
+ROBIN = -10.0  # the least h ℓ / κ
+BANDWIDTH = 1e9  # the feedback's fastest rate over κ / ℓ²

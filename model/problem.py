@@ -1,0 +1,68 @@
+"""One Riccati equation. The regulator's and the filter's have the same form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .errors import NoSolutionError
+from .profile import Profile
+from .rod import Rod
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A P + P A − P B R⁻¹ Bᵀ P + W = 0. Get one from `Case.regulator` or `Case.filter`.
+
+    A is the rod's operator, column k of B is strengths[k] · δ(x − positions[k]), and R is
+    `penalty`. W multiplies by `weight`(x), or is `weight`(x₁) · `weight`(x₂) if `coherent`.
+    The gain is `sign` · R⁻¹ Bᵀ P: K for the regulator, L for the filter.
+    """
+
+    name: str
+    rod: Rod
+    positions: np.ndarray
+    strengths: np.ndarray
+    penalty: np.ndarray
+    weight: Profile
+    coherent: bool = False
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.name == "regulator" else 1.0
+
+    @property
+    def uniform(self) -> bool:
+        """Whether W is a multiple of the identity. The closed-loop spectrum is then real."""
+        return self.weight.constant is not None and not self.coherent
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """Roughly the rate above which the feedback is weak. It sizes meshes and series."""
+        reach = self.strengths**2 @ np.diag(np.linalg.inv(self.penalty))
+        if self.coherent:
+            return float(np.sqrt(reach) * self.weight.peak)
+        drive = reach * self.weight.peak
+        lumped, local = drive / self.rod.length, drive**2 / self.rod.diffusivity
+        return float(max(lumped ** (1 / 2), local ** (1 / 3)))
+
+    @property
+    def wavenumber(self) -> float:
+        """Roughly ℓ over the width of the gain's narrowest feature."""
+        rod = self.rod
+        rate = self.bandwidth + max(abs(rod.reaction), rod.growth_bound)
+        return max(float(np.sqrt(rate / rod.rate)), self.weight.steepness)
+
+    def unreachable(self, mode: int, eigenvalue: float) -> NoSolutionError:
+        cause = "no actuator reaches" if self.name == "regulator" else "no sensor sees"
+        return self._unsolvable(cause, mode, eigenvalue)
+
+    def unweighted(self, mode: int) -> NoSolutionError:
+        cause = "no weight touches" if self.name == "regulator" else "no disturbance touches"
+        return self._unsolvable(cause, mode, 0.0)
+
+    def _unsolvable(self, cause: str, mode: int, eigenvalue: float) -> NoSolutionError:
+        return NoSolutionError(
+            f"the {self.name} has no stabilising solution: {cause} mode {mode} "
+            f"(eigenvalue {eigenvalue + 0.0:.6g}; modes count from 0), which does not decay"
+        )

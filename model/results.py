@@ -1,0 +1,94 @@
+"""The plain results that the series and the finite elements both return."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .profile import ProfileLike
+
+FORMAT = 1
+
+type Gain = Callable[[np.ndarray], np.ndarray]
+"""Maps positions x to an array whose entry [k, j] is gain k at x[j]."""
+
+
+class Riccati(Protocol):
+    """A solved `Problem`, from either method."""
+
+    def eigenvalues(self, count: int) -> np.ndarray: ...
+    def gain(self, x: ArrayLike) -> np.ndarray: ...
+    def cost(self, initial: ProfileLike) -> float: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The regulator or the filter: `gain[k, j]` is K_k, or L_k, at x[j].
+
+    `accuracy` holds the method's own error measures: uncertainties, or a residual.
+    """
+
+    eigenvalues: np.ndarray
+    gain: np.ndarray
+    accuracy: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A case solved. A part is None where the case has no actuator, or no sensor."""
+
+    x: np.ndarray
+    regulator: Part | None = None
+    filter: Part | None = None
+    mesh: dict[str, Any] | None = None
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        both = {"regulator": self.regulator, "filter": self.filter}
+        return {name: part for name, part in both.items() if part}
+
+    @property
+    def lqg(self) -> np.ndarray | None:
+        """The slowest eigenvalues of rod and compensator together, by the separation theorem."""
+        if not (self.regulator and self.filter):
+            return None
+        both = np.concatenate([self.regulator.eigenvalues, self.filter.eigenvalues])
+        return slowest_first(both)[: len(both) // 2]
+
+    def to_json(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"format": FORMAT, "x": self.x}
+        for name, part in self.parts.items():
+            data[name] = {"eigenvalues": part.eigenvalues, "gain": part.gain, **part.accuracy}
+        if self.lqg is not None:
+            data["lqg"] = {"eigenvalues": self.lqg}
+        if self.mesh:
+            data["mesh"] = self.mesh
+        return jsonable(data)
+
+
+def slowest_order(eigenvalues: np.ndarray) -> np.ndarray:
+    """The indices that sort by falling real part; of a pair, the one with im > 0 comes first."""
+    return np.lexsort((-eigenvalues.imag, -eigenvalues.real))
+
+
+def slowest_first(eigenvalues: ArrayLike) -> np.ndarray:
+    values = np.asarray(eigenvalues, dtype=complex)
+    return values[slowest_order(values)]
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in strict JSON's types: a complex number is [re, im], and NaN is None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value
