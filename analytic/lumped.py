@@ -52,7 +52,9 @@ class Lumped:
         self._mixture = _unit_energy(slopes, values[:, at_ends], losses)
         values = self._mixture.T @ values
         rotation, size = _singular(values[:, : len(x)] * np.sqrt(dx))
-        self._rotation, fast_decay = rotation / size, size**-2.0
+        # Points that nearly coincide give a mode so fast that it would only spoil the conditioning.
+        felt = size**-2.0 < 1e3 * self._poles[-1]
+        self._rotation, fast_decay = rotation[:, felt] / size[felt], size[felt] ** -2.0
         basis = np.vstack([kept_values, self._rotation.T @ values])
         self.decay = np.concatenate([modes.decay[kept], fast_decay - rod.reaction])
         self.inputs = basis[:, len(x) + 2 :] * problem.strengths

@@ -1,0 +1,19 @@
+"""The finite-element solution, on DOLFINx, PETSc and SLEPc."""
+
+from .discretisation import Discretisation
+from .matrices import export
+from .hamiltonian import DenseRiccati, hamiltonian_eigenvalues
+from .riccati import DiscreteRiccati, solve
+from .spectrum import Spectrum, closed_loop_spectrum, coupled_spectrum
+
+__all__ = [
+    "DenseRiccati",
+    "DiscreteRiccati",
+    "Discretisation",
+    "Spectrum",
+    "closed_loop_spectrum",
+    "coupled_spectrum",
+    "export",
+    "hamiltonian_eigenvalues",
+    "solve",
+]

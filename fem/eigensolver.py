@@ -1,0 +1,117 @@
+"""SLEPc on a loop, by shift and invert. The `-eps_*` options reach it."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ..model import ConvergenceError
+from .loop import Loop
+from .space import apply
+from .stack import PETSc, SLEPc
+
+_TOLERANCE = 1e-13
+
+
+class _Inverse:
+    """The shell matrix (σM + S − feedback)⁻¹ M, whose eigenvalues are 1/(σ − λ).
+
+    It acts on each rank's whole stretch. The doubled shared nodes and the Dirichlet nodes only add
+    the eigenvalue 0, which stands for λ = ∞.
+    """
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = invert(self._loop, x.array_r.reshape(1, *self._loop.shape)).ravel()
+
+
+def invert(loop: Loop, states: np.ndarray) -> np.ndarray:
+    return loop.solve(apply(loop.discretisation.mass, states))
+
+
+def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` or more eigenvalues nearest to `shift`, and states that span their modes.
+
+    One Krylov space holds one copy of a repeated eigenvalue. So the search starts afresh on what
+    is left, until that has nothing nearer.
+    """
+    loop.factor(shift)
+    total = loop.shape[0] * loop.discretisation.unknowns
+    wanted = min(count, total)
+    inverted, states = _dominant(loop, wanted, _start(loop, wanted), width=max(2 * wanted + 7, 16))
+    while len(inverted) < total:
+        last = np.sort(np.abs(inverted))[-count]
+        start = _start(loop, len(states) + 1)
+        if np.abs(_dominant(loop, 1, start, 6, states, tolerance=0.1)[0]).max() < 0.9 * last:
+            break
+        values, more = _dominant(loop, 1, start, 20, states)
+        if np.abs(values).max() <= last:
+            break
+        inverted, states = np.append(inverted, values), np.concatenate([states, more])
+    finite = inverted[np.argsort(-np.abs(inverted), kind="stable")[:total]]
+    return shift - 1 / finite, states
+
+
+def polish(loop: Loop, shift: float, count: int, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like `nearest`, from a `start` that is nearly a mixture of the `count` modes wanted."""
+    loop.factor(shift)
+    inverted, states = _dominant(loop, count, start, width=count + 4, tolerance=1e-11)
+    return shift - 1 / inverted, states
+
+
+def _dominant(
+    loop: Loop,
+    count: int,
+    start: np.ndarray,
+    width: int,
+    known: np.ndarray | tuple[()] = (),
+    tolerance: float = _TOLERANCE,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The largest eigenvalues of `_Inverse`, leaving out those of the `known` states."""
+    space = loop.discretisation.space
+    sizes = (int(np.prod(loop.shape)), PETSc.DECIDE)
+    # Parallel PETSc objects are destroyed by hand: the garbage collector is not collective.
+    with ExitStack() as stack:
+
+        def own(item: Any) -> Any:
+            stack.callback(item.destroy)
+            return item
+
+        def vector(state: np.ndarray) -> Any:
+            return own(PETSc.Vec().createWithArray(state.ravel(), sizes, comm=space.comm))
+
+        operator = own(PETSc.Mat().createPython((sizes, sizes), _Inverse(loop), space.comm))
+        operator.setUp()
+        eps = own(SLEPc.EPS().create(space.comm))
+        eps.setOperators(operator)
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+        room = operator.getSize()[0] - len(known)
+        eps.setDimensions(count, min(room, width))
+        eps.setTolerances(tolerance, 2000)
+        eps.setInitialSpace([vector(start)])
+        if len(known):
+            eps.setDeflationSpace([vector(state) for state in known])
+        eps.setFromOptions()
+        try:
+            eps.solve()
+        except PETSc.Error as error:
+            raise (error.__cause__ or error) from None
+        if (found := eps.getConverged()) < count:
+            raise ConvergenceError(
+                f"SLEPc did not converge: it found {found} of {count} eigenvalues "
+                f"in {eps.getIterationNumber()} iterations"
+            )
+        states = np.empty((found, *loop.shape))
+        for state, column in zip(states, eps.getInvariantSubspace(), strict=True):
+            state[:] = own(column).array_r.reshape(loop.shape)
+        return np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex), states
+
+
+def _start(loop: Loop, modes: int) -> np.ndarray:
+    """A random state that is rich in slow modes, and the same on any number of ranks."""
+    space, random = loop.discretisation.space, np.random.default_rng(modes)
+    knots, x = np.linspace(0, space.layout.breaks[-1], 4 * modes + 7), space.x
+    return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(loop.shape[0])])

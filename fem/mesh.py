@@ -1,0 +1,81 @@
+"""Where the nodes go, and which rank holds them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..model import Case
+
+# As fractions of the length. Closer points share a node, and no cell is halved below the second.
+_SAME_POINT = 1e-10
+_LEAST_CELL = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Equal cells between consecutive `breaks`. Break i is node number `marks[i]`."""
+
+    breaks: np.ndarray
+    marks: np.ndarray
+
+    @classmethod
+    def of(cls, case: Case, cells: int, aligned: bool) -> Self:
+        length = case.rod.length
+        breaks = [0.0]
+        for point in case.points if aligned else ():
+            if min(point - breaks[-1], length - point) > _SAME_POINT * length:
+                breaks.append(point)
+        breaks.append(length)
+        return cls(np.array(breaks), np.append(0, _counts(np.diff(breaks) / length, cells).cumsum()))
+
+    @property
+    def cells(self) -> int:
+        return int(self.marks[-1])
+
+    @property
+    def widths(self) -> np.ndarray:
+        """The cell width on each stretch between breaks."""
+        return np.diff(self.breaks) / np.diff(self.marks)
+
+    def nodes(self, numbers: np.ndarray) -> np.ndarray:
+        return np.interp(numbers, self.marks, self.breaks)
+
+    def share(self, rank: int, ranks: int) -> range:
+        """The cells of `rank`: one stretch of rod. Surplus ranks come last and hold none."""
+        busy = min(ranks, self.cells)
+        return range(*(min(r, busy) * self.cells // busy for r in (rank, rank + 1)))
+
+
+def suitable_cells(case: Case, count: int = 6) -> int:
+    """A power of two that gives about three cells to a radian of the finest feature."""
+    wavenumber = max(np.pi * max(count, 6), *(problem.wavenumber for problem in case.problems))
+    return int(2 ** np.ceil(np.log2(3 * wavenumber)))
+
+
+def accurate_cells(case: Case, count: int = 6) -> int:
+    """Enough for six digits of the gain at degree 4.
+
+    Where a local weight varies, the gain's largest error falls only like h², at any degree.
+    """
+    cells = suitable_cells(case, count)
+    if all(problem.uniform or problem.coherent for problem in case.problems):
+        return 2 * cells if any(problem.weight.steepness for problem in case.problems) else cells
+    return max(4 * cells, min(16 * cells, 8192))
+
+
+def _counts(spans: np.ndarray, cells: int) -> np.ndarray:
+    """Cells for each span. They are allotted on the coarsest mesh that halves into this one, so
+    that doubling `cells` halves every cell."""
+    base = cells // (cells & -cells)
+    while (counts := _allot(spans, base)).sum() > base * (1.5 if base >= 4 else 1) and base < cells:
+        base *= 2
+    return np.minimum(counts * (cells // base), (spans / _LEAST_CELL).astype(np.int64))
+
+
+def _allot(spans: np.ndarray, cells: int) -> np.ndarray:
+    """`cells` in all, or as many more as keep each below twice the mean width."""
+    counts = np.maximum(1, ((cells - len(spans)) * spans).astype(np.int64))
+    while counts.sum() < cells or (spans / counts).max() > 2 / cells:
+        counts[(spans / counts).argmax()] += 1
+    return counts

@@ -1,0 +1,121 @@
+"""Solves with S + σM that stay accurate on any mesh, and that scale over ranks.
+
+A plain factorisation loses ε N², because σM drowns in the diagonal of S. So PETSc factorises only
+the insides of short segments, each on its own rank. That leaves a small tridiagonal system on the
+cuts, whose row sums follow from M alone, and which is eliminated with no subtraction.
+"""
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg.lapack import dpttrs
+
+from ..model import ConvergenceError, Rod
+from .segments import Segments
+from .space import Space
+from .stack import PETSc
+
+
+class Resolvent:
+    """It keeps the last shift's factors. The `-ksp_*` and `-pc_*` options reach its solver."""
+
+    def __init__(self, rod: Rod, space: Space, segments: Segments) -> None:
+        self._rod, self._space, self._segments = rod, space, segments
+        self._shift = np.nan
+        size = self._space.size
+        self._entries = np.ones_like(segments.entries[0])
+        self._pattern = [np.asarray(array, dtype=PETSc.IntType) for array in segments.pattern]
+        self._matrix = PETSc.Mat().createAIJWithArrays(
+            (size, size), (*self._pattern, self._entries), comm=PETSc.COMM_SELF
+        )
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._vectors = self._matrix.createVecs()
+        self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+        self._ksp.setType("preonly")
+        self._ksp.setTolerances(rtol=1e-14)
+        self._ksp.getPC().setType("cholesky")
+        self._ksp.getPC().setFactorOrdering("natural")
+        self._ksp.setOperators(self._matrix)
+        self._ksp.setFromOptions()
+        # Column j is the solution with no load that is 1 at cut j and 0 at the others.
+        rows = np.arange(0, 2 * size + 1, 2, dtype=np.int32)
+        self._extension = scipy.sparse.csr_array(
+            (np.zeros(2 * size), segments.ends, rows), shape=(size, len(segments.cuts))
+        )
+        self._restriction = self._extension.T
+
+    def _factor(self, shift: float) -> None:
+        segments, s = self._segments, shift - self._rod.reaction
+        np.multiply(segments.entries[1], s, out=self._entries)
+        self._entries += segments.entries[0]
+        self._entries[segments.cleared] = segments.identity
+        self._matrix.stateIncrease()
+
+        cut, dof = segments.entry_cut, segments.entry_dof
+        couplings = segments.rows[0].data + s * segments.rows[1].data
+        shapes = self._extension.data.reshape(-1, 2)
+        load, shape = np.zeros((2, self._space.size))
+        for parity in (0, 1):
+            load[dof] = 0
+            load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]
+            load[segments.cuts] = np.arange(len(segments.cuts)) % 2 == parity
+            shapes[:, parity] = shape if self._solve_inside(load, shape) else np.nan
+
+        system = np.zeros((2, segments.total))
+        pull = -couplings * shapes[dof, 1 - cut % 2] * segments.rightward
+        system[0, segments.own] = np.bincount(cut, pull, len(segments.cuts))
+        system[1, segments.own] = s * (self._restriction @ segments.volumes)
+        links, row_sums = self._space.sum(system)
+        self._pivots, self._multipliers = _eliminate(links[:-1], row_sums, self._rod.losses)
+        self._shift = shift
+
+    def solve(self, shift: float, loads: np.ndarray) -> np.ndarray:
+        """The functions z with (S + σM) z = load, for each load along the last axis."""
+        if shift != self._shift:
+            self._factor(shift)
+        segments, functions = self._segments, np.empty(loads.shape)
+        each = list(np.ndindex(loads.shape[:-1]))
+        on_cuts = np.zeros((len(each), segments.total))
+        for row, index in enumerate(each):
+            load, function = loads[index], functions[index]
+            if np.count_nonzero(load != 0) == np.count_nonzero(load[segments.cuts]):
+                # Point loads on cuts, the usual kind, need no solve inside the segments.
+                on_cuts[row, segments.own], function[:] = load[segments.cuts], 0
+            elif self._solve_inside(load, function):
+                on_cuts[row, segments.own], function[segments.cuts] = self._restriction @ load, 0
+            else:
+                on_cuts[row] = np.nan  # carries the failure to every rank
+        on_cuts = self._space.sum(on_cuts)
+        if each:
+            on_cuts = dpttrs(self._pivots, self._multipliers, on_cuts.T)[0].T
+        if not np.isfinite(on_cuts).all():
+            raise ConvergenceError(f"the linear solver failed at the shift {self._shift:g}")
+        for row, index in enumerate(each):
+            functions[index] += self._extension @ on_cuts[row, segments.own]
+        return functions
+
+    def _solve_inside(self, load: np.ndarray, function: np.ndarray) -> bool:
+        if not len(load):
+            return True
+        solution, right_side = self._vectors
+        right_side.placeArray(np.ascontiguousarray(load))
+        solution.placeArray(function)
+        self._ksp.solve(right_side, solution)
+        right_side.resetArray()
+        solution.resetArray()
+        return self._ksp.getConvergedReason() > 0
+
+
+def _eliminate(
+    links: np.ndarray, row_sums: np.ndarray, losses: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """L D Lᵀ of a tridiagonal matrix given by its row sums and its negated off-diagonal.
+
+    Row sums combine like springs in series. A Dirichlet end is an infinite pivot.
+    """
+    pivots, spare = [], losses[0] + row_sums[0]
+    for link, row_sum in zip(links.tolist(), row_sums[1:].tolist(), strict=True):
+        pivots.append(pivot := (link + spare) or 1e-300)
+        spare = row_sum + (link if spare == np.inf else link * (spare / pivot))
+    diagonal = np.array([*pivots, spare + losses[1]])
+    return diagonal, -links / diagonal[:-1]

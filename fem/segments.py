@@ -1,0 +1,50 @@
+"""The rod cut into short segments, as `Resolvent` needs it for every shift."""
+
+import numpy as np
+import scipy.sparse
+
+from .space import Space
+
+
+class Segments:
+    """Cuts at every rank boundary, actuator and sensor, and about 4√N more.
+
+    Each pair of arrays below has the diffusion part first and the mass part second.
+    """
+
+    def __init__(
+        self, space: Space, diffusion: scipy.sparse.csr_array, mass: scipy.sparse.csr_array
+    ) -> None:
+        layout, ranks = space.layout, space.comm.size
+        regular = np.arange(0, layout.cells, max(1, int(np.sqrt(layout.cells) / 4)))
+        shared = [layout.share(rank, ranks).start for rank in range(ranks)]
+        everywhere = np.unique(np.concatenate([regular, layout.marks, shared]))
+        self.total = len(everywhere)
+        first = int(np.searchsorted(everywhere, space.cells.start))
+        stop = int(np.searchsorted(everywhere, space.cells.stop)) + bool(space.cells)
+        self.own = slice(first, stop)
+        self.cuts = cuts = (everywhere[self.own] - space.cells.start) * space.degree
+        self.volumes = mass @ np.ones(space.size)
+
+        # The rows of the cuts, and their parts that look to the right.
+        self.rows = diffusion[cuts], mass[cuts]
+        entry_cut = np.repeat(np.arange(len(cuts)), np.diff(self.rows[0].indptr))
+        self.entry_cut, self.entry_dof = entry_cut, self.rows[0].indices
+        self.rightward = self.entry_dof > cuts[entry_cut]
+
+        # The matrices with the rows and columns of the cuts made those of the identity.
+        is_cut = np.zeros(space.size, dtype=bool)
+        is_cut[cuts] = True
+        in_row, in_column = np.repeat(is_cut, np.diff(mass.indptr)), is_cut[mass.indices]
+        self.pattern = mass.indptr, mass.indices
+        self.cleared = np.flatnonzero(in_row | in_column)
+        row = np.searchsorted(mass.indptr, self.cleared, side="right") - 1
+        self.identity = (row == mass.indices[self.cleared]).astype(float)
+        self.entries = diffusion.data, mass.data
+
+        # Every segment has one even and one odd cut for its ends.
+        lengths = np.diff(cuts)
+        lengths[-1:] += 1
+        left = np.arange(len(lengths), dtype=np.int32)
+        ends = np.column_stack([left + left % 2, left + 1 - left % 2])
+        self.ends = np.repeat(ends, lengths, axis=0).ravel()

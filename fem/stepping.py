@@ -1,0 +1,82 @@
+"""A loop in time, by the implicit midpoint rule on PETSc's TS. The `-ts_*` options reach it.
+
+At any step size, this rule keeps two things exact: the balance between the cost spent and the cost
+to go, and the stationary covariance under noise that is held over each step.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..model import ConvergenceError
+from .loop import Loop
+from .space import apply
+from .stack import PETSc
+
+
+class _Solver:
+    """A PETSc preconditioner that inverts the Jacobian exactly."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self._loop.solve(x.array_r.reshape(1, *self._loop.shape)).ravel()
+
+
+def integrate(
+    loop: Loop,
+    initial: np.ndarray,
+    steps: np.ndarray,
+    forcing: Callable[[float], np.ndarray | float],
+    observe: Callable[[np.ndarray], None],
+) -> None:
+    """Take the given `steps`, on one rank. `forcing(dt)` is a step's load; `observe` sees each state."""
+    discretisation, size = loop.discretisation, initial.size
+    inputs, outputs = (loads.reshape(-1, size) for loads in (loop.inputs, loop.outputs))
+    load: np.ndarray | float = 0.0
+
+    def residual(_ts: Any, _t: float, state: Any, rate: Any, result: Any) -> None:
+        z, change = state.array_r.reshape(loop.shape), rate.array_r.reshape(loop.shape)
+        balance = apply(discretisation.mass, change) + discretisation.stiffness_times(z) - load
+        result.array_w[:] = balance.ravel() - (outputs @ z.ravel()) @ inputs
+
+    def jacobian(_ts: Any, _t: float, _state: Any, _rate: Any, shift: float, *_: Any) -> None:
+        loop.factor(shift)
+
+    def before(ts: Any) -> None:
+        nonlocal load
+        ts.setTimeStep(step := steps[ts.getStepNumber()])
+        load = forcing(step)
+
+    state = PETSc.Vec().createWithArray(initial.ravel().copy(), comm=PETSc.COMM_SELF)
+    shell = PETSc.Mat().createPython((size, size), None, PETSc.COMM_SELF)
+    shell.setUp()
+    ts = PETSc.TS().create(PETSc.COMM_SELF)
+    ts.setProblemType(PETSc.TS.ProblemType.LINEAR)
+    ts.setType("theta")
+    ts.setTheta(0.5)
+    ts.setIFunction(residual, state.duplicate())
+    ts.setIJacobian(jacobian, shell)
+    ts.setPreStep(before)
+    ts.setPostStep(lambda ts: observe(ts.getSolution().array_r.reshape(loop.shape).copy()))
+    ts.setTimeStep(steps[0])
+    ts.setMaxSteps(len(steps))
+    ts.setMaxTime(2 * steps.sum())
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+    # The -ksp_* options are meant for the solves inside the preconditioner.
+    ts.getKSP().setOptionsPrefix("step_")
+    ts.getKSP().setType("preonly")
+    ts.getKSP().getPC().setType("python")
+    ts.getKSP().getPC().setPythonContext(_Solver(loop))
+    ts.setFromOptions()
+    observe(initial)
+    try:
+        ts.solve(state)
+        if (taken := ts.getStepNumber()) < len(steps):
+            raise ConvergenceError(f"the time stepper stopped after {taken} of {len(steps)} steps")
+    except PETSc.Error as error:
+        raise (error.__cause__ or error) from None
+    finally:
+        ts.destroy()

@@ -1,0 +1,119 @@
+"""The rod in time, under state feedback or under the compensator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.profile import Profile
+from .discretisation import Discretisation
+from .loop import closed_loop, coupled_loop
+from .riccati import DiscreteRiccati
+from .space import apply
+from .stepping import integrate
+from .threads import single_threaded
+from .weight import Weight
+
+_PICTURE_POINTS = 129
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Rows are `times` and columns are `x`, or actuators. `error` is z − ẑ.
+
+    `cost` is what the run spent, and `cost_to_go` is zᵀPz at its end. Fields that need an actuator
+    or a sensor are None without one.
+    """
+
+    times: np.ndarray
+    x: np.ndarray
+    temperature: np.ndarray
+    controls: np.ndarray | None = None
+    cost: float | None = None
+    cost_to_go: float | None = None
+    error: np.ndarray | None = None
+    squared_error: np.ndarray | None = None
+
+
+@single_threaded
+def run(
+    regulator: DiscreteRiccati | None,
+    estimator: DiscreteRiccati | None,
+    initial: Profile,
+    duration: float,
+    steps: int,
+    seed: int | None = None,
+) -> Trajectory:
+    """Start from z = `initial` and ẑ = 0, on one rank. With a `seed`, the noises are on."""
+    (mesh,) = {riccati.discretisation for riccati in (regulator, estimator) if riccati}
+    rod, control = mesh.case.rod, regulator.loads if regulator else None
+    if estimator:
+        loop = coupled_loop(mesh, control, estimator.loads)
+    else:
+        loop = closed_loop(mesh, mesh.case.regulator, np.asarray(control))
+    fastest = 12 * rod.diffusivity * mesh.degree**4 / mesh.width**2
+    start = np.zeros(loop.shape)
+    start[0] = 1e17 * fastest * mesh.resolvent.solve(1e17 * fastest, mesh.load(initial))  # M⁻¹
+    sizes = _graded(duration, steps, 1 / fastest)
+
+    x = np.linspace(0, rod.length, _PICTURE_POINTS)
+    sampler = mesh.space.point_matrix(x)
+    weight = Weight(mesh, regulator.problem) if regulator else None
+    pictures, readings, squares, heat, last = [], [], [], [], start
+
+    def observe(state: np.ndarray) -> None:
+        nonlocal last
+        middle, error, last = (last[:1] + state[:1]) / 2, state[0] - state[-1], state
+        pictures.append(apply(sampler, state))
+        readings.append(loop.read(state[None])[0])
+        squares.append(error @ (mesh.mass @ error))
+        heat.append(np.vdot(middle, weight.times(middle)) if weight else 0.0)
+
+    forcing = (lambda _: 0.0) if seed is None else _noise(mesh, estimator, seed)
+    integrate(loop, start, sizes, forcing, observe)
+
+    frames, extras = np.array(pictures), {}
+    if regulator:
+        controls = np.array(readings)[:, : len(regulator.nodal_gain)]
+        held = (controls[1:] + controls[:-1]) / 2
+        effort = np.einsum("tk,kl,tl->t", held, regulator.problem.penalty, held)
+        extras = {
+            "controls": controls,
+            "cost": float(sizes @ (heat[1:] + effort)),
+            "cost_to_go": regulator.cost_of_load(mesh.mass @ last[0]),
+        }
+    if estimator:
+        extras |= {"error": frames[:, 0] - frames[:, 1], "squared_error": np.array(squares)}
+    return Trajectory(np.append(0, sizes.cumsum()), x, frames[:, 0], **extras)
+
+
+def _graded(duration: float, steps: int, first: float) -> np.ndarray:
+    """Steps that grow from `first`: the midpoint rule damps a mode only with steps on its own scale."""
+    step = duration / steps
+    ramp = step * np.exp(np.arange(np.log(min(first / step, 0.1)), 0, 0.1))
+    return np.append(ramp, np.full(steps, (duration - ramp.sum()) / steps))
+
+
+def _noise(
+    mesh: Discretisation, estimator: DiscreteRiccati | None, seed: int
+) -> Callable[[float], np.ndarray]:
+    """The disturbance on the rod, and the sensors' noise as it reaches the estimate."""
+    case, random = mesh.case, np.random.default_rng(seed)
+    strength = case.disturbance_strength
+    if case.disturbance.kind == "coherent":
+        shapes = mesh.load(strength)[:, None]
+    else:
+        # Independent point sources at Gauss points have the covariance ∫ b² u v dx.
+        t, weights = np.polynomial.legendre.leggauss(mesh.degree + 2)
+        halves = np.diff(mesh.space.nodes)[:, None] / 2
+        x = (mesh.space.nodes[:-1, None] + halves * (1 + t)).ravel()
+        sizes = strength(x) * np.sqrt(halves * weights).ravel()
+        shapes = mesh.space.point_matrix(x).T.multiply(sizes).tocsr()
+    channels = [shapes]
+    if estimator:
+        channels.append(estimator.loads.T * [sensor.noise for sensor in case.sensors])
+
+    def forcing(step: float) -> np.ndarray:
+        return np.array([c @ random.normal(size=c.shape[1]) for c in channels]) / np.sqrt(step)
+
+    return forcing
