@@ -99,7 +99,9 @@ class Modes:
         def balance(square: float) -> tuple[np.ndarray, np.ndarray]:
             """The heat lost at each end per unit end value: singular at a mode, falling in ω²."""
             near, far = _from_ends(square, np.array([0.0, 1.0]), np.array([1.0, 0.0]), True)
-            flux = np.array([[near, -far], [-far, near]]) + np.diag(np.where(clamped, 0, self._biot))
+            flux = np.array([[near, -far], [-far, near]]) + np.diag(
+                np.where(clamped, 0, self._biot)
+            )
             return np.linalg.eigh(flux * np.outer(scale, scale) + np.diag(clamped))
 
         y, weights = quadrature.gauss(np.linspace(0, 1, 5))
@@ -110,7 +112,9 @@ class Modes:
                 square = (low + high) / 2
                 low, high = (low, square) if balance(square)[0][n] < 0 else (square, high)
             ends = balance(square)[1][:, n] * scale
-            modes.append((square, ends / np.sqrt(weights @ _from_ends(square, ends, y, False) ** 2)))
+            modes.append(
+                (square, ends / np.sqrt(weights @ _from_ends(square, ends, y, False) ** 2))
+            )
         return modes
 
 

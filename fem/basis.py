@@ -57,7 +57,9 @@ class Basis:
         """
         energy, mass = self._discretisation.gram(self.functions)
         whiten = np.linalg.inv(np.linalg.cholesky(energy))
-        inverses, directions = (part[..., ::-1] for part in np.linalg.eigh(whiten @ mass @ whiten.T))
+        inverses, directions = (
+            part[..., ::-1] for part in np.linalg.eigh(whiten @ mass @ whiten.T)
+        )
         keep = inverses > 1e-14 * inverses[0]
         mixtures = (directions[:, keep] / np.sqrt(inverses[keep])).T @ whiten
         return 1 / inverses[keep] - self._discretisation.safe_shift, mixtures

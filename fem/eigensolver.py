@@ -54,7 +54,9 @@ def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarra
     return shift - 1 / finite, states
 
 
-def polish(loop: Loop, shift: float, count: int, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def polish(
+    loop: Loop, shift: float, count: int, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Like `nearest`, from a `start` that is nearly a mixture of the `count` modes wanted."""
     loop.factor(shift)
     inverted, states = _dominant(loop, count, start, width=count + 4, tolerance=1e-11)
@@ -114,4 +116,6 @@ def _start(loop: Loop, modes: int) -> np.ndarray:
     """A random state that is rich in slow modes, and the same on any number of ranks."""
     space, random = loop.discretisation.space, np.random.default_rng(modes)
     knots, x = np.linspace(0, space.layout.breaks[-1], 4 * modes + 7), space.x
-    return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(loop.shape[0])])
+    return np.array(
+        [np.interp(x, knots, random.normal(size=len(knots))) for _ in range(loop.shape[0])]
+    )

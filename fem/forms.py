@@ -58,7 +58,9 @@ def _compile(form: Any) -> Any:
         except OSError:
             # The cache is read-only, or a killed run left its lock behind.
             with tempfile.TemporaryDirectory() as scratch:
-                return dolfinx.fem.compile_form(MPI.COMM_SELF, form, options, {"cache_dir": scratch})
+                return dolfinx.fem.compile_form(
+                    MPI.COMM_SELF, form, options, {"cache_dir": scratch}
+                )
     except Exception as error:
         compiler = (environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
         cause = error if shutil.which(compiler) else f"the C compiler {compiler!r} was not found"

@@ -70,6 +70,8 @@ class DenseRiccati:
     ) -> None:
         if (size := discretisation.unknowns) > DENSE_UNKNOWNS:
             raise InputError(f"the whole of X is limited to {DENSE_UNKNOWNS} unknowns, not {size}")
+        if dense_rounding(discretisation) > 1e-4:
+            raise InputError("the whole of X cannot be computed with cells as small as this mesh's")
         self.discretisation, self.problem = discretisation, problem
         if weight is None:
             weight = Weight(discretisation, problem).gather().toarray()
@@ -100,6 +102,12 @@ class DenseRiccati:
         space = self.discretisation.space
         points = space.point_matrix(self.problem.rod.positions(x))
         return space.gather(points)[:, self.discretisation.free].toarray()
+
+
+def dense_rounding(discretisation: Discretisation) -> float:
+    """About the relative error of `DenseRiccati`, which has no defence against ε N²."""
+    finest = discretisation.space.layout.widths.min() / discretisation.case.rod.length
+    return 1e-15 * discretisation.degree**4 / finest**2
 
 
 def _costate_unit(problem: Problem) -> float:

@@ -27,7 +27,9 @@ class Layout:
             if min(point - breaks[-1], length - point) > _SAME_POINT * length:
                 breaks.append(point)
         breaks.append(length)
-        return cls(np.array(breaks), np.append(0, _counts(np.diff(breaks) / length, cells).cumsum()))
+        return cls(
+            np.array(breaks), np.append(0, _counts(np.diff(breaks) / length, cells).cumsum())
+        )
 
     @property
     def cells(self) -> int:

@@ -44,7 +44,10 @@ class Projection:
         gap = 8 * rod.rate + max(-rod.reaction, rod.growth_bound)
         rates = rate_grid(discretisation, gap / 100)
         growth, extra = self._slow_modes(rates[0])
-        shifts, target = Shifts(rates, self._share(rates), growth, gap), min(tolerance, 1e-3) * _SLACK
+        shifts, target = (
+            Shifts(rates, self._share(rates), growth, gap),
+            min(tolerance, 1e-3) * _SLACK,
+        )
         self.residual = np.inf
         for _ in range(_ROUNDS):
             poles = shifts.extend(target)
@@ -65,7 +68,9 @@ class Projection:
 
     def _share(self, rate: np.ndarray | float) -> np.ndarray:
         """How much of the gain depends on the responses at `rate`."""
-        return np.minimum(1, (knee(self._problem) + 2 * self._problem.rod.rate) / rate) ** (1 if self._problem.coherent else 2)
+        return np.minimum(1, (knee(self._problem) + 2 * self._problem.rod.rate) / rate) ** (
+            1 if self._problem.coherent else 2
+        )
 
     def _slow_modes(self, shift: float) -> tuple[np.ndarray, np.ndarray]:
         """Eigenvalues and modes that grow or nearly do, whether or not the sources reach them."""

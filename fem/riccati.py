@@ -36,7 +36,12 @@ class DiscreteRiccati:
 
     @single_threaded
     def __init__(
-        self, discretisation: Discretisation, problem: Problem, *, tolerance: float = TOLERANCE, aim: float | None = None
+        self,
+        discretisation: Discretisation,
+        problem: Problem,
+        *,
+        tolerance: float = TOLERANCE,
+        aim: float | None = None,
     ) -> None:
         if problem.rod != discretisation.case.rod:
             raise InputError("the problem and the discretisation are for different rods")
@@ -78,7 +83,9 @@ class DiscreteRiccati:
         discretisation, problem = self.discretisation, self.problem
         loop = closed_loop(discretisation, problem, self.loads)
         case, degree = discretisation.case, discretisation.degree
-        enough = 64 * suitable_cells(case, whole(count, "count", most=limits.EIGENVALUES)) // degree**2
+        enough = (
+            64 * suitable_cells(case, whole(count, "count", most=limits.EIGENVALUES)) // degree**2
+        )
         if discretisation.cells > 8 * enough and discretisation.unknowns > _LARGE:
             coarse = Discretisation(case, degree, enough, comm=MPI.COMM_SELF)
             guess = DiscreteRiccati(coarse, problem, tolerance=1e-6, aim=1e-9).spectrum(count)
@@ -109,7 +116,9 @@ class DiscreteRiccati:
         shares = np.sqrt(np.minimum(1, knee(self.problem) / np.abs(rates)))
         shifts = Shifts(rates, shares, avoid=-projection.rates[projection.rates < 0])
         chosen = sorted(shifts.extend(self._aim / 30), reverse=True)
-        return Lyapunov(discretisation, self._sources, self._gain, self._weight, chosen), shifts.error
+        return Lyapunov(
+            discretisation, self._sources, self._gain, self._weight, chosen
+        ), shifts.error
 
 
 def solve(

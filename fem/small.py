@@ -24,7 +24,9 @@ def solve_projected(
         if np.diag(form).min() <= 0:
             break
         vectors = vectors[::-1]
-        correction = vectors @ dtrsyl(form, form, vectors.T @ defect @ vectors, tranb="T")[0] @ vectors.T
+        correction = (
+            vectors @ dtrsyl(form, form, vectors.T @ defect @ vectors, tranb="T")[0] @ vectors.T
+        )
         solution = solution + (correction + correction.T) / 2
         change = np.linalg.norm(correction @ inputs) / (np.linalg.norm(solution @ inputs) or 1)
         if change < 1e-13 or last <= change < 1e-7:
@@ -36,11 +38,13 @@ def solve_projected(
     )
 
 
-def _check_modes(problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray) -> None:
+def _check_modes(
+    problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray
+) -> None:
     rod = problem.rod
     neutral = 1e-13 * (rod.rate + abs(rod.reaction))
     full_reach = np.abs(whiten(problem, np.diag(problem.strengths))).max() / np.sqrt(rod.length)
-    full_weight = problem.weight.peak ** 2 * rod.length if problem.coherent else problem.weight.peak
+    full_weight = problem.weight.peak**2 * rod.length if problem.coherent else problem.weight.peak
     for n in np.flatnonzero(rates <= neutral):
         if np.abs(inputs[n]).max() <= 1e-10 * full_reach:
             raise problem.unreachable(int(n), -rates[n] if rates[n] < -neutral else 0.0)
@@ -53,7 +57,9 @@ def whiten(problem: Problem, rows: np.ndarray) -> np.ndarray:
     return np.linalg.inv(np.linalg.cholesky(problem.penalty)) @ rows
 
 
-def _schur_start(problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _schur_start(
+    problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
     """A stabilising start, from the stable subspace of the slower modes' Hamiltonian."""
     start = np.zeros_like(weight)
     if rates[0] > 0 and np.abs(weight @ inputs).max() == 0:

@@ -23,14 +23,19 @@ class Space:
         self.layout, self.degree, self.comm = layout, degree, comm
         self._forms = compile_forms(degree, comm)
         self.cells = cells = layout.share(comm.rank, comm.size)
-        self.holds_ends = (bool(cells) and cells.start == 0, bool(cells) and cells.stop == layout.cells)
+        self.holds_ends = (
+            bool(cells) and cells.start == 0,
+            bool(cells) and cells.stop == layout.cells,
+        )
         self.size = len(cells) * degree + bool(cells)
         self.nodes = layout.nodes(np.arange(cells.start, cells.stop + bool(cells)))
         self._mesh = create_mesh(comm, self._index_map(1), self.nodes, cells.start)
         # Basix lists a cell's two vertices before its interior points.
         self._cell_order = np.array([0, degree, *range(1, degree)], dtype=np.int32)
         cell_dofs = degree * np.arange(len(cells), dtype=np.int32)[:, None] + self._cell_order
-        self._space = create_space(self._mesh, self._forms.element, self._index_map(degree), cell_dofs)
+        self._space = create_space(
+            self._mesh, self._forms.element, self._index_map(degree), cell_dofs
+        )
         self._matrix: Any = None
 
     @property
@@ -59,7 +64,9 @@ class Space:
                 functions[:, -1:] = firsts[self.comm.rank + 1]
 
     def largest(self, functions: np.ndarray) -> float:
-        return self.comm.allreduce(float(max(functions.max(initial=0), -functions.min(initial=0))), MPI.MAX)
+        return self.comm.allreduce(
+            float(max(functions.max(initial=0), -functions.min(initial=0))), MPI.MAX
+        )
 
     def point_matrix(self, x: np.ndarray) -> scipy.sparse.csr_array:
         """Row j is the load δ(· − x[j]), which also reads a function's value at x[j].
@@ -96,7 +103,9 @@ class Space:
         series = legendre_series(weight, self.nodes, 2 * self.degree, self.layout.breaks[-1])
         dofs = np.arange(series.size, dtype=np.int32).reshape(series.shape)
         index_map, coefficient = create_index_map(self.comm, series.size), self._forms.coefficient
-        w = dolfinx.fem.Function(create_space(self._mesh, coefficient.ufl_element(), index_map, dofs))
+        w = dolfinx.fem.Function(
+            create_space(self._mesh, coefficient.ufl_element(), index_map, dofs)
+        )
         w.x.array[:] = series.ravel()
         return self._assemble(self._forms.weighted, {coefficient: w})
 

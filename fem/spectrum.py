@@ -61,9 +61,7 @@ class Spectrum:
 
 
 @single_threaded
-def search(
-    loop: Loop, count: int, *, real: bool = False, mirror: float | None = None
-) -> Spectrum:
+def search(loop: Loop, count: int, *, real: bool = False, mirror: float | None = None) -> Spectrum:
     """The `count` slowest modes. Unless they are known to be `real`, the search widens to take in
     complex pairs that are slow and yet far from the shift.
 
@@ -104,6 +102,16 @@ def coupled_spectrum(
     regulator = gain_loads(discretisation, case.regulator, regulator_gain)
     estimator = gain_loads(discretisation, case.filter, filter_gain)
     return search(coupled_loop(discretisation, regulator, estimator), count)
+
+
+def point_feedback_spectrum(
+    discretisation: Discretisation, positions: np.ndarray, strengths: np.ndarray, count: int
+) -> Spectrum:
+    """The spectrum of the rod with the heat sinks −strength · δ(x − position) z."""
+    points = discretisation.space.point_matrix(positions).toarray()[:, None]
+    return search(
+        Loop(discretisation, -strengths[:, None, None] * points, points), count, real=True
+    )
 
 
 def gain_loads(discretisation: Discretisation, problem: Problem, gain: Gain) -> np.ndarray:

@@ -9,12 +9,11 @@ import numpy as np
 from ..model import MissingStackError
 
 try:
-    from mpi4py import MPI  # first, or a DOLFINx wheel cannot find its MPI
-
     # isort: split
     import basix.ufl
     import dolfinx
     import ufl
+    from mpi4py import MPI  # first, or a DOLFINx wheel cannot find its MPI
     from petsc4py import PETSc
     from slepc4py import SLEPc
 except (ImportError, RuntimeError) as error:

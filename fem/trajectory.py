@@ -22,15 +22,15 @@ class Trajectory:
     """Rows are `times` and columns are `x`, or actuators. `error` is z − ẑ.
 
     `cost` is what the run spent, and `cost_to_go` is zᵀPz at its end. Fields that need an actuator
-    or a sensor are None without one.
+    or a sensor are None, or NaN, without one.
     """
 
     times: np.ndarray
     x: np.ndarray
     temperature: np.ndarray
     controls: np.ndarray | None = None
-    cost: float | None = None
-    cost_to_go: float | None = None
+    cost: float = np.nan
+    cost_to_go: float = np.nan
     error: np.ndarray | None = None
     squared_error: np.ndarray | None = None
 

@@ -12,7 +12,11 @@ class Weight:
     """A sparse matrix, or for a coherent disturbance b bᵀ, which is kept as the one load b."""
 
     def __init__(self, discretisation: Discretisation, problem: Problem) -> None:
-        self._discretisation, self._space, self._problem = discretisation, discretisation.space, problem
+        self._discretisation, self._space, self._problem = (
+            discretisation,
+            discretisation.space,
+            problem,
+        )
         self.loads = np.zeros((0, self._space.size))
         self._matrix, self._factor = discretisation.mass, problem.weight.peak
         if problem.coherent:

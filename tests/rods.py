@@ -65,10 +65,14 @@ def random_case(seed, cheapest=4):
         shapes = (f"1+{y}", f"exp(-20*({y}-{centre})^2)", f"abs({y}-{centre})", f"sin(5*{y})^2")
         return pick(size, f"{size!r}*({pick(*shapes)})")
 
-    heaters = [Actuator(x, random.uniform(0.3, 2) * pick(1, -1) * length * rate) for x in positions()]
+    heaters = [
+        Actuator(x, random.uniform(0.3, 2) * pick(1, -1) * length * rate) for x in positions()
+    ]
     mixing = random.normal(size=(len(heaters),) * 2)
     penalty = (mixing @ mixing.T + np.eye(len(heaters))) * length
-    sensors = [Sensor(x, random.uniform(0.5, 2), 10 ** random.uniform(-1.5, 0.5)) for x in positions()]
+    sensors = [
+        Sensor(x, random.uniform(0.5, 2), 10 ** random.uniform(-1.5, 0.5)) for x in positions()
+    ]
     kind = pick("coherent", "white")
     strength = rate * (length**0.5 if kind == "white" else 1) * 10 ** random.uniform(-1, 1)
     return Case(

@@ -1,0 +1,5 @@
+"""The `rodlqg` command."""
+
+from .entry import main
+
+__all__ = ["main"]

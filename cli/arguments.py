@@ -1,0 +1,121 @@
+"""The command line. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+_CASE = "a case file, or example1, example2 or example3"
+_PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
+_PETSC_OPTION = re.compile(r"-([a-z]+_\w+|info|help|objects_dump)")
+FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate")
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The options, with PETSc's own in `petsc`."""
+    own, petsc = [], []
+    theirs = False
+    for word in arguments:
+        theirs = bool(_PETSC_OPTION.fullmatch(word)) or (theirs and not word.startswith("--"))
+        if own[-1:] == ["--initial"] and not word.startswith("--"):
+            own[-1] += f"={word}"  # a formula may start with a minus
+        else:
+            (petsc if theirs else own).append(word)
+    parser = _parser()
+    options = parser.parse_args(own)
+    if petsc and options.command not in FINITE_ELEMENT_COMMANDS:
+        parser.error(f"{options.command} does not use PETSc, so it takes no {petsc[0]}")
+    options.petsc = petsc
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rodlqg",
+        description="Series and finite-element solutions for LQG control of a heated rod.",
+        epilog="Exit status: 0 done; 1 a check failed or a solver did not converge; 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"rodlqg {version('rodlqg')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, job: str, *, case: bool = True) -> argparse.ArgumentParser:
+        epilog = _PETSC if name in FINITE_ELEMENT_COMMANDS else None
+        sub = commands.add_parser(
+            name, help=job, description=job, epilog=epilog, allow_abbrev=False
+        )
+        if case:
+            sub.add_argument("case", metavar="CASE", help=_CASE)
+        sub.add_argument(
+            "--json", action="store_true", help="print one JSON object and nothing else"
+        )
+        return sub
+
+    verify = command("verify", "show the finite elements converging to the series", case=False)
+    verify.add_argument(
+        "cases", metavar="CASE", nargs="*", help=f"{_CASE} (default: all three, and the audit)"
+    )
+    verify.add_argument("--degrees", metavar="P", type=int, nargs="+", help="default: 1 2 3")
+    verify.add_argument(
+        "--cells", metavar="N", type=int, nargs="+", help="default: to suit each case"
+    )
+    verify.add_argument(
+        "--against", metavar="RESULTS.json", type=Path, help="repeat a stored study and compare"
+    )
+    verify.add_argument(
+        "--ranks-per-solve", metavar="N", type=int, help="under MPI (default: whichever is fastest)"
+    )
+    audit = command("audit", "give a verdict on each statement of the paper", case=False)
+    reference = command("reference", "compute the series solution")
+    solve = command("solve", "compute the finite-element solution on one mesh")
+    solve.add_argument(
+        "--tolerance",
+        metavar="TOL",
+        type=float,
+        default=1e-10,
+        help="for the Riccati residual (default: 1e-10)",
+    )
+    grade = command("grade", "judge another solver's results against the series")
+    grade.add_argument("table", metavar="RESULTS.csv", type=Path, help="one row for each mesh")
+    grade.add_argument(
+        "--order", metavar="P", type=float, help="the order of convergence to expect"
+    )
+    export = command("export", "write the matrices and gains for other software")
+    export.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="a .mat or .npz file"
+    )
+    simulate = command("simulate", "run the closed loop in time")
+    simulate.add_argument(
+        "--initial", metavar="FORMULA", help="z at t = 0 (default: 1, bent to 0 at a Dirichlet end)"
+    )
+    simulate.add_argument(
+        "--time", metavar="T", type=float, help="default: long enough for the checks"
+    )
+    simulate.add_argument(
+        "--noise", action="store_true", help="turn on the disturbance and the sensors' noise"
+    )
+    simulate.add_argument(
+        "--seed", metavar="S", type=int, default=0, help="of the noise (default: 0)"
+    )
+
+    for sub in (solve, export):
+        sub.add_argument(
+            "--degree", metavar="P", type=int, default=4, help="from 1 to 8 (default: 4)"
+        )
+        sub.add_argument("--cells", metavar="N", type=int, help="default: to suit the case")
+    for sub in (verify, solve):
+        sub.add_argument(
+            "--unaligned", action="store_true", help="equal cells, wherever the points fall"
+        )
+    for sub in (reference, solve):
+        sub.add_argument(
+            "--count", metavar="K", type=int, default=6, help="eigenvalues (default: 6)"
+        )
+        sub.add_argument(
+            "--at", metavar="X", nargs="+", help="where to give the gains (default: five points)"
+        )
+    for sub in (verify, audit, grade, simulate):
+        sub.add_argument(
+            "--out", metavar="DIR", type=Path, help="where the report goes (default: results)"
+        )
+    return parser

@@ -1,0 +1,177 @@
+"""Each command: from options to the library, and back as something to print."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import analytic, compare
+from ..model import Case, InputError, Solution, load_case
+from ..model.results import FORMAT
+from ..model.values import number
+from .ranks import Ranks
+
+_RESULTS = Path("results")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`data` is the JSON; `summary` names the function in `summaries` that prints `details`."""
+
+    data: dict[str, Any]
+    summary: str
+    details: tuple[Any, ...]
+    passed: bool = True
+
+    def show(self) -> None:
+        from . import summaries
+
+        getattr(summaries, self.summary)(*self.details)
+
+
+def reference(options: Namespace, _: Ranks) -> Outcome:
+    case = load_case(options.case)
+    return _solution(case, analytic.solve(case, count=options.count, at=_positions(options)))
+
+
+def solve(options: Namespace, _: Ranks) -> Outcome:
+    from .. import fem
+
+    case = _solvable(options.case)
+    solution = fem.solve(
+        case,
+        degree=options.degree,
+        cells=options.cells,
+        aligned=not options.unaligned,
+        count=options.count,
+        at=_positions(options),
+        tolerance=options.tolerance,
+    )
+    return _solution(case, solution)
+
+
+def export(options: Namespace, ranks: Ranks) -> Outcome:
+    from .. import fem
+    from ..compare.files import check_matrix_file
+    from ..fem.mesh import suitable_cells
+
+    case = _solvable(options.case)
+    _on_first_rank(ranks, check_matrix_file, options.out)
+    cells = suitable_cells(case) if options.cells is None else options.cells
+    data = fem.export(mesh := fem.Discretisation(case, options.degree, cells))
+    _on_first_rank(ranks, compare.write_matrices, options.out, data)
+    record = {
+        "format": FORMAT,
+        "file": str(options.out),
+        "mesh": {"degree": mesh.degree, "cells": mesh.cells, "unknowns": mesh.unknowns},
+        "shapes": {
+            key: list(value.shape) for key, value in data.items() if hasattr(value, "shape")
+        },
+        "conventions": data["conventions"],
+    }
+    return Outcome(record, "export", (record,))
+
+
+def verify(options: Namespace, ranks: Ranks) -> Outcome:
+    from .progress import progress_bar
+
+    if options.against:
+        return _repeat(options, ranks)
+    folder = _writable(options.out or _RESULTS, ranks)
+    with progress_bar(ranks) as progress:
+        result = compare.verify(
+            options.cases,
+            degrees=options.degrees or (1, 2, 3),
+            cells=options.cells,
+            aligned=not options.unaligned,
+            ranks_per_solve=options.ranks_per_solve,
+            progress=progress,
+        )
+        progress(1, 1, "the report")
+        return _reported("verification", result, folder, ranks, result.passed)
+
+
+def audit(options: Namespace, ranks: Ranks) -> Outcome:
+    from .progress import progress_bar
+
+    folder = _writable(options.out or _RESULTS, ranks)
+    with progress_bar(ranks) as progress:
+        result = compare.audit(progress=progress)
+        return _reported("audit", result, folder, ranks, result.passed)
+
+
+def grade(options: Namespace, ranks: Ranks) -> Outcome:
+    folder = _writable(options.out or _RESULTS, ranks)
+    result = compare.grade(options.case, options.table, order=options.order)
+    return _reported("grading", result, folder, ranks, result.passed)
+
+
+def simulate(options: Namespace, ranks: Ranks) -> Outcome:
+    folder = _writable(options.out or _RESULTS, ranks)
+    settings = {key: getattr(options, key) for key in ("initial", "time", "noise", "seed")}
+    result = compare.simulate(options.case, **settings)
+    return _reported("simulation", result, folder, ranks, result.passed)
+
+
+def _repeat(options: Namespace, ranks: Ranks) -> Outcome:
+    """A repeat writes a report only where it is told to, and never over what it repeats."""
+    from .progress import progress_bar
+
+    if options.cases or options.degrees or options.cells or options.unaligned:
+        raise InputError("--against takes its cases and meshes from the file, so give no others")
+    if options.out and (options.out / "results.json").resolve() == options.against.resolve():
+        raise InputError(
+            "--out: this would overwrite the results being repeated; name another folder"
+        )
+    folder = _writable(options.out, ranks) if options.out else None
+    with progress_bar(ranks) as progress:
+        result = compare.repeat(
+            options.against, ranks_per_solve=options.ranks_per_solve, progress=progress
+        )
+        return _reported(
+            "repetition", result, folder, ranks, result.agrees and result.verification.passed
+        )
+
+
+def _solvable(source: str) -> Case:
+    """A mesh can blur an unreachable mode into a barely reachable one, so the series decides."""
+    case = load_case(source)
+    for problem in case.problems:
+        analytic.check_solvable(problem)
+    return case
+
+
+def _positions(options: Namespace) -> list[float] | None:
+    return [number(text, "at") for text in options.at] if options.at else None
+
+
+def _solution(case: Case, solution: Solution) -> Outcome:
+    return Outcome(solution.to_json(), "solution", (case, solution))
+
+
+def _writable(folder: Path, ranks: Ranks) -> Path:
+    from ..compare.files import check_writable
+
+    _on_first_rank(ranks, check_writable, folder)
+    return folder
+
+
+def _reported(
+    summary: str, result: Any, folder: Path | None, ranks: Ranks, passed: bool
+) -> Outcome:
+    page = _on_first_rank(ranks, lambda: compare.write_report(result, folder)) if folder else None
+    return Outcome(result.to_json(), summary, (result, page), passed)
+
+
+def _on_first_rank(ranks: Ranks, action: Callable[..., Any], *arguments: Any) -> Any:
+    """Do `action` once. Its result, or its refusal, reaches every rank."""
+    outcome = None
+    if ranks.rank == 0:
+        try:
+            outcome = action(*arguments)
+        except InputError as error:
+            outcome = error
+    if isinstance(outcome := ranks.share(outcome), InputError):
+        raise outcome
+    return outcome

@@ -1,0 +1,183 @@
+"""Short summaries for the terminal."""
+
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..compare import conclusion
+from ..compare.wording import (
+    KINDS,
+    evidence,
+    family,
+    label,
+    number,
+    order,
+    order_range,
+    printable,
+    worst,
+)
+from ..model import Case, Solution
+
+if TYPE_CHECKING:
+    from ..compare.auditing import Audit
+    from ..compare.grading import Grading
+    from ..compare.repeating import Repetition
+    from ..compare.simulation import Simulation
+    from ..compare.verification import Verification
+
+_COLOURS = dict.fromkeys(("converges", "exact", "holds"), "green") | dict.fromkeys(
+    ("stalls", "too-slow", "fails"), "red"
+)
+_LISTED = 10
+
+
+def solution(case: Case, result: Solution) -> None:
+    mesh = result.mesh
+    method = (
+        "{cells} cells of degree {degree}, {unknowns} unknowns".format(**mesh)
+        if mesh
+        else "the exact series"
+    )
+    _say([f"{case.title or case.name} ({method})"])
+    spectra = {name: part.eigenvalues for name, part in result.parts.items()}
+    spectra |= {} if result.lqg is None else {"LQG": result.lqg}
+    worst_case = max(
+        part.accuracy.get("eigenvalue_uncertainty", 1e-10) for part in result.parts.values()
+    )
+    columns = [
+        [number(value, _digits(worst_case)) for value in values] for values in spectra.values()
+    ]
+    _table(
+        ["eigenvalue", *spectra],
+        ([str(k), *row] for k, row in enumerate(zip_longest(*columns), start=1)),
+    )
+    for name, part in result.parts.items():
+        # Digits count from the gain's largest value, as its uncertainty does.
+        digits = _digits(part.accuracy.get("gain_uncertainty", 1e-9))
+        gains = np.round(
+            part.gain, digits - 1 - int(np.floor(np.log10(np.abs(part.gain).max() or 1)))
+        )
+        letter = "K" if name == "regulator" else "L"
+        headings = ["x", *(f"{letter}{k + 1}" for k in range(len(gains)))]
+        for start in range(1, len(headings), 4):
+            rows = zip(result.x, gains[start - 1 : start + 3].T, strict=True)
+            _table(
+                ["x", *headings[start : start + 4]],
+                ([number(x), *(number(g, digits) for g in row)] for x, row in rows),
+            )
+    for name, part in result.parts.items():
+        measures = ", ".join(
+            f"{key.replace('_', ' ')} {value:.0e}" for key, value in part.accuracy.items()
+        )
+        _say([f"{name}: {measures}"])
+
+
+def export(record: dict[str, Any]) -> None:
+    shapes = ", ".join(
+        f"{key} {'×'.join(map(str, shape))}" for key, shape in record["shapes"].items()
+    )
+    _say([f"Wrote {record['file']}: {shapes}.", record["conventions"]])
+
+
+def verification(result: "Verification", page: Path | None) -> None:
+    rows = []
+    for run in result.runs:
+        for degree in run.meshes:
+            studies = [s for s in run.studies if (s.target, s.degree) == ("exact", degree)]
+            kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in KINDS]
+            orders = (
+                [order_range(kind) for kind in kinds if kind is not kinds[-1]] if studies else []
+            )
+            rows.append([run.case.name, str(degree), *orders, worst(studies) if studies else ""])
+    _say(["Observed orders of convergence:"])
+    _table(["case", "p", "eigenvalues", "gain L²", "gain max", "cost", "verdict"], rows)
+    failing = [study for study in result.studies if study.target == "exact" and not study.passed]
+    _list(
+        [f"{failure.solve}: {failure.message}" for failure in result.failures]
+        + [
+            f"{s.case}, {label(s.quantity)}, degree {s.degree}: {s.verdict}, "
+            f"order {order(s.observed_order)} where {s.expected_order:g} is expected"
+            for s in failing
+        ]
+    )
+    _say(
+        conclusion.of_verification(result)
+        + (conclusion.of_audit(result.audit) if result.audit else []),
+        page,
+    )
+
+
+def repetition(result: "Repetition", page: Path | None) -> None:
+    verification(result.verification, page)
+    _list(result.differences)
+    _say([conclusion.of_repetition(result)])
+
+
+def audit(result: "Audit", page: Path) -> None:
+    def telling(claim: Any) -> list[str]:
+        """The stated value and the series, where they are furthest apart."""
+        if claim.relation != "equals":
+            return [
+                f"{claim.relation} {evidence(np.array(claim.stated, ndmin=1)[-1])}",
+                evidence(np.ravel(claim.series)[-1]),
+            ]
+        pairs = np.column_stack(
+            [np.ravel(a) for a in np.broadcast_arrays(claim.stated, claim.series)]
+        )
+        return [evidence(value) for value in pairs[np.abs(np.diff(pairs)).argmax()]]
+
+    _table(
+        ["claim", "verdict", "stated", "series"],
+        ([c.id, c.verdict, *telling(c)] for c in result.claims),
+    )
+    _say([*conclusion.of_audit(result), conclusion.of_sweep(result.sweep)], page)
+
+
+def grading(result: "Grading", page: Path) -> None:
+    rows = [
+        [
+            study.quantity,
+            f"{study.errors[-1]:.1e}",
+            order(study.observed_order),
+            number(study.extrapolation.limit if study.extrapolation else None, 9),
+            number(study.grid_convergence_index, 2),
+            study.verdict,
+        ]
+        for study in result.studies
+    ]
+    _table(["column", "error", "order", "Richardson", "GCI", "verdict"], rows)
+    _list([f"{study.quantity}: {study.diagnosis}" for study in result.studies if not study.passed])
+    _say(conclusion.of_grading(result), page)
+
+
+def simulation(result: "Simulation", page: Path) -> None:
+    _say(conclusion.of_simulation(result), page)
+
+
+def _digits(uncertainty: float) -> int:
+    return int(np.clip(-np.log10(uncertainty), 1, 13))
+
+
+def _say(lines: Sequence[str], page: Path | None = None) -> None:
+    for line in [*lines, *([f"Report: {page}"] if page else [])]:
+        print(printable(line))
+
+
+def _list(lines: Sequence[str]) -> None:
+    more = [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
+    _say([f"- {line}" for line in [*lines[:_LISTED], *more]])
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell), _COLOURS.get(cell, "")) for cell in row))
+    # A wide table wraps in the terminal; Rich would cut digits off instead.
+    Console(width=500).print(table)

@@ -1,0 +1,34 @@
+"""Convergence studies, the audit, grading, simulation and their reports.
+
+Names load on first use, so that `grade` works without DOLFINx.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .auditing import audit
+    from .files import write_matrices
+    from .grading import grade
+    from .repeating import repeat
+    from .report import write_report
+    from .simulation import simulate
+    from .verification import verify
+
+__all__ = ["audit", "grade", "repeat", "simulate", "verify", "write_matrices", "write_report"]
+
+_HOMES = {
+    "audit": "auditing",
+    "grade": "grading",
+    "repeat": "repeating",
+    "simulate": "simulation",
+    "verify": "verification",
+    "write_matrices": "files",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,87 @@
+"""A computed verdict on each statement of the paper."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..fem.forms import compile_forms
+from ..fem.stack import MPI
+from ..fem.threads import single_threaded
+from ..model.results import FORMAT, jsonable
+from .claims import costs, derivation, examples, filtering, studies, synthesis
+from .claims.bench import DEGREE, Bench
+from .claims.claim import Claim
+from .provenance import provenance
+from .schedule import Progress
+from .study import Study
+
+PAPER = (
+    "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "
+    "Actuation and Point Sensing, arXiv:2104.01706"
+)
+AUDIT_UNKNOWNS = 500_000  # a mesh that takes about as long, for the scheduler
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`passed` is about the audit's own checks. That a claim fails is a finding, not a failure."""
+
+    claims: list[Claim]
+    studies: list[Study]
+    costs: list[dict[str, Any]]
+    sweep: list[dict[str, Any]]
+    curves: dict[str, np.ndarray]
+    provenance: dict[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        agree = all(claim.methods_agree for claim in self.claims)
+        return agree and all(study.passed for study in self.studies)
+
+    def to_json(self) -> dict[str, Any]:
+        return jsonable(
+            {
+                "format": FORMAT,
+                "passed": self.passed,
+                "paper": PAPER,
+                "claims": [claim.to_json() for claim in self.claims],
+                "studies": [study.to_json() for study in self.studies],
+                "costs": self.costs,
+                "sweep": self.sweep,
+                "provenance": self.provenance,
+            }
+        )
+
+
+def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> Audit:
+    """Audit the paper. The meshes are small, so rank 0 does the work and the others get a copy."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    compile_forms(DEGREE, comm)
+    return comm.bcast(_audit(progress or (lambda *_: None), comm.size) if comm.rank == 0 else None)
+
+
+@single_threaded
+def _audit(progress: Progress, ranks: int) -> Audit:
+    one, two = Bench("example1"), Bench("example2")
+    regulator, estimator = Bench("example3"), Bench("example3", "filter")
+    progress(0, 3, "the paper's statements")
+    claims = [
+        *derivation.claims(one),
+        *examples.claims(one, two),
+        *filtering.claims(estimator),
+        *synthesis.claims(regulator, estimator),
+    ]
+    progress(1, 3, "convergence to the paper's series")
+    converging = list(studies.studies(one, two, estimator))
+    progress(2, 3, "what the slips cost")
+    x = np.linspace(0, 1, 101)
+    sources = {"printed": one.printed, "exact": one.exact, "fem": one.discrete}
+    return Audit(
+        sorted(claims, key=lambda claim: claim.where),
+        converging,
+        costs.compare_gains(one) + costs.compare_gains(two),
+        costs.sweep(one) + costs.sweep(two),
+        {"x": x} | {name: source.gain(x)[0] for name, source in sources.items()},
+        provenance(ranks),
+    )

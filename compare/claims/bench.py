@@ -1,0 +1,76 @@
+"""A case solved every way that the claims need."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from ... import fem
+from ...analytic import ExactRiccati, paper
+from ...fem.stack import MPI
+from ...model import Case, Cost, Problem, load_case
+
+DEGREE, CELLS, DENSE_CELLS = 4, 64, 16
+
+
+def _rule() -> tuple[np.ndarray, np.ndarray]:
+    t, weights = leggauss(8)
+    return ((np.arange(CELLS)[:, None] + (1 + t) / 2) / CELLS).ravel(), np.tile(
+        weights / 2, CELLS
+    ) / CELLS
+
+
+X, DX = _rule()
+"""A Gauss rule on the unit rod."""
+
+
+class Bench:
+    """One problem of `case`, by the series and by finite elements. Each is solved when first used."""
+
+    def __init__(self, case: Case | str, part: str = "regulator") -> None:
+        self.case = load_case(case)
+        self.problem: Problem = getattr(self.case, part)
+
+    def weighted(self, ratio: float) -> "Bench":
+        """The same actuators with q/R = `ratio`."""
+        return Bench(replace(self.case, cost=Cost(state=ratio)))
+
+    def discretise(self, degree: int, cells: int) -> fem.Discretisation:
+        return fem.Discretisation(self.case, degree, cells, comm=MPI.COMM_SELF)
+
+    @cached_property
+    def exact(self) -> ExactRiccati:
+        return ExactRiccati(self.problem)
+
+    @cached_property
+    def printed(self) -> paper.DiagonalKernel:
+        return paper.DiagonalKernel(self.problem)
+
+    @cached_property
+    def repaired(self) -> paper.DiagonalKernel:
+        return paper.DiagonalKernel(self.problem, repaired=True)
+
+    @cached_property
+    def mesh(self) -> fem.Discretisation:
+        return self.discretise(DEGREE, CELLS)
+
+    @cached_property
+    def discrete(self) -> fem.DiscreteRiccati:
+        return fem.DiscreteRiccati(self.mesh, self.problem)
+
+    @cached_property
+    def dense(self) -> fem.DenseRiccati:
+        return fem.DenseRiccati(self.discretise(DEGREE, DENSE_CELLS), self.problem)
+
+    @cached_property
+    def open_loop(self) -> fem.Spectrum:
+        size = len(self.problem.positions)
+        return fem.closed_loop_spectrum(self.mesh, self.problem, lambda x: np.zeros((size, len(x))))
+
+    def gain_error(self, kernel: paper.DiagonalKernel) -> float:
+        """The L² distance of its gain from the optimal one, relative to that."""
+        optimal = self.exact.gain(X)
+        return float(
+            np.sqrt(((kernel.gain(X) - optimal) ** 2 @ DX).sum() / (optimal**2 @ DX).sum())
+        )

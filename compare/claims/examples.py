@@ -1,0 +1,123 @@
+"""The statements of the paper's sections 3 and 4: Examples 1 and 2."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ... import fem
+from ...analytic import paper
+from ...model import Actuator, Case, Robin, Rod
+from .bench import Bench
+from .claim import Claim
+
+
+def claims(one: Bench, two: Bench) -> Iterator[Claim]:
+    yield Claim(
+        "coefficient-table",
+        "Section 3",
+        "The formula for Pⁿⁿ gives the six values listed.",
+        "P⁰⁰ to P⁵⁵",
+        [1.4142, 0.1008, 0.0253, 0.0113, 0.0063, 0.0041],
+        one.printed.coefficients(np.arange(6)),
+        explanation="The arithmetic is right to the digits shown.",
+        tolerance=5e-5,
+    )
+    yield from _gain_and_spectrum(one, "example1", "Section 3", "−π²")
+    yield from _eigenfunctions(one)
+    yield _one_end()
+
+    # These eigenfunctions are scaled to 1 at their largest, which is at the ends.
+    shapes = two.open_loop.eigenfunctions(two.problem.positions).real
+    yield Claim(
+        "example2-gamma",
+        "Section 4",
+        "γⁿⁿ is 6 for even n and 2 for odd n.",
+        "γ⁰⁰ to γ⁵⁵",
+        [6, 2, 6, 2, 6, 2],
+        two.printed.gamma(np.arange(6)),
+        shapes**2 @ two.problem.strengths**2,
+        "The middle actuator adds 4 for even n, and nothing for odd n.",
+    )
+    yield from _gain_and_spectrum(two, "example2", "Section 4", "−4π²")
+
+
+def _gain_and_spectrum(bench: Bench, name: str, where: str, formula: str) -> Iterator[Claim]:
+    x = [0, 0.5, 1]
+    ratio = bench.printed.cost(1) / bench.exact.cost(1)
+    yield Claim(
+        f"{name}-gain",
+        where,
+        "The printed K is the optimal gain.",
+        "K₁ at x = 0, ½, 1",
+        bench.printed.gain(x)[0],
+        bench.exact.gain(x)[0],
+        bench.discrete.gain(x)[0],
+        f"Its L² error is {bench.gain_error(bench.printed):.0%}. "
+        f"From z = 1 it costs {ratio:.3f} times the optimum.",
+    )
+    under_printed = ", ".join(f"{value:.6f}" for value in bench.printed.eigenvalues(3).real)
+    yield Claim(
+        f"{name}-spectrum",
+        where,
+        f"The slowest closed-loop eigenvalue is {formula}.",
+        "the slowest eigenvalue under the optimal gain",
+        np.ravel(paper.stated_eigenvalues(bench.problem, 1))[0],
+        bench.exact.eigenvalues(1)[0].real,
+        bench.discrete.eigenvalues(1)[0].real,
+        f"Under the printed gain the slowest three are {under_printed}.".replace("-", "−"),
+        tolerance=5e-5,
+    )
+
+
+def _eigenfunctions(one: Bench) -> Iterator[Claim]:
+    spectrum = fem.closed_loop_spectrum(one.mesh, one.problem, one.printed.gain, 2)
+    first, second = spectrum.eigenfunctions([0, 0.5, 1]).real
+    # Between the end actuators an eigenfunction is a cos ν(x − ½) + b sin ν(x − ½), with λ = −ν².
+    nu = np.sqrt(-one.printed.eigenvalues(1)[0].real)
+    yield Claim(
+        "example1-eigenfunction",
+        "Section 3",
+        "The slowest closed-loop eigenfunction is sin πx.",
+        "ψ(0)/ψ(½) under the printed gain",
+        0.0,
+        np.cos(nu / 2),
+        first[0] / first[1],
+        "It is cos ν(x − ½), where −ν² is the eigenvalue. The paper shows that sin πx makes the "
+        "two boundary conditions the same, but not that it meets them.",
+    )
+
+    n = np.arange(64)
+    inputs = paper.open_loop_modes(len(n), one.problem.positions)
+    kernel = one.printed.coefficients(n) / np.where(n == 0, 1, 2)
+    loop = np.diag(paper.open_loop_eigenvalues(len(n))) - inputs @ inputs.T * kernel
+    values, vectors = np.linalg.eig(loop)
+    ends = vectors[:, np.argsort(-values.real)[1]].real @ inputs
+    yield Claim(
+        "example1-symmetry",
+        "Section 3",
+        "Every closed-loop eigenfunction is unchanged by x → 1 − x.",
+        "ψ(1)/ψ(0) for the second mode, under the printed gain",
+        1.0,
+        ends[1] / ends[0],
+        second[2] / second[0],
+        "A symmetric problem has odd modes too. In Example 2 the slowest mode under the printed "
+        "gain is odd, and the middle actuator cannot reach it.",
+    )
+
+
+def _one_end() -> Claim:
+    benches = [
+        Bench(Case(rod=Rod(right=end), actuators=[Actuator(1)])) for end in ("neumann", Robin(1))
+    ]
+    return Claim(
+        "one-end-eigenvalue",
+        "Section 3",
+        "Control at one end gives the slowest eigenvalue −1.0409.",
+        "that eigenvalue for unit constants, with a Neumann end and with a Robin end",
+        -1.0409,
+        [bench.exact.eigenvalues(1)[0].real for bench in benches],
+        [bench.discrete.eigenvalues(1)[0].real for bench in benches],
+        "The value is quoted from another paper, without that problem's constants.",
+        tolerance=5e-5,
+        underdetermined=True,
+    )

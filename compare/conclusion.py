@@ -1,0 +1,114 @@
+"""What a run shows, in plain words. The terminal and the pages both open with these."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from .wording import label, number
+
+if TYPE_CHECKING:
+    from .auditing import Audit
+    from .grading import Grading
+    from .repeating import Repetition
+    from .simulation import Simulation
+    from .verification import Verification
+
+
+def of_verification(result: "Verification") -> list[str]:
+    exact = [study for study in result.studies if study.target == "exact"]
+    counts, failing = Counter(study.verdict for study in exact), [s for s in exact if not s.passed]
+    if result.passed:
+        lines = [
+            "The finite elements converge to the exact series.",
+            f"Of {len(exact)} studies, {counts['converges']} reach their expected order and "
+            f"{counts['exact']} are exact to rounding on every mesh.",
+        ]
+    else:
+        lines = ["The verification failed."]
+    if failing:
+        first = failing[0]
+        lines.append(
+            f"{len(failing)} of {len(exact)} studies do not converge to the exact series as they "
+            f"should. The first is {first.case}, {label(first.quantity)}, degree {first.degree}: "
+            f"{first.verdict}."
+        )
+    if result.failures:
+        lines.append(f"{len(result.failures)} solve(s) failed; the others were kept.")
+    if result.audit and not result.audit.passed:
+        lines.append("The audit's own checks did not all pass.")
+    printed = [study for study in result.studies if study.target == "paper"]
+    if missed := sum(not study.passed for study in printed):
+        lines.append(
+            f"They do not converge to the paper's printed values in {missed} of the "
+            f"{len(printed)} studies that have one."
+        )
+    return lines
+
+
+def of_repetition(repetition: "Repetition") -> str:
+    largest = f"the largest relative difference is {repetition.largest_difference:.1e}"
+    if repetition.agrees:
+        return f"This run agrees with the stored results: {largest}."
+    return f"This run differs from the stored results in {len(repetition.differences)} place(s): {largest}."
+
+
+def of_audit(audit: "Audit") -> list[str]:
+    counts = Counter(claim.verdict for claim in audit.claims)
+
+    def ratios(gain: str, digits: int) -> str:
+        rows = [row for row in audit.costs if row["gain"] == gain]
+        return " and ".join(f"{row['cost_ratio']:.{digits}f}" for row in rows)
+
+    lines = [
+        f"Of the paper's {len(audit.claims)} statements, {counts['holds']} hold, "
+        f"{counts['fails']} fail and {counts['undecidable']} cannot be decided.",
+        f"From a uniform temperature, its gains cost {ratios('printed', 3)} times the optimum in "
+        f"Examples 1 and 2; with two slips repaired, they cost {ratios('repaired', 7)} times.",
+    ]
+    if not audit.passed:
+        lines.append("The series and the finite elements disagree, so rely on none of this.")
+    return lines
+
+
+def of_sweep(rows: list[dict[str, Any]]) -> str:
+    repaired = [row for row in rows if row["gain"] == "repaired"]
+    poor = min(row["q_over_r"] for row in repaired if row["cost_ratio"] > 1.01)
+    good = max(row["q_over_r"] for row in repaired if row["q_over_r"] < poor)
+    return (
+        f"The repaired diagonal gain costs within 1% of the optimum up to q/R = {good:g} in both "
+        f"examples, and no longer at {poor:g}."
+    )
+
+
+def of_grading(grading: "Grading") -> list[str]:
+    total, failing = len(grading.studies), sum(not study.passed for study in grading.studies)
+    if failing:
+        return [
+            f"{failing} of {total} column(s) do not converge to the exact series as they should."
+        ]
+    return [f"All {total} column(s) converge to the exact series."]
+
+
+def of_simulation(simulation: "Simulation") -> list[str]:
+    checks = [
+        c.passed for c in (simulation.cost, simulation.variance) if c and c.passed is not None
+    ]
+    if not checks:
+        lines = ["The simulation ran, with nothing to check against the series."]
+    else:
+        lines = [f"The simulation {'agrees' if all(checks) else 'does not agree'} with the series."]
+    if cost := simulation.cost:
+        lines.append(
+            f"Under state feedback it costs {number(cost.simulated)}, with {number(cost.remaining, 2)} "
+            f"still to come; z₀ᵀPz₀ is {number(cost.expected)} (relative error {cost.relative_error:.1e})."
+        )
+    if variance := simulation.variance:
+        interval = "the run is too short for a confidence interval"
+        if variance.interval:
+            interval = "99.9% interval {} to {}".format(
+                *(number(end, 4) for end in variance.interval)
+            )
+        lines.append(
+            f"The error's variance is {number(variance.simulated, 4)} ({interval}); "
+            f"the filter's covariance gives {number(variance.expected, 4)}."
+        )
+    return lines

@@ -1,0 +1,125 @@
+"""Repeating a stored study, and holding the new numbers against the old."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..fem.stack import MPI
+from ..model import InputError, case_from_dict, limits
+from ..model.results import FORMAT, jsonable
+from ..model.text import read_text
+from ..model.values import naming, whole
+from .schedule import Progress
+from .verification import CaseRun, Verification, carry_out
+
+TOLERANCE = 1e-9
+_FILE_BYTES = 100 * limits.FILE_BYTES
+
+type _Key = tuple[str, str, str, int]
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """The new run, and where it differs from the stored one by more than `TOLERANCE` of its scale."""
+
+    verification: Verification
+    largest_difference: float
+    differences: list[str]
+
+    @property
+    def agrees(self) -> bool:
+        return not self.differences
+
+    def to_json(self) -> dict[str, Any]:
+        against = {
+            "agrees": self.agrees,
+            "tolerance": TOLERANCE,
+            "largest_difference": self.largest_difference,
+            "differences": self.differences,
+        }
+        return self.verification.to_json() | {"against": jsonable(against)}
+
+
+def repeat(
+    results: str | Path,
+    *,
+    ranks_per_solve: int | None = None,
+    progress: Progress | None = None,
+    comm: MPI.Comm | None = None,
+) -> Repetition:
+    """Run again the cases and meshes in the file `results`, which `verify` wrote."""
+    with naming(str(results)):
+        runs, options, old, claims = _read(results)
+    verification = carry_out(runs, options, 0, ranks_per_solve, progress, comm)
+    new = _by_key([study.to_json() for study in verification.studies])
+    largest, differences = 0.0, []
+    # Quantities that the stored run did not have are no disagreement.
+    for key, stored in old.items():
+        label = "{}, {} against {}, degree {}".format(*key)
+        if key not in new or new[key]["cells"] != stored["cells"]:
+            differences.append(f"{label}: not repeated on the same meshes")
+            continue
+        gap = np.abs(new[key]["numbers"] - stored["numbers"]).max() / new[key]["scale"]
+        largest = max(largest, gap)
+        if not gap <= TOLERANCE:
+            differences.append(f"{label}: differs by {gap:.1e} of its size")
+        elif new[key]["passed"] != stored["passed"]:
+            differences.append(f"{label}: was {stored['verdict']}, is {new[key]['verdict']}")
+    for claim in verification.audit.claims if verification.audit else ():
+        if claims.get(claim.id, claim.verdict) != claim.verdict:
+            differences.append(f"claim {claim.id}: was {claims[claim.id]}, is {claim.verdict}")
+    return Repetition(verification, largest, differences)
+
+
+def _read(
+    path: str | Path,
+) -> tuple[list[CaseRun], dict[str, Any], dict[_Key, Any], dict[str, str]]:
+    try:
+        data = json.loads(read_text(path, limit=_FILE_BYTES))
+        if data["format"] != FORMAT:
+            raise InputError(f"its format is {data['format']!r}, and this rodlqg reads {FORMAT}")
+        options = {key: data["options"][key] for key in ("degrees", "cells", "aligned", "audit")}
+        runs = [_run(entry) for entry in data["cases"]]
+        claims = {
+            claim["id"]: claim["verdict"] for claim in data.get("audit", {}).get("claims", ())
+        }
+        if not (runs and data["studies"]):
+            raise InputError("it holds no study")
+        return runs, options | {"audit": bool(options["audit"])}, _by_key(data["studies"]), claims
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"not a results.json from `rodlqg verify`: {cause}") from None
+
+
+def _run(entry: dict[str, Any]) -> CaseRun:
+    case, name = entry["case"], str(entry["name"])
+    if None in (case["cost"]["state"], case["disturbance"]["strength"]):
+        raise InputError(f"the case {name!r} used a Python callable, which results cannot store")
+    meshes = {
+        whole(mesh["degree"], "degree", most=limits.DEGREE): [
+            whole(n, "cells") for n in mesh["cells"]
+        ]
+        for mesh in entry["meshes"]
+    }
+    if not (meshes and all(meshes.values())):
+        raise InputError(f"the case {name!r} has no meshes")
+    return CaseRun(case_from_dict(case, name), meshes)
+
+
+def _by_key(studies: list[dict[str, Any]]) -> dict[_Key, Any]:
+    def numbers(study: dict[str, Any]) -> np.ndarray:
+        pairs = zip(study["values"], study["errors"], study["cells"], strict=True)
+        return np.array([(complex(*np.ravel(value)), float(error)) for value, error, _ in pairs])
+
+    return {
+        (study["case"], study["quantity"], study["target"], study["degree"]): study
+        | {"numbers": numbers(study), "passed": study["verdict"] in ("converges", "exact")}
+        for study in studies
+    }

@@ -1,0 +1,81 @@
+"""The look that all figures share. They hold no user text, so none can be read as mathematics."""
+
+import io
+import math
+from collections.abc import Callable
+from functools import wraps
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933", "#882255")
+PRINTED = "#D55E00"
+_STYLE = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rodlqg",
+    "text.usetex": False,
+}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def styled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with matplotlib.rc_context(_STYLE):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def panels(count: int, columns: int = 3, width: float = 3.5) -> tuple[Figure, list[Axes]]:
+    """A grid with room for a legend below. Fixed margins spare a second drawing pass."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    size = (max(width * columns, 5.5), 2.75 * rows + 0.45)
+    figure = Figure(figsize=size)
+    margins = {"left": 0.75 / size[0], "right": 1 - 0.3 / size[0], "bottom": 0.9 / size[1]}
+    grid = figure.add_gridspec(
+        rows, columns, top=1 - 0.3 / size[1], wspace=0.3, hspace=0.45, **margins
+    )
+    return figure, [figure.add_subplot(grid[index]) for index in range(count)]
+
+
+def legend(figure: Figure) -> Figure:
+    entries = {
+        name: handle
+        for axes in figure.axes
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="lower center", ncols=min(len(entries), 7))
+    return figure
+
+
+def decades(axis: Axis) -> None:
+    """Plain-text powers of ten, which draw far faster than Matplotlib's own."""
+    axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(
+        FuncFormatter(lambda v, _: "10" + str(round(math.log10(v))).translate(_RAISED))
+    )
+
+
+@styled
+def render(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
+    return buffer.getvalue()

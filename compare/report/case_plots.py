@@ -1,0 +1,73 @@
+"""A case's gains, spectra and kernels."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
+
+if TYPE_CHECKING:
+    from ...model import Problem
+    from ..measure import Measurement
+    from ..verification import CaseRun
+
+
+@styled
+def solution_figure(run: "CaseRun") -> Figure:
+    """A row for each problem. The finite elements are those of the finest mesh of the top degree."""
+    meshes = run.measurements[max(run.measurements)]
+    finest, problems = meshes[max(meshes)], run.case.problems
+    figure, axes = panels(3 * len(problems))
+    for row, problem in enumerate(problems):
+        for ax, draw in zip(axes[3 * row :], (_gains, _spectrum, _kernel), strict=False):
+            draw(ax, run, problem, finest)
+    return legend(figure)
+
+
+def _gains(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") -> None:
+    x, gains = finest.gains[problem.name]
+    targets, letter = run.targets[problem.name], "K" if problem.sign < 0 else "L"
+    ax.plot(x, targets["exact"].gain(x).T, color=COLOURS[0], label="exact")
+    dots = np.searchsorted(x, np.linspace(0, x[-1], 21)).clip(max=len(x) - 1)
+    ax.plot(x[dots], gains.T[dots], "k.", label="finite elements")
+    if "paper" in targets:
+        ax.plot(x, targets["paper"].gain(x).T, "--", color=PRINTED, label="printed")
+    if np.ptp(ax.get_ylim()) < 1e-6 * np.abs(gains).max():
+        ax.set_ylim(sorted((0, 2 * gains[0, 0])))
+    ax.set(title=f"{problem.name} gains {letter}(x)", xlabel="x")
+
+
+def _spectrum(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") -> None:
+    targets, found = run.targets[problem.name], finest.eigenvalues[problem.name]
+    exact = np.asarray(targets["exact"].eigenvalues)
+    stated = targets["paper"].eigenvalues if "paper" in targets else None
+    ring = {"color": COLOURS[0], "markerfacecolor": "none", "markersize": 9}
+    if exact.imag.any():
+        ax.plot(exact.real, exact.imag, "o", **ring)
+        ax.plot(found.real, found.imag, "k.")
+        ax.set(xlabel="Re λ", ylabel="Im λ")
+    else:
+        numbers = 1 + np.arange(len(exact))
+        ax.plot(numbers, -exact.real, "o", **ring)
+        ax.plot(numbers[: len(found)], np.abs(found.real), "k.")
+        if stated is not None:
+            ax.plot(numbers, -stated, "x", color=PRINTED, markersize=6)
+        if abs(exact[-1] / exact[0]) > 30:
+            ax.set_yscale("log")
+            decades(ax.yaxis)
+        ax.set(xlabel="number", ylabel="−λ", xticks=numbers)
+    ax.set_title(f"{problem.name} spectrum")
+
+
+def _kernel(ax: Axes, run: "CaseRun", problem: "Problem", _: "Measurement") -> None:
+    length = problem.rod.length
+    x = np.linspace(0, length, 101)
+    kernel = run.targets[problem.name]["exact"].kernel(x, x)
+    flat = np.ptp(kernel) <= 1e-6 * np.abs(kernel).max()
+    limits = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if flat else {}
+    image = ax.imshow(kernel, origin="lower", extent=(0, length, 0, length), **limits)
+    ax.figure.colorbar(image, ax=ax)
+    title = "exact kernel P" if problem.sign < 0 else "exact error covariance Σ"
+    ax.set(title=title, xlabel="x₁", ylabel="x₂")

@@ -1,0 +1,53 @@
+"""Self-contained HTML pages from the templates."""
+
+import base64
+import json
+from functools import cache
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ...model import case_to_dict
+from .. import conclusion, wording
+from .canvas import render
+
+
+def page(template: str, **context: Any) -> str:
+    return _environment().get_template(f"{template}.html").render(context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    helpers = (
+        wording.by_family,
+        wording.evidence,
+        wording.label,
+        wording.number,
+        wording.order,
+        wording.order_range,
+        wording.worst,
+    )
+    environment.filters |= {helper.__name__: helper for helper in helpers}
+    environment.filters |= {
+        "embedded": _embedded,
+        "case_to_dict": case_to_dict,
+        "compact": _compact,
+    }
+    environment.globals["conclusion"] = conclusion
+    return environment
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,92 @@
+"""Studies as CSV and as LaTeX. Users' text stays text in both."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from ..study import Study
+from ..wording import label, printable
+
+_STUDY_FIELDS = ("expected_order", "observed_order", "gci", "verdict")
+_TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "²": "$^2$",
+    "δ": r"$\delta$",
+}
+
+
+def csv_table(studies: Sequence[Study]) -> str:
+    """One row for each study and mesh."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    mesh_fields = ("cells", "h", "value_re", "value_im", "error", "floor")
+    limit_fields = ("reference_re", "reference_im", "richardson_re", "richardson_im")
+    writer.writerow(
+        ("case", "quantity", "target", "degree", *mesh_fields, *limit_fields, *_STUDY_FIELDS)
+    )
+    for study in studies:
+        data = study.to_json()
+        names = (_inert(study.case), _inert(study.quantity), study.target, study.degree)
+        limit = study.extrapolation.limit if study.extrapolation else None
+        shared = (*_parts(study.reference), *_parts(limit), *(data[key] for key in _STUDY_FIELDS))
+        for r in study.readings:
+            writer.writerow((*names, r.cells, r.width, *_parts(r.value), r.error, r.floor, *shared))
+    return buffer.getvalue()
+
+
+def latex_tables(studies: Sequence[Study]) -> str:
+    """A table for each case and degree, against the exact series. It needs no package."""
+    groups: dict[tuple[str, int | None], list[Study]] = {}
+    for study in studies:
+        if study.target == "exact":
+            groups.setdefault((study.case, study.degree), []).append(study)
+    return "\n".join(_latex_table(*key, group) for key, group in groups.items())
+
+
+def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
+    cells = sorted({reading.cells for study in studies for reading in study.readings})
+    heading = ["Quantity", *(f"$N={count:.7g}$" for count in cells), "Order", "Expected"]
+    rows = []
+    for study in studies:
+        errors = {
+            reading.cells: _scientific(reading.error / study.scale) for reading in study.readings
+        }
+        observed, expected = study.observed_order, study.expected_order
+        orders = [
+            "--" if observed is None else f"${observed:.2f}$",
+            f"{expected:g}" if expected else "--",
+        ]
+        rows.append([_tex(label(study.quantity)), *(errors.get(n, "--") for n in cells), *orders])
+    lines = [
+        r"\begin{table}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{Relative errors on $N$ cells: {_tex(case)}{f', degree {degree}' * bool(degree)}.}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(heading) - 1)}}}\hline",
+        " & ".join(heading) + r" \\ \hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline\end{tabular}\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _parts(value: complex | None) -> tuple[float | None, float | None]:
+    return (None, None) if value is None else (float(value.real), float(value.imag))
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return re.sub(r"^(?=\s*[=+\-@])", "'", printable(text))
+
+
+def _tex(text: str) -> str:
+    return "".join(_TEX.get(character, character) for character in printable(text))
+
+
+def _scientific(value: float) -> str:
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return rf"${mantissa}\cdot10^{{{int(exponent)}}}$" if value else "$0$"

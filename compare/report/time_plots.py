@@ -1,0 +1,46 @@
+"""A simulation's temperature, estimation error and controls."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .canvas import COLOURS, legend, panels, styled
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+
+@styled
+def time_figure(simulation: "Simulation") -> Figure:
+    run = simulation.trajectory
+    figure, axes = panels(
+        1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25
+    )
+    _field(axes.pop(0), run.times, run.x, run.temperature, "temperature z")
+    if run.error is not None:
+        _field(axes.pop(0), run.times, run.x, run.error, "estimation error z − ẑ")
+    if run.controls is not None:
+        ax = axes.pop(0)
+        for k, control in enumerate(run.controls.T):
+            name = f"actuator {k + 1}" if k < 6 else None
+            ax.plot(run.times, control, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
+        ax.set(title="controls u", xlabel="t", xlim=(0, run.times[-1]))
+    if run.squared_error is not None:
+        ax = axes.pop(0)
+        ax.plot(run.times, run.squared_error, color="0.45", linewidth=0.6)
+        if variance := simulation.variance:
+            ax.axhline(variance.expected, color="k", linestyle="--", label="the filter's variance")
+            ax.set_ylim(0, 10 * variance.expected or 1)
+        ax.set(title="∫ (z − ẑ)² dx", xlabel="t", xlim=(0, run.times[-1]))
+    return legend(figure)
+
+
+def _field(ax: Axes, times: np.ndarray, x: np.ndarray, values: np.ndarray, title: str) -> None:
+    frames = np.searchsorted(times, np.linspace(0, times[-1], 600)).clip(max=len(times) - 1)
+    size = np.abs(values[frames]).max() or 1
+    style = {"origin": "lower", "aspect": "auto", "cmap": "RdBu_r", "vmin": -size, "vmax": size}
+    image = ax.imshow(values[frames].T, extent=(0, times[-1], 0, x[-1]), **style)
+    ax.figure.colorbar(image, ax=ax)
+    ax.set(title=title, xlabel="t", ylabel="x")

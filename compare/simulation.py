@@ -1,0 +1,185 @@
+"""The closed loop in time, as a third check on the cost and on the filter's covariance."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .. import fem
+from ..analytic import ExactRiccati, quadrature
+from ..analytic.modes import Modes
+from ..fem.mesh import suitable_cells
+from ..fem.stack import MPI
+from ..fem.trajectory import Trajectory, run
+from ..model import Case, InputError, RodError, case_to_dict, load_case
+from ..model.casefile import CaseLike
+from ..model.profile import Profile, ProfileLike
+from ..model.results import FORMAT, jsonable
+from ..model.values import positive, whole
+from .provenance import provenance
+from .targets import initial_state
+
+COST_TOLERANCE = 1e-4
+CONFIDENCE = 0.999
+_BATCHES = 20
+_MOST_STEPS = 20_000
+# In time constants of the slowest mode.
+_QUIET_RUN, _NOISY_RUN, _SETTLING, _LEAST_RECORD = 10, 500, 10, 100
+_MOST_GROWTH = 15  # e-foldings, after which z − ẑ is lost in the rounding of z
+
+
+@dataclass(frozen=True)
+class CostCheck:
+    """`simulated` over the run, plus what is `remaining` at its end, against z₀ᵀPz₀ from the series."""
+
+    simulated: float
+    remaining: float
+    expected: float
+
+    @property
+    def relative_error(self) -> float:
+        return abs(self.simulated + self.remaining - self.expected) / (self.expected or 1)
+
+    @property
+    def passed(self) -> bool:
+        return self.relative_error <= COST_TOLERANCE
+
+
+@dataclass(frozen=True)
+class VarianceCheck:
+    """The time average of ∫ (z − ẑ)² dx, against ∫ Σ(x, x) dx from the series.
+
+    The `interval` comes from batch means. It is None, and so is `passed`, if the run is too short.
+    """
+
+    simulated: float
+    expected: float
+    interval: tuple[float, float] | None
+
+    @property
+    def passed(self) -> bool | None:
+        return self.interval[0] <= self.expected <= self.interval[1] if self.interval else None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    case: Case
+    options: dict[str, Any]
+    trajectory: Trajectory
+    cost: CostCheck | None
+    variance: VarianceCheck | None
+    provenance: dict[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed is not False for check in (self.cost, self.variance) if check)
+
+    def to_json(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"format": FORMAT, "passed": self.passed}
+        if cost := self.cost:
+            more = {"relative_error": cost.relative_error, "tolerance": COST_TOLERANCE}
+            data["cost"] = asdict(cost) | more | {"passed": cost.passed}
+        if variance := self.variance:
+            data["variance"] = asdict(variance) | {
+                "confidence": CONFIDENCE,
+                "passed": variance.passed,
+            }
+        record = {
+            "case": case_to_dict(self.case),
+            "options": self.options,
+            "provenance": self.provenance,
+        }
+        return jsonable(data | record)
+
+
+def simulate(
+    case: CaseLike,
+    *,
+    initial: ProfileLike | None = None,
+    time: float | None = None,
+    noise: bool = False,
+    seed: int = 0,
+    comm: MPI.Comm | None = None,
+) -> Simulation:
+    """Run rod and compensator from z = `initial` and ẑ = 0, or state feedback if there is no sensor.
+
+    By default the run lasts until the rod has settled or, with `noise`, until the error's variance
+    can be told. The mesh is small, so rank 0 does the work and the others get a copy.
+    """
+    case, comm = load_case(case), MPI.COMM_WORLD if comm is None else comm
+    initial = initial_state(case.rod) if initial is None else initial
+    options = {
+        "initial": None if callable(initial) else initial,
+        "time": None if time is None else positive(time, "time"),
+        "noise": noise,
+        "seed": whole(seed, "seed", least=0),
+    }
+    state = Profile(initial, case.rod.length, "initial")
+    outcome: Any = None
+    if comm.rank == 0:
+        try:
+            outcome = _simulate(case, state, options)
+        except RodError as error:
+            outcome = error
+    if isinstance(outcome := comm.bcast(outcome), RodError):
+        raise outcome
+    return Simulation(case, *outcome, provenance(comm.size))
+
+
+def _simulate(
+    case: Case, state: Profile, options: dict[str, Any]
+) -> tuple[dict[str, Any], Trajectory, CostCheck | None, VarianceCheck | None]:
+    exact = {problem.name: ExactRiccati(problem) for problem in case.problems}
+    lags = {name: -1 / solution.eigenvalues(1)[0].real for name, solution in exact.items()}
+    time = options["time"] or max(
+        _QUIET_RUN * max(lags.values()), options["noise"] * _NOISY_RUN * lags.get("filter", 0)
+    )
+    if not case.actuators and (growth := _growth(case)) * time > _MOST_GROWTH:
+        if options["time"]:
+            raise InputError(
+                "time: with no actuator this rod grows without bound, "
+                f"so it can be followed only until {_MOST_GROWTH / growth:.3g}"
+            )
+        time = _MOST_GROWTH / growth
+    steps = int(np.clip(10 * time / min(lags.values()), 500, _MOST_STEPS))
+
+    cells = max(suitable_cells(case) // 2, min(int(2 * state.steepness), 512))
+    mesh = fem.Discretisation(case, 3, cells, comm=MPI.COMM_SELF)
+    solved = {problem.name: fem.DiscreteRiccati(mesh, problem) for problem in case.problems}
+    regulator, estimator = solved.get("regulator"), solved.get("filter")
+    seed = options["seed"] if options["noise"] else None
+    shown = run(regulator, estimator, state, time, steps, seed)
+
+    cost = variance = None
+    if regulator:
+        plain = (
+            run(regulator, None, state, time, min(steps, 1000))
+            if estimator or seed is not None
+            else shown
+        )
+        cost = CostCheck(plain.cost, plain.cost_to_go, exact["regulator"].cost(state))
+    if estimator and options["noise"]:
+        variance = _variance(shown, exact["filter"], lags["filter"])
+    return options | {"time": time, "degree": 3, "cells": mesh.cells}, shown, cost, variance
+
+
+def _growth(case: Case) -> float:
+    return float(-Modes(case.rod, 1).decay[0])
+
+
+def _variance(trajectory: Trajectory, exact: ExactRiccati, lag: float) -> VarianceCheck:
+    rod, times = exact.problem.rod, trajectory.times
+    x, weights = quadrature.gauss(
+        quadrature.refine(np.array([0, rod.length]), 8, exact.problem.positions, rod.length / 100)
+    )
+    expected = float(weights @ np.diag(exact.kernel(x, x)))
+    settled = np.asarray(trajectory.squared_error)[times > min(_SETTLING * lag, times[-1] / 2)]
+    if times[-1] < (_SETTLING + _LEAST_RECORD) * lag:
+        return VarianceCheck(float(settled.mean()), expected, None)
+    means = np.array([batch.mean() for batch in np.array_split(settled, _BATCHES)])
+    mean, quantile = float(means.mean()), stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)
+    # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
+    factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
+    blur = 1e-12 * float(np.max(trajectory.squared_error))
+    return VarianceCheck(mean, expected, (mean / factor - blur, mean * factor + blur))

@@ -1,0 +1,68 @@
+"""What the finite elements are held against: the exact series, and the paper's where it has one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..analytic import ExactRiccati, paper
+from ..analytic.diagonal import applies
+from ..model import Problem, Rod
+from ..model.results import Gain
+
+EIGENVALUES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One problem's quantities, None where the source gives none. Uncertainties are relative."""
+
+    eigenvalues: np.ndarray | None
+    gain: Gain
+    kernel: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    cost: float | None
+    uncertainty: dict[str, float] = field(default_factory=dict)
+
+
+def initial_state(rod: Rod) -> str:
+    """The state whose cost is studied: 1, bent down to 0 at each Dirichlet end."""
+    y = f"x/{rod.length!r}"
+    return {
+        (False, False): "1",
+        (True, False): y,
+        (False, True): f"1 - {y}",
+        (True, True): f"4*{y}*(1 - {y})",
+    }[rod.losses[0] == np.inf, rod.losses[1] == np.inf]
+
+
+def targets(problem: Problem) -> dict[str, Target]:
+    exact, initial = ExactRiccati(problem), initial_state(problem.rod)
+    regulator = problem.name == "regulator"
+    uncertainty = {
+        "eigenvalue": exact.eigenvalue_uncertainty(EIGENVALUES),
+        "gain": exact.gain_uncertainty,
+        "kernel": exact.kernel_uncertainty(),
+        "cost": exact.cost_uncertainty(initial),
+    }
+    cost = exact.cost(initial) if regulator else None
+    found = {
+        "exact": Target(exact.eigenvalues(EIGENVALUES), exact.gain, exact.kernel, cost, uncertainty)
+    }
+    if applies(problem):
+        found["paper"] = printed_target(problem)
+    return found
+
+
+def printed_target(problem: Problem) -> Target:
+    stated = paper.stated_eigenvalues(problem, EIGENVALUES)
+    if problem.name == "regulator":
+        printed = paper.DiagonalKernel(problem)
+        # From z = 1, the printed kernel promises the cost ∬ P = P⁰⁰.
+        return Target(stated, printed.gain, printed.kernel, float(printed.coefficients(0)))
+    gain, covariance = paper.filter_gain(problem), paper.filter_covariance(problem)
+    return Target(
+        stated,
+        lambda x: np.outer(gain, np.ones(len(x))),
+        lambda x1, x2: np.full((len(x1), len(x2)), covariance),
+        None,
+    )
