@@ -14,6 +14,7 @@ from .lumped import Lumped
 from .modes import Modes
 
 _TERMS = 2**14
+_SLOW = 32
 
 
 def applies(problem: Problem) -> bool:
@@ -47,13 +48,14 @@ class DiagonalKernel:
         n = np.asarray(n)
         a, gamma, q = (np.pi * n) ** 2, self.gamma(n), self.problem.weight.peak
         if self.repaired:
-            q = q * np.where(n == 0, 1, 2)
-        return (q if self.repaired else gamma * q) / (a + np.sqrt(a**2 + gamma * q))
+            source = q * np.where(n == 0, 1, 2)
+            return source / (a + np.sqrt(a**2 + gamma * source))
+        return gamma * q / (a + np.sqrt(a**2 + gamma * q))
 
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
-        """Entry [i, j] is P(x1[i], x2[j]). The part of Pⁿⁿ that falls like 1/n² is summed exactly."""
+        """Entry [i, j] is P(x1[i], x2[j]). The 1/n² part of Pⁿⁿ is summed exactly."""
         x1, x2 = self.problem.rod.positions(x1), self.problem.rod.positions(x2)
-        n = np.arange(min(200 * int(1 + np.sqrt(self.problem.bandwidth)), _TERMS))
+        n = np.arange(min(64 + int(24 * np.sqrt(self.problem.bandwidth)), _TERMS))
         leading = np.append(0, self._leading(n[1:]))
         left, right = (np.cos(np.pi * np.outer(n, x)) for x in (x1, x2))
         total = (left.T * (self.coefficients(n) - leading)) @ right
@@ -70,12 +72,13 @@ class DiagonalKernel:
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The true slowest eigenvalues of the rod under this gain."""
-        lumped, feedback = self._loop(whole(count, "count", most=limits.EIGENVALUES))
+        count = whole(count, "count", most=limits.EIGENVALUES)
+        lumped, feedback = self._loop if 2 * count <= _SLOW else self._lump(2 * count)
         return lumped.eigenvalues(feedback, count)
 
     def cost(self, initial: ProfileLike) -> float:
         """The true cost of using this gain from the state `initial`."""
-        lumped, feedback = self._loop(32)
+        lumped, feedback = self._loop
         if lumped.eigenvalues(feedback, 1)[0].real >= 0:
             return np.inf
         moments = Modes(self.problem.rod, 1024).moments(Profile(initial, 1.0, "initial"))
@@ -83,9 +86,13 @@ class DiagonalKernel:
         running = lumped.weight + feedback @ self.problem.penalty @ feedback.T
         return float(state @ lumped.lyapunov(feedback, running) @ state)
 
-    def _loop(self, count: int) -> tuple[Lumped, np.ndarray]:
+    @cached_property
+    def _loop(self) -> tuple[Lumped, np.ndarray]:
+        return self._lump(_SLOW)
+
+    def _lump(self, slow: int) -> tuple[Lumped, np.ndarray]:
         problem, n = self.problem, np.arange(_TERMS)
-        lumped = Lumped(problem, max(32, 2 * count), accuracy=1e-13)
+        lumped = Lumped(problem, slow, accuracy=1e-13)
         orthonormal = self.coefficients(n) / np.where(n == 0, 1, 2)
         inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
         feedback = -np.linalg.solve(problem.penalty, (orthonormal[:, None] * inputs).T).T

@@ -107,7 +107,7 @@ class Modes:
         y, weights = quadrature.gauss(np.linspace(0, 1, 5))
         modes = []
         for n in np.flatnonzero(balance(1.0)[0] < 0):
-            low, high = -((2 - min(self._biot.min(), 0)) ** 2), 1.0
+            low, high = -((2.0 - min(self._biot.min(), 0)) ** 2), 1.0
             for _ in range(64):
                 square = (low + high) / 2
                 low, high = (low, square) if balance(square)[0][n] < 0 else (square, high)

@@ -26,11 +26,11 @@ def check_solvable(problem: Problem) -> None:
     modes = Modes(rod, modes_below(rod, 0.0))
     neutral = np.abs(modes.decay) <= _NEUTRAL * (rod.rate + abs(rod.reaction))
     reach = np.abs(modes(problem.positions[problem.strengths != 0])) * np.sqrt(rod.length)
-    for n in np.flatnonzero(neutral | (modes.decay < 0)):
+    for n in np.flatnonzero(neutral | (modes.decay < 0)).tolist():
         if reach[n].max(initial=0) <= _UNTOUCHED:
-            raise problem.unreachable(int(n), 0.0 if neutral[n] else -modes.decay[n])
+            raise problem.unreachable(n, 0.0 if neutral[n] else -modes.decay[n])
         if neutral[n] and _touch(problem, modes, n) <= _UNTOUCHED * problem.weight.peak:
-            raise problem.unweighted(int(n))
+            raise problem.unweighted(n)
 
 
 def _touch(problem: Problem, modes: Modes, n: int) -> float:

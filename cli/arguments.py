@@ -14,7 +14,8 @@ FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate")
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """The options, with PETSc's own in `petsc`."""
-    own, petsc = [], []
+    own: list[str] = []
+    petsc: list[str] = []
     theirs = False
     for word in arguments:
         theirs = bool(_PETSC_OPTION.fullmatch(word)) or (theirs and not word.startswith("--"))

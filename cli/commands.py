@@ -1,7 +1,6 @@
 """Each command: from options to the library, and back as something to print."""
 
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -57,10 +56,10 @@ def export(options: Namespace, ranks: Ranks) -> Outcome:
     from ..fem.mesh import suitable_cells
 
     case = _solvable(options.case)
-    _on_first_rank(ranks, check_matrix_file, options.out)
+    ranks.once(lambda: check_matrix_file(options.out))
     cells = suitable_cells(case) if options.cells is None else options.cells
     data = fem.export(mesh := fem.Discretisation(case, options.degree, cells))
-    _on_first_rank(ranks, compare.write_matrices, options.out, data)
+    ranks.once(lambda: compare.write_matrices(options.out, data))
     record = {
         "format": FORMAT,
         "file": str(options.out),
@@ -153,25 +152,12 @@ def _solution(case: Case, solution: Solution) -> Outcome:
 def _writable(folder: Path, ranks: Ranks) -> Path:
     from ..compare.files import check_writable
 
-    _on_first_rank(ranks, check_writable, folder)
+    ranks.once(lambda: check_writable(folder))
     return folder
 
 
 def _reported(
     summary: str, result: Any, folder: Path | None, ranks: Ranks, passed: bool
 ) -> Outcome:
-    page = _on_first_rank(ranks, lambda: compare.write_report(result, folder)) if folder else None
+    page = ranks.once(lambda: compare.write_report(result, folder)) if folder else None
     return Outcome(result.to_json(), summary, (result, page), passed)
-
-
-def _on_first_rank(ranks: Ranks, action: Callable[..., Any], *arguments: Any) -> Any:
-    """Do `action` once. Its result, or its refusal, reaches every rank."""
-    outcome = None
-    if ranks.rank == 0:
-        try:
-            outcome = action(*arguments)
-        except InputError as error:
-            outcome = error
-    if isinstance(outcome := ranks.share(outcome), InputError):
-        raise outcome
-    return outcome

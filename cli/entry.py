@@ -1,6 +1,7 @@
 """From the command line to an exit status."""
 
 import contextlib
+import io
 import json
 import os
 import signal
@@ -18,10 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ranks = Ranks()
     with contextlib.ExitStack() as stack:
         if ranks.rank:
-            stack.enter_context(contextlib.redirect_stdout(None))
-            stack.enter_context(
-                contextlib.redirect_stderr(stack.enter_context(open(os.devnull, "w")))
-            )  # noqa: PTH123
+            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         options = parse(sys.argv[1:] if arguments is None else arguments)
     limit_threads()
     output = _claim_output() if options.json else sys.stdout

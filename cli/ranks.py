@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 _PATIENCE = 3.0  # seconds that a failed rank waits to learn whether the others failed too
@@ -32,9 +33,8 @@ class Ranks:
     def start(self, petsc_options: list[str]) -> None:
         """Start MPI and PETSc. If either is missing, the import of `fem` says how to get it."""
         try:
-            # isort: split
+            from mpi4py import MPI  # isort: skip
             import petsc4py
-            from mpi4py import MPI
         except (ImportError, RuntimeError):
             pass
         else:
@@ -45,9 +45,13 @@ class Ranks:
                 self._world, self._failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
         from .. import fem  # noqa: F401
 
-    def share[T](self, value: T) -> T:
-        """Rank 0's `value`."""
-        return self._world.bcast(value) if self._world else value
+    def once[T](self, action: Callable[[], T]) -> T:
+        """Do `action` on one rank, for all."""
+        if not self._world:
+            return action()
+        from ..fem.collective import on_first_rank
+
+        return on_first_rank(self._world, action)
 
     def fail(self, message: str, status: int) -> int:
         """Say `message` once. If only some ranks failed, the others are stuck: end them all."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.forms import compile_forms
+from ..fem.collective import on_first_rank
 from ..fem.stack import MPI
 from ..fem.threads import single_threaded
 from ..model.results import FORMAT, jsonable
 from .claims import costs, derivation, examples, filtering, studies, synthesis
-from .claims.bench import DEGREE, Bench
+from .claims.bench import Bench
 from .claims.claim import Claim
 from .provenance import provenance
 from .schedule import Progress
@@ -57,8 +57,7 @@ class Audit:
 def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> Audit:
     """Audit the paper. The meshes are small, so rank 0 does the work and the others get a copy."""
     comm = MPI.COMM_WORLD if comm is None else comm
-    compile_forms(DEGREE, comm)
-    return comm.bcast(_audit(progress or (lambda *_: None), comm.size) if comm.rank == 0 else None)
+    return on_first_rank(comm, lambda: _audit(progress or (lambda *_: None), comm.size))
 
 
 @single_threaded
@@ -76,12 +75,12 @@ def _audit(progress: Progress, ranks: int) -> Audit:
     converging = list(studies.studies(one, two, estimator))
     progress(2, 3, "what the slips cost")
     x = np.linspace(0, 1, 101)
-    sources = {"printed": one.printed, "exact": one.exact, "fem": one.discrete}
+    gains = {"printed": one.printed.gain, "exact": one.exact.gain, "fem": one.discrete.gain}
     return Audit(
         sorted(claims, key=lambda claim: claim.where),
         converging,
         costs.compare_gains(one) + costs.compare_gains(two),
         costs.sweep(one) + costs.sweep(two),
-        {"x": x} | {name: source.gain(x)[0] for name, source in sources.items()},
+        {"x": x} | {name: gain(x)[0] for name, gain in gains.items()},
         provenance(ranks),
     )

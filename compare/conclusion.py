@@ -48,7 +48,8 @@ def of_repetition(repetition: "Repetition") -> str:
     largest = f"the largest relative difference is {repetition.largest_difference:.1e}"
     if repetition.agrees:
         return f"This run agrees with the stored results: {largest}."
-    return f"This run differs from the stored results in {len(repetition.differences)} place(s): {largest}."
+    places = len(repetition.differences)
+    return f"This run differs from the stored results in {places} place(s): {largest}."
 
 
 def of_audit(audit: "Audit") -> list[str]:
@@ -59,7 +60,7 @@ def of_audit(audit: "Audit") -> list[str]:
         return " and ".join(f"{row['cost_ratio']:.{digits}f}" for row in rows)
 
     lines = [
-        f"Of the paper's {len(audit.claims)} statements, {counts['holds']} hold, "
+        f"Of {len(audit.claims)} statements in the paper, {counts['holds']} hold, "
         f"{counts['fails']} fail and {counts['undecidable']} cannot be decided.",
         f"From a uniform temperature, its gains cost {ratios('printed', 3)} times the optimum in "
         f"Examples 1 and 2; with two slips repaired, they cost {ratios('repaired', 7)} times.",
@@ -98,8 +99,9 @@ def of_simulation(simulation: "Simulation") -> list[str]:
         lines = [f"The simulation {'agrees' if all(checks) else 'does not agree'} with the series."]
     if cost := simulation.cost:
         lines.append(
-            f"Under state feedback it costs {number(cost.simulated)}, with {number(cost.remaining, 2)} "
-            f"still to come; z₀ᵀPz₀ is {number(cost.expected)} (relative error {cost.relative_error:.1e})."
+            f"Under state feedback it costs {number(cost.simulated)}, "
+            f"with {number(cost.remaining, 2)} still to come; "
+            f"z₀ᵀPz₀ is {number(cost.expected)} (relative error {cost.relative_error:.1e})."
         )
     if variance := simulation.variance:
         interval = "the run is too short for a confidence interval"

@@ -13,7 +13,7 @@ _SAFETY = 1.25  # Roache's factor for the grid convergence index on three meshes
 class Extrapolation:
     """Richardson's limit of a sequence, and the `order` that its differences show.
 
-    `band` is the grid convergence index in absolute terms, and `doubt` is how far off `limit` may be.
+    `band` is the grid convergence index in absolute terms; `doubt` is how far off `limit` may be.
     It is `steady` if the three meshes before gave much the same order.
     """
 
@@ -53,8 +53,8 @@ def judge(
     order, slack = orders[max(len(orders) - 2, 0)], 0.5 if erratic else 0.25
     needed = _LEVEL if expected is None else expected - max(slack, expected / 10)
     if reached:
-        # The drop to the floor bounds the order from below, and two coarse meshes prove nothing.
-        drop = _slope(widths, np.maximum(errors, floors), used[-1] + np.arange(2))
+        # The drop through the floor shows the order too, and two coarse meshes prove nothing.
+        drop = _slope(widths, np.maximum(errors, floors / 100), used[-1] + np.arange(2))
         return order, "converges" if len(used) == 2 or max(*orders, drop) >= needed else "too-slow"
     if orders[-1] < _LEVEL:
         return order, "stalls"
@@ -62,7 +62,7 @@ def judge(
 
 
 def extrapolate(widths: np.ndarray, values: np.ndarray, floors: np.ndarray) -> Extrapolation | None:
-    """From the three finest meshes that still differ. None if they do not converge monotonically."""
+    """From the three finest meshes. None if their values do not converge monotonically."""
     if len(values) < 2:
         return None
     moving = np.abs(np.diff(values)) > floors[1:] + floors[:-1]

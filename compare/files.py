@@ -75,7 +75,7 @@ def write_matrices(path: str | Path, data: dict[str, Any]) -> None:
     if path.suffix.lower() == ".mat":
         scipy.io.savemat(buffer, data, oned_as="column")
     else:
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for key, value in data.items():
             parts = ("data", "indices", "indptr", "shape") if scipy.sparse.issparse(value) else ()
             arrays |= {f"{key}_{part}": getattr(value, part) for part in parts} or {key: value}

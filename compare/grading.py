@@ -19,6 +19,7 @@ from .provenance import provenance
 from .study import Reading, Study, all_pass
 from .table import Column, read_table
 from .targets import printed_target
+from .wording import number
 
 _MARGIN = 10  # an order is read only from errors this far above their rounding
 _LIMITS = {
@@ -76,7 +77,8 @@ class Grade(Study):
         if self.limit:
             value = found.limit if found else self.readings[-1].value
             cause = f" That is {_LIMITS[self.limit]}." if self.limit in _LIMITS else ""
-            return f"It tends to a wrong limit, {_text(value)} in place of {_text(self.reference)}.{cause}"
+            wrong, right = number(value, 8), number(self.reference, 8)
+            return f"It tends to a wrong limit, {wrong} in place of {right}.{cause}"
         if self.verdict == "too-slow":
             expected = f", not {self.expected_order:g}" if self.expected_order else " only"
             return f"It tends to the exact value, but at order {order:.2f}{expected}."
@@ -161,7 +163,7 @@ def _grade(case: Case, column: Column, exact: ExactRiccati, order: float | None)
 
 
 def _jumpy(study: Study) -> bool:
-    """Whether the order swings up and down from mesh to mesh, as it does for points inside cells."""
+    """Whether the order swings up and down from mesh to mesh, as for points inside cells."""
     errors = np.maximum(study.errors, study.column("floor"))
     swings = np.diff(np.diff(np.log(errors)) / np.diff(np.log(study.column("width"))))
     return bool(swings.max() > 0.3 and swings.min() < -0.3)
@@ -184,7 +186,3 @@ def _suspects(
             yield "printed-gain", paper.DiagonalKernel(problem).eigenvalues(k + 1)[k]
     if column.position is None:
         yield from (("other-eigenvalue", value) for value in exact.eigenvalues(min(k + 3, 200)))
-
-
-def _text(value: complex) -> str:
-    return f"{value:.8g}" if value.imag else f"{value.real:.8g}"

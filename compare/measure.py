@@ -181,7 +181,7 @@ def _quadrature(mesh: fem.Discretisation, points: np.ndarray) -> tuple[np.ndarra
     edges = np.union1d(edges, points)
     owner = np.searchsorted(layout.nodes(numbers), edges[:-1], side="right") - 1
     kept = edges[:-1] < layout.nodes(numbers[:-1] + 1)[owner]
-    t, weights = np.polynomial.legendre.leggauss(mesh.degree + 3)
+    t, weights = np.polynomial.legendre.leggauss(mesh.degree + 2)
     half = np.diff(edges)[kept, None] / 2
     stands_for = np.diff(numbers)[owner[kept], None]
     return (edges[:-1][kept, None] + half * (1 + t)).ravel(), (stands_for * half * weights).ravel()

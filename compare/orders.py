@@ -6,7 +6,7 @@ from ..model import Problem
 
 
 def expected_order(kind: str, problem: Problem, degree: int, on_nodes: bool, smooth: bool) -> float:
-    """`kind` is eigenvalue, cost, gain_l2, gain_max or kernel. A weight with a kink is not `smooth`."""
+    """`kind` is eigenvalue, cost, gain_l2, gain_max or kernel. `smooth`: the weight has no kink."""
     p = degree
     if kind in ("eigenvalue", "cost"):
         order = min(2 * p, 5) if kind == "cost" else 2 * p

@@ -23,7 +23,7 @@ type _Key = tuple[str, str, str, int]
 
 @dataclass(frozen=True)
 class Repetition:
-    """The new run, and where it differs from the stored one by more than `TOLERANCE` of its scale."""
+    """The new run, and where it differs from the stored one by over `TOLERANCE` of its scale."""
 
     verification: Verification
     largest_difference: float

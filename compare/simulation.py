@@ -9,10 +9,11 @@ from scipy.special import stdtrit
 from .. import fem
 from ..analytic import ExactRiccati, quadrature
 from ..analytic.modes import Modes
+from ..fem.collective import on_first_rank
 from ..fem.mesh import suitable_cells
 from ..fem.stack import MPI
 from ..fem.trajectory import Trajectory, run
-from ..model import Case, InputError, RodError, case_to_dict, load_case
+from ..model import Case, InputError, case_to_dict, load_case
 from ..model.casefile import CaseLike
 from ..model.profile import Profile, ProfileLike
 from ..model.results import FORMAT, jsonable
@@ -31,7 +32,7 @@ _MOST_GROWTH = 15  # e-foldings, after which z − ẑ is lost in the rounding o
 
 @dataclass(frozen=True)
 class CostCheck:
-    """`simulated` over the run, plus what is `remaining` at its end, against z₀ᵀPz₀ from the series."""
+    """`simulated` over the run plus what is `remaining` at its end, against the series' z₀ᵀPz₀."""
 
     simulated: float
     remaining: float
@@ -102,7 +103,7 @@ def simulate(
     seed: int = 0,
     comm: MPI.Comm | None = None,
 ) -> Simulation:
-    """Run rod and compensator from z = `initial` and ẑ = 0, or state feedback if there is no sensor.
+    """Run rod and compensator from z = `initial` and ẑ = 0; with no sensor, state feedback.
 
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
@@ -116,15 +117,10 @@ def simulate(
         "seed": whole(seed, "seed", least=0),
     }
     state = Profile(initial, case.rod.length, "initial")
-    outcome: Any = None
-    if comm.rank == 0:
-        try:
-            outcome = _simulate(case, state, options)
-        except RodError as error:
-            outcome = error
-    if isinstance(outcome := comm.bcast(outcome), RodError):
-        raise outcome
-    return Simulation(case, *outcome, provenance(comm.size))
+    options, trajectory, cost, variance = on_first_rank(
+        comm, lambda: _simulate(case, state, options)
+    )
+    return Simulation(case, options, trajectory, cost, variance, provenance(comm.size))
 
 
 def _simulate(
@@ -174,12 +170,13 @@ def _variance(trajectory: Trajectory, exact: ExactRiccati, lag: float) -> Varian
         quadrature.refine(np.array([0, rod.length]), 8, exact.problem.positions, rod.length / 100)
     )
     expected = float(weights @ np.diag(exact.kernel(x, x)))
-    settled = np.asarray(trajectory.squared_error)[times > min(_SETTLING * lag, times[-1] / 2)]
+    squares = np.asarray(trajectory.squared_error)
+    settled = squares[times > min(_SETTLING * lag, times[-1] / 2)]
     if times[-1] < (_SETTLING + _LEAST_RECORD) * lag:
         return VarianceCheck(float(settled.mean()), expected, None)
     means = np.array([batch.mean() for batch in np.array_split(settled, _BATCHES)])
     mean, quantile = float(means.mean()), stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)
     # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
     factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
-    blur = 1e-12 * float(np.max(trajectory.squared_error))
+    blur = 1e-12 * float(squares.max())
     return VarianceCheck(mean, expected, (mean / factor - blur, mean * factor + blur))

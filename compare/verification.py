@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .. import fem
@@ -93,9 +94,9 @@ def verify(
     """Hold the finite elements against the series. The result is returned on every rank of `comm`.
 
     With no `cases`, it takes the paper's three examples and audits the paper too. With no `cells`,
-    it picks meshes to suit each case, and refines up to three more times while an order is unsettled.
+    it picks meshes for each case, and refines up to three more times while an order is unsettled.
     """
-    listed = EXAMPLES if not cases else cases if isinstance(cases, list | tuple) else [cases]
+    listed = [cases] if isinstance(cases, Case | str | Path) else cases or EXAMPLES
     degrees = sorted({whole(degree, "degrees", most=limits.DEGREE) for degree in degrees})
     given = None if cells is None else sorted({whole(count, "cells") for count in cells})
     if not degrees or (given is not None and len(given) < 2):

@@ -75,7 +75,7 @@ class Basis:
 
 
 def _sample_sites(discretisation: Discretisation) -> np.ndarray:
-    """Positions all along the rod, and ever closer to its ends and points, down to the mesh's scale."""
+    """Positions along the rod, ever closer to its ends and points, down to the mesh's scale."""
     layout, degree = discretisation.space.layout, discretisation.degree
     last = layout.cells * degree
     steps = np.round(1.1 ** np.arange(np.log(last) / np.log(1.1)))

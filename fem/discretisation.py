@@ -9,6 +9,7 @@ import scipy.sparse
 
 from ..model import InputError, Problem, limits, load_case
 from ..model.casefile import CaseLike
+from ..model.results import Gain
 from ..model.values import whole
 from .capacity import check_capacity
 from .mesh import Layout, accurate_cells
@@ -17,7 +18,7 @@ from .segments import Segments
 from .space import Space, apply
 from .stack import MPI
 
-_CHUNK = 2048
+_CHUNK = 768
 
 
 class Discretisation:
@@ -91,6 +92,14 @@ class Discretisation:
             return constant * self.segments.volumes
         return self.space.assemble_load(function)
 
+    def loads(self, functions: Gain) -> np.ndarray:
+        """The load of each row of `functions`(x)."""
+
+        def row(k: int) -> np.ndarray:
+            return self.load(lambda x: functions(x)[k])
+
+        return np.array([row(k) for k in range(len(functions(np.zeros(1))))])
+
     def stiffness_times(self, functions: np.ndarray) -> np.ndarray:
         """S z. Differences are taken first, since the entries of S are large and nearly cancel."""
         loads = self.robin * functions - self.case.rod.reaction * apply(self.mass, functions)
@@ -101,7 +110,7 @@ class Discretisation:
         return loads
 
     def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The functions' inner products in S + `safe_shift` · M and in M, again from differences."""
+        """The inner products in S + `safe_shift` · M and in M, again from differences."""
         energy, mass = totals = np.zeros((2, len(functions), len(functions)))
         # Chunks keep the temporaries in the cache.
         for start in range(0, self.space.size, _CHUNK):

@@ -9,6 +9,7 @@ from os import environ
 from typing import Any
 
 from ..model import MissingStackError
+from .collective import on_first_rank
 from .stack import MPI, basix, create_domain, dolfinx, ufl
 
 
@@ -25,14 +26,7 @@ class Forms:
 
 def compile_forms(degree: int, comm: MPI.Comm) -> Forms:
     """Rank 0 compiles and the others then load its work, so a cold cache causes no race."""
-    failure = None
-    if comm.rank == 0:
-        try:
-            _forms(degree)
-        except MissingStackError as error:
-            failure = error
-    if failure := comm.bcast(failure):
-        raise failure
+    on_first_rank(comm, lambda: bool(_forms(degree)))
     return _forms(degree)
 
 

@@ -57,7 +57,7 @@ def closed_loop(discretisation: Discretisation, problem: Problem, gain: np.ndarr
 def coupled_loop(
     discretisation: Discretisation, control: np.ndarray | None, correction: np.ndarray
 ) -> Loop:
-    """Rod and compensator in (z, ẑ), for K and L given as loads. The controls are its first outputs."""
+    """Rod and compensator in (z, ẑ), for K and L as loads. Its first outputs are the controls."""
     case = discretisation.case
 
     def on(loads: np.ndarray, rod: int, estimate: int) -> np.ndarray:

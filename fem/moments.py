@@ -51,7 +51,7 @@ def _adapt(
         left, right = integrate(cell, offset, size), integrate(cell, offset + size, size)
         error = np.abs(left + right - whole).max(axis=1) * widths[cell]
         scale = max(scale, np.abs(whole).max() / (2 * size))
-        again = (error > 1e-15 * scale * length) | (size * widths[cell] > length / 128)
+        again = (error > 1e-15 * scale * length) | (size * widths[cell] > length / 48)
         if depth == _DEEPEST or len(cell) > 16 * _BLOCK:
             again[:] = False
         np.add.at(total, cell[~again], (left + right)[~again])

@@ -39,16 +39,13 @@ class Projection:
         self._discretisation, self._problem, self._weight = discretisation, problem, weight
         self._seeds = seeds = weight.loads if problem.coherent else sources
         rod, basis = problem.rod, Basis(discretisation)
-        # The gain draws on every rate from 0 up. The modes that are not in the basis from the
-        # start decay at `gap` or faster.
-        gap = 8 * rod.rate + max(-rod.reaction, rod.growth_bound)
-        rates = rate_grid(discretisation, gap / 100)
+        # The gain draws on every rate from 0 up. The few modes slower than `gap` are in the basis
+        # from the start, or enter it at once.
+        gap = 60 * rod.rate + max(-rod.reaction, rod.growth_bound)
+        rates = rate_grid(discretisation, gap / 600)
         growth, extra = self._slow_modes(rates[0])
-        shifts, target = (
-            Shifts(rates, self._share(rates), growth, gap),
-            min(tolerance, 1e-3) * _SLACK,
-        )
-        self.residual = np.inf
+        shifts = Shifts(rates, self._share(rates), growth, gap)
+        target, self.residual = min(tolerance, 1e-3) * _SLACK, np.inf
         for _ in range(_ROUNDS):
             poles = shifts.extend(target)
             shares = np.append(np.ones(len(extra)), self._share(np.repeat(poles, len(seeds))))
@@ -62,15 +59,15 @@ class Projection:
             measure = self._coherent_residual if problem.coherent else self._response_residual
             previous = self.residual
             self.residual = float(max(measure(basis, s) for s in _probes(shifts)))
-            if self.residual <= tolerance or self.residual > previous / 1.5:
+            stalled = self.residual > previous / 1.5 and target < 1e-12
+            if self.residual <= tolerance or stalled:
                 break
             target = min(target, shifts.error) * np.clip(tolerance / self.residual / 3, 1e-4, 0.1)
 
     def _share(self, rate: np.ndarray | float) -> np.ndarray:
         """How much of the gain depends on the responses at `rate`."""
-        return np.minimum(1, (knee(self._problem) + 2 * self._problem.rod.rate) / rate) ** (
-            1 if self._problem.coherent else 2
-        )
+        ratio = (knee(self._problem) + 2 * self._problem.rod.rate) / rate
+        return np.minimum(1, ratio) ** (1 if self._problem.coherent else 2)
 
     def _slow_modes(self, shift: float) -> tuple[np.ndarray, np.ndarray]:
         """Eigenvalues and modes that grow or nearly do, whether or not the sources reach them."""
@@ -118,7 +115,7 @@ class Projection:
 
 
 def _probes(shifts: Shifts) -> list[float]:
-    """Rates where the error peaks: in the first gap between poles, in a later one, and past them."""
+    """Rates where the error peaks: in the first gap between poles, in a later one, and beyond."""
     ladder = np.sort(shifts.chosen)
     gaps = np.sqrt(ladder[:-1] * ladder[1:])
     return [shifts.clear(rate) for rate in (gaps[0], gaps[2 * len(gaps) // 3], 3 * ladder[-1])]

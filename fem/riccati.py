@@ -134,7 +134,7 @@ def solve(
 ) -> Solution:
     """The finite-element solution of `case` on one mesh, returned on every rank of `comm`.
 
-    It has `count` eigenvalues and the gains at the positions `at`. By default the mesh suits the case.
+    It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
     """
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.rod.positions(at, "at")

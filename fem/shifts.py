@@ -9,7 +9,7 @@ _MOST = 1000
 
 
 class Shifts:
-    """Greedy (Leja) shifts. They shrink weight(λ) ∏ |(λ − σ_j)/(λ + σ_j + gap)|² over the `rates` λ.
+    """Greedy (Leja) shifts. They shrink weight(λ) ∏ |(λ − σ_j)/(λ + σ_j + gap)|² over `rates`.
 
     They keep clear of the rates in `avoid`, at which S + σM is singular.
     """

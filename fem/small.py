@@ -64,7 +64,7 @@ def _schur_start(
     start = np.zeros_like(weight)
     if rates[0] > 0 and np.abs(weight @ inputs).max() == 0:
         return start
-    n = max(1, np.count_nonzero(rates < 1e3 * knee(problem)))
+    n = max(1, int(np.searchsorted(rates, 1e3 * knee(problem))))
     coupling = inputs[:n] @ inputs[:n].T
     unit = knee(problem) / np.abs(coupling).max()
     # The added weight keeps a nearly neutral mode's two eigenvalues apart.

@@ -1,5 +1,7 @@
 """The slowest eigenvalues and eigenfunctions of closed loops."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,7 +27,7 @@ class Spectrum:
         """
         shift, coarse = self._loop.shift, self._loop.discretisation.space
         last = np.abs(shift - self.eigenvalues).max()
-        count = np.count_nonzero(np.abs(shift - self._modes()[0]) <= last * (1 + 1e-8))
+        count = int((np.abs(shift - self._modes()[0]) <= last * (1 + 1e-8)).sum())
         mixture = np.random.default_rng(0).uniform(1, 2, count) @ self._states[:count, 0]
         start = np.interp(loop.discretisation.space.x, coarse.x, mixture)
         found, states = polish(loop, shift, count, start[None])
@@ -65,7 +67,7 @@ def search(loop: Loop, count: int, *, real: bool = False, mirror: float | None =
     """The `count` slowest modes. Unless they are known to be `real`, the search widens to take in
     complex pairs that are slow and yet far from the shift.
 
-    A Hamiltonian's eigenvalues come as ±λ: give it a shift as `mirror`, and the stable half is kept.
+    A Hamiltonian's eigenvalues come as ±λ: give its shift as `mirror` to keep the stable half.
     """
     count = whole(count, "count", most=limits.EIGENVALUES)
     shift = loop.discretisation.safe_shift if mirror is None else mirror
@@ -116,10 +118,11 @@ def point_feedback_spectrum(
 
 def gain_loads(discretisation: Discretisation, problem: Problem, gain: Gain) -> np.ndarray:
     """∫ gain_k v dx for each k."""
-    owner = getattr(gain, "__self__", None)
+    # A gain that was solved on this very mesh needs no quadrature.
+    owner: Any = getattr(gain, "__self__", None)
     if getattr(owner, "discretisation", None) is discretisation and owner.problem is problem:
         return owner.loads
     size = len(problem.positions)
     if (shape := np.shape(gain(np.zeros(2)))) != (size, 2):
         raise InputError(f"gain: at 2 positions it has the shape {shape}, not {(size, 2)}")
-    return np.array([discretisation.load(lambda x, k=k: gain(x)[k]) for k in range(size)])
+    return discretisation.loads(gain)

@@ -9,11 +9,11 @@ import numpy as np
 from ..model import MissingStackError
 
 try:
-    # isort: split
+    # First, or a DOLFINx wheel cannot find its MPI.
+    from mpi4py import MPI  # isort: skip
     import basix.ufl
     import dolfinx
     import ufl
-    from mpi4py import MPI  # first, or a DOLFINx wheel cannot find its MPI
     from petsc4py import PETSc
     from slepc4py import SLEPc
 except (ImportError, RuntimeError) as error:

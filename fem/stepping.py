@@ -32,7 +32,7 @@ def integrate(
     forcing: Callable[[float], np.ndarray | float],
     observe: Callable[[np.ndarray], None],
 ) -> None:
-    """Take the given `steps`, on one rank. `forcing(dt)` is a step's load; `observe` sees each state."""
+    """Take `steps`, on one rank. `forcing(dt)` is a step's load, and `observe` sees each state."""
     discretisation, size = loop.discretisation, initial.size
     inputs, outputs = (loads.reshape(-1, size) for loads in (loop.inputs, loop.outputs))
     load: np.ndarray | float = 0.0
@@ -51,7 +51,8 @@ def integrate(
         load = forcing(step)
 
     state = PETSc.Vec().createWithArray(initial.ravel().copy(), comm=PETSc.COMM_SELF)
-    shell = PETSc.Mat().createPython((size, size), None, PETSc.COMM_SELF)
+    solver = _Solver(loop)  # also stands in for the Jacobian, which is never applied
+    shell = PETSc.Mat().createPython((size, size), solver, PETSc.COMM_SELF)
     shell.setUp()
     ts = PETSc.TS().create(PETSc.COMM_SELF)
     ts.setProblemType(PETSc.TS.ProblemType.LINEAR)
@@ -69,7 +70,7 @@ def integrate(
     ts.getKSP().setOptionsPrefix("step_")
     ts.getKSP().setType("preonly")
     ts.getKSP().getPC().setType("python")
-    ts.getKSP().getPC().setPythonContext(_Solver(loop))
+    ts.getKSP().getPC().setPythonContext(solver)
     ts.setFromOptions()
     observe(initial)
     try:

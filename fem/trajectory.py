@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,8 @@ def run(
     forcing = (lambda _: 0.0) if seed is None else _noise(mesh, estimator, seed)
     integrate(loop, start, sizes, forcing, observe)
 
-    frames, extras = np.array(pictures), {}
+    frames = np.array(pictures)
+    extras: dict[str, Any] = {}
     if regulator:
         controls = np.array(readings)[:, : len(regulator.nodal_gain)]
         held = (controls[1:] + controls[:-1]) / 2
@@ -88,7 +90,7 @@ def run(
 
 
 def _graded(duration: float, steps: int, first: float) -> np.ndarray:
-    """Steps that grow from `first`: the midpoint rule damps a mode only with steps on its own scale."""
+    """Steps that grow from `first`: the midpoint rule damps a mode only with steps of its scale."""
     step = duration / steps
     ramp = step * np.exp(np.arange(np.log(min(first / step, 0.1)), 0, 0.1))
     return np.append(ramp, np.full(steps, (duration - ramp.sum()) / steps))

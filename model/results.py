@@ -3,25 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from .profile import ProfileLike
 
 FORMAT = 1
 
 type Gain = Callable[[np.ndarray], np.ndarray]
 """Maps positions x to an array whose entry [k, j] is gain k at x[j]."""
-
-
-class Riccati(Protocol):
-    """A solved `Problem`, from either method."""
-
-    def eigenvalues(self, count: int) -> np.ndarray: ...
-    def gain(self, x: ArrayLike) -> np.ndarray: ...
-    def cost(self, initial: ProfileLike) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)

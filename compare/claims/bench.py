@@ -26,7 +26,7 @@ X, DX = _rule()
 
 
 class Bench:
-    """One problem of `case`, by the series and by finite elements. Each is solved when first used."""
+    """One problem of `case`, by the series and by finite elements, each solved on first use."""
 
     def __init__(self, case: Case | str, part: str = "regulator") -> None:
         self.case = load_case(case)

@@ -61,7 +61,7 @@ def _gain_and_spectrum(bench: Bench, name: str, where: str, formula: str) -> Ite
         where,
         f"The slowest closed-loop eigenvalue is {formula}.",
         "the slowest eigenvalue under the optimal gain",
-        np.ravel(paper.stated_eigenvalues(bench.problem, 1))[0],
+        np.asarray(paper.stated_eigenvalues(bench.problem, 1))[0],
         bench.exact.eigenvalues(1)[0].real,
         bench.discrete.eigenvalues(1)[0].real,
         f"Under the printed gain the slowest three are {under_printed}.".replace("-", "−"),

@@ -15,7 +15,7 @@ _UNEQUAL = "C = (1, 2), D = (½, 2), B = 1.5"
 
 
 def claims(three: Bench) -> Iterator[Claim]:
-    """`three` is Example 3's filter. Its constants are all 1, so general formulas get other ones."""
+    """`three` is Example 3's filter. Its constants are all 1, so general formulas get others."""
     sensors = [Sensor(0.25, 1, 0.5), Sensor(0.75, 2, 2)]
     general = Bench(Case(sensors=sensors, disturbance=Disturbance(strength=1.5)), "filter")
     problem, x = general.problem, [0, 0.5, 1]

@@ -18,7 +18,7 @@ from ..targets import Target
 from .bench import Bench
 
 _LADDERS = {1: (16, 32, 64), 2: (8, 16, 32), 3: (8, 16, 32)}
-_TERMS = 32
+_TERMS = 24
 
 type _Probe = Callable[[fem.Discretisation], dict[tuple[str, str], Comparison]]
 """Maps a mesh to comparisons, by the quantity's name and its kind."""
@@ -61,7 +61,7 @@ def manufactured_weight(bench: Bench, mesh: fem.Discretisation) -> np.ndarray:
     n, mass = np.arange(_TERMS), mesh.matrices()[0].toarray()
     limit = bench.printed.gamma(n) * bench.problem.weight.peak / 2
     rest = (np.pi * n) ** 2 * bench.printed.coefficients(n) - limit
-    modes = np.array([mesh.load(lambda x, k=k: paper.open_loop_modes(k + 1, x)[k]) for k in n])
+    modes = mesh.loads(lambda x: paper.open_loop_modes(_TERMS, x))
     gain = gain_loads(mesh, bench.problem, bench.printed.gain)
     local = (limit[0] + limit[1]) / 2 * mass + (limit[0] - limit[1]) / 2 * mass[::-1]
     return local + (modes.T * rest) @ modes + gain.T @ bench.problem.penalty @ gain
@@ -90,7 +90,7 @@ def _printed_loop(
 def _delta(
     bench: Bench, series: np.ndarray, mesh: fem.Discretisation
 ) -> dict[tuple[str, str], Comparison]:
-    """A mode that the root equation covers is held against its root, the others against the series."""
+    """A mode that the root equation covers is held against its root, others against the series."""
     problem, roots = bench.problem, -16 * paper.roots(len(series)) ** 2
     gains = paper.filter_gain(problem)
     found = point_feedback_spectrum(mesh, problem.positions, gains, len(series)).eigenvalues.real

@@ -9,7 +9,7 @@ from ..files import write_files
 from ..study import Study
 from ..wording import by_family, label
 from .audit_plots import finding_figure
-from .canvas import render
+from .canvas import render, render_pages
 from .case_plots import solution_figure
 from .error_plots import error_figure
 from .pages import page
@@ -33,7 +33,7 @@ type _Files = dict[str, str | bytes]
 def write_report(
     result: "Verification | Repetition | Audit | Grading | Simulation", folder: str | Path
 ) -> Path:
-    """Write `result` into `folder`, and return the path of its page. Under MPI, call it on one rank."""
+    """Write `result` into `folder` and return its page's path. Under MPI, call it on one rank."""
     # By name, since importing the classes would need DOLFINx.
     build: Any = {
         "Verification": _verification,
@@ -49,18 +49,16 @@ def _verification(result: "Verification", repetition: "Repetition | None" = None
     runs = [run for run in result.runs if run.studies]
     sections = [(run, _errors(run.studies), solution_figure(run)) for run in runs]
     audit = _audit_figures(result.audit) if result.audit else None
-    files: _Files = {
+    figures = [figure for _, *pair in sections for figure in pair] + [*(audit or {}).values()]
+    return {
         "report.html": page(
             "verify", result=result, sections=sections, figures=audit, repetition=repetition
         ),
         "results.json": _json(repetition or result),
         "results.csv": csv_table(result.studies),
         "results.tex": latex_tables(result.studies),
+        "figures.pdf": render_pages(figures),
     }
-    for number, (_, errors, solution) in enumerate(sections, start=1):
-        files[f"figures/case{number}-errors.pdf"] = render(errors, "pdf")
-        files[f"figures/case{number}-solution.pdf"] = render(solution, "pdf")
-    return files
 
 
 def _audit(audit: "Audit") -> _Files:
@@ -69,8 +67,8 @@ def _audit(audit: "Audit") -> _Files:
         "audit.html": page("audit", audit=audit, figures=figures),
         "audit.json": _json(audit),
         "audit.csv": csv_table(audit.studies),
-        "figures/audit-finding.pdf": render(figures["finding"], "pdf"),
-        "figures/audit-finding.svg": render(figures["finding"], "svg"),
+        "audit.pdf": render_pages(figures.values()),
+        "audit.svg": render(figures["finding"], "svg"),
     }
 
 
@@ -80,7 +78,7 @@ def _grading(grading: "Grading") -> _Files:
         "grade.html": page("grade", grading=grading, figure=figure),
         "grade.json": _json(grading),
         "grade.tex": latex_tables(grading.studies),
-        "figures/grade-errors.pdf": render(figure, "pdf"),
+        "grade.pdf": render_pages([figure]),
     }
 
 

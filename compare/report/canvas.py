@@ -2,19 +2,21 @@
 
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933", "#882255")
 PRINTED = "#D55E00"
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
@@ -60,6 +62,7 @@ def legend(figure: Figure) -> Figure:
         for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
+        entries = dict(sorted(entries.items(), key=lambda item: not item[0].startswith("degree")))
         figure.legend(entries.values(), entries, loc="lower center", ncols=min(len(entries), 7))
     return figure
 
@@ -75,7 +78,17 @@ def decades(axis: Axis) -> None:
 
 @styled
 def render(figure: Figure, kind: str) -> bytes:
+    """As "svg" or "png"."""
     buffer = io.BytesIO()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    figure.savefig(buffer, format=kind, dpi=130, metadata=undated)
+    figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    return buffer.getvalue()
+
+
+@styled
+def render_pages(figures: Iterable[Figure]) -> bytes:
+    """A PDF with one figure on each page. Embedding the font is slow, and this does it once."""
+    buffer = io.BytesIO()
+    with PdfPages(buffer, metadata={"CreationDate": None}) as pages:
+        for figure in list(figures) or [Figure()]:
+            pages.savefig(figure)
     return buffer.getvalue()

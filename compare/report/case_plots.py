@@ -1,6 +1,6 @@
 """A case's gains, spectra and kernels."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @styled
 def solution_figure(run: "CaseRun") -> Figure:
-    """A row for each problem. The finite elements are those of the finest mesh of the top degree."""
+    """A row for each problem. The finite elements are the top degree's finest."""
     meshes = run.measurements[max(run.measurements)]
     finest, problems = meshes[max(meshes)], run.case.problems
     figure, axes = panels(3 * len(problems))
@@ -35,7 +35,7 @@ def _gains(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") 
     if "paper" in targets:
         ax.plot(x, targets["paper"].gain(x).T, "--", color=PRINTED, label="printed")
     if np.ptp(ax.get_ylim()) < 1e-6 * np.abs(gains).max():
-        ax.set_ylim(sorted((0, 2 * gains[0, 0])))
+        ax.set_ylim(*sorted((0, 2 * gains[0, 0])))
     ax.set(title=f"{problem.name} gains {letter}(x)", xlabel="x")
 
 
@@ -43,7 +43,7 @@ def _spectrum(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement
     targets, found = run.targets[problem.name], finest.eigenvalues[problem.name]
     exact = np.asarray(targets["exact"].eigenvalues)
     stated = targets["paper"].eigenvalues if "paper" in targets else None
-    ring = {"color": COLOURS[0], "markerfacecolor": "none", "markersize": 9}
+    ring: dict[str, Any] = {"color": COLOURS[0], "markerfacecolor": "none", "markersize": 9}
     if exact.imag.any():
         ax.plot(exact.real, exact.imag, "o", **ring)
         ax.plot(found.real, found.imag, "k.")
@@ -66,7 +66,7 @@ def _kernel(ax: Axes, run: "CaseRun", problem: "Problem", _: "Measurement") -> N
     x = np.linspace(0, length, 101)
     kernel = run.targets[problem.name]["exact"].kernel(x, x)
     flat = np.ptp(kernel) <= 1e-6 * np.abs(kernel).max()
-    limits = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if flat else {}
+    limits: dict[str, Any] = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if flat else {}
     image = ax.imshow(kernel, origin="lower", extent=(0, length, 0, length), **limits)
     ax.figure.colorbar(image, ax=ax)
     title = "exact kernel P" if problem.sign < 0 else "exact error covariance Σ"

@@ -1,6 +1,7 @@
 """Log-log plots of error against cells."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ def error_figure(groups: Mapping[str, Sequence[Study]]) -> Figure:
             _draw_degree(ax, [study for study in main if study.degree == degree], degree)
         for study in studies:
             if study.target != main[0].target and study.degree == studies[0].degree:
-                style = {"color": PRINTED, "label": "against the paper's value"}
+                style: dict[str, Any] = {"color": PRINTED, "label": "against the paper's value"}
                 ax.plot(study.column("cells"), _relative(study), "x--", linewidth=0.8, **style)
         ax.set(xscale="log", yscale="log", title=title, xlabel="cells")
         ax.set_ylabel("" if index % 3 else "relative error")
@@ -40,20 +41,21 @@ def _relative(study: Study) -> np.ndarray:
 
 
 def _draw_degree(ax: Axes, studies: Sequence[Study], degree: int | None) -> None:
-    """All the studies go into one line, with gaps between them: few artists draw fast."""
-    colour, name = COLOURS[(degree or 1) - 1], f"degree {degree}" if degree else "the solver"
-    cells = np.concatenate([np.append(study.column("cells"), np.nan) for study in studies])
-    errors = np.concatenate([np.append(_relative(study), np.nan) for study in studies])
-    floored = np.concatenate([np.append(s.errors <= s.column("floor"), False) for s in studies])
-    ax.plot(cells, errors, "o-", color=colour, label=name, linewidth=0.9, markersize=3)
-    if floored.any():
+    """The study with the largest error in full, and any others faintly."""
+    colour = COLOURS[(degree or 1) - 1]
+    top = max(studies, key=lambda study: _relative(study)[-1])
+    for study in studies:
+        ax.plot(study.column("cells"), _relative(study), color=colour, linewidth=0.6, alpha=0.35)
+    cells, errors = top.column("cells"), _relative(top)
+    ax.plot(cells, errors, "o-", color=colour, label=f"degree {degree}" if degree else "the solver")
+    if (floored := top.errors <= top.column("floor")).any():
         ax.plot(cells[floored], errors[floored], "o", color=colour, markerfacecolor="white")
         ax.plot([], [], "o", color="0.4", markerfacecolor="white", label="at the floor")
-
-    top = max(studies, key=lambda study: _relative(study)[-1])
     (used,) = np.nonzero(top.errors > top.column("floor"))
     if top.expected_order and len(used) > 1:
         span = top.column("cells")[used[-3:][[0, -1]]]
         line = 3 * _relative(top)[used[-1]] * (span[-1] / span) ** top.expected_order
         ax.plot(span, line, ":", color="0.25", label="expected slope")
-        ax.annotate(f" {top.expected_order:g}", (span[-1], line[-1]), va="center", color="0.25")
+        ax.annotate(
+            f"{top.expected_order:g}", (span[-1], 1.3 * line[-1]), ha="center", color="0.25"
+        )

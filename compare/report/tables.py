@@ -63,9 +63,10 @@ def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
             f"{expected:g}" if expected else "--",
         ]
         rows.append([_tex(label(study.quantity)), *(errors.get(n, "--") for n in cells), *orders])
+    title = _tex(case) + (f", degree {degree}" if degree else "")
     lines = [
         r"\begin{table}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{Relative errors on $N$ cells: {_tex(case)}{f', degree {degree}' * bool(degree)}.}}",
+        rf"\caption{{Relative errors on $N$ cells: {title}.}}",
         rf"\begin{{tabular}}{{l{'r' * (len(heading) - 1)}}}\hline",
         " & ".join(heading) + r" \\ \hline",
         *(" & ".join(row) + r" \\" for row in rows),

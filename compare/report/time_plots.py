@@ -1,6 +1,6 @@
 """A simulation's temperature, estimation error and controls."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +40,13 @@ def time_figure(simulation: "Simulation") -> Figure:
 def _field(ax: Axes, times: np.ndarray, x: np.ndarray, values: np.ndarray, title: str) -> None:
     frames = np.searchsorted(times, np.linspace(0, times[-1], 600)).clip(max=len(times) - 1)
     size = np.abs(values[frames]).max() or 1
-    style = {"origin": "lower", "aspect": "auto", "cmap": "RdBu_r", "vmin": -size, "vmax": size}
+    style: dict[str, Any] = {
+        "origin": "lower",
+        "aspect": "auto",
+        "cmap": "RdBu_r",
+        "vmin": -size,
+        "vmax": size,
+    }
     image = ax.imshow(values[frames].T, extent=(0, times[-1], 0, x[-1]), **style)
     ax.figure.colorbar(image, ax=ax)
     ax.set(title=title, xlabel="t", ylabel="x")
