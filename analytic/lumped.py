@@ -28,7 +28,9 @@ class Lumped:
         rod, points = problem.rod, np.unique(problem.positions)
         modes = Modes(rod, slow + 1)
         first_fast = modes.decay[slow]
-        self._poles = _poles(first_fast, max(problem.bandwidth, rod.rate), accuracy)
+        self._poles = rod.growth_bound + _poles(
+            first_fast, max(problem.bandwidth, rod.rate), accuracy
+        )
         self._points = points
 
         finest = 2 * np.sqrt(rod.diffusivity / self._poles[-1])
@@ -131,6 +133,7 @@ class Lumped:
                 inputs / (unit * np.sqrt(scale)),
                 weight,
                 np.eye(inputs.shape[1]),
+                balanced=False,  # it is scaled above, and balancing spoils nearly diagonal systems
             )
         except (np.linalg.LinAlgError, ValueError):
             raise _failure(problem) from None

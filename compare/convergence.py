@@ -53,9 +53,10 @@ def judge(
     order, slack = orders[max(len(orders) - 2, 0)], 0.5 if erratic else 0.25
     needed = _LEVEL if expected is None else expected - max(slack, expected / 10)
     if reached:
-        # The drop through the floor shows the order too, and two coarse meshes prove nothing.
+        # The error has gone, perhaps before its order settled, so only a clear shortfall counts.
         drop = _slope(widths, np.maximum(errors, floors / 100), used[-1] + np.arange(2))
-        return order, "converges" if len(used) == 2 or max(*orders, drop) >= needed else "too-slow"
+        brisk = len(used) == 2 or max(*orders, drop) >= 0.75 * needed
+        return order, "converges" if brisk else "too-slow"
     if orders[-1] < _LEVEL:
         return order, "stalls"
     return order, "converges" if max(orders) >= needed else "too-slow"

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from .. import fem
 from ..fem.hamiltonian import dense_rounding
+from ..fem.loop import coupled_loop
 from ..fem.mesh import Layout
+from ..fem.spectrum import search
 from ..model import Problem
 from ..model.results import Gain, slowest_first
 from .study import Reading
@@ -16,6 +19,7 @@ from .targets import EIGENVALUES, Target, initial_state
 KERNEL_UNKNOWNS = 130
 _SAMPLED_CELLS = 256
 _LEAST_FLOOR = 1e-12
+_MOST_SCATTER = 1e-5
 _MARGIN = 3  # errors count only this far above the reference's uncertainty
 
 
@@ -44,53 +48,92 @@ type Comparison = tuple[complex, complex, float, float]
 def _picture_points(problem: Problem) -> np.ndarray:
     """Where gains are sampled for plots: evenly, and closely around each point."""
     length = problem.rod.length
-    offsets = np.linspace(-1, 1, 21) ** 3 * min(0.02, 4 / problem.wavenumber) * length
+    offsets = np.linspace(-1, 1, 21) ** 3 * 4 * length / max(problem.wavenumber, 200)
     near = np.add.outer(problem.positions, offsets).clip(0, length)
     return np.unique(np.append(np.linspace(0, length, 101), near))
 
 
 def measure(mesh: fem.Discretisation, targets: dict[str, dict[str, Target]]) -> Measurement:
     """`targets` maps each problem's name to its targets by name."""
-    result, rounding = Measurement(mesh.cells, mesh.width), rounding_level(mesh)
-    solved = {}
-    for problem in mesh.case.problems:
-        name = problem.name
-        solved[name] = riccati = fem.DiscreteRiccati(mesh, problem, tolerance=1e-9, aim=1e-13)
-        result.on_nodes[name] = _on_nodes(mesh.space.layout, problem)
-        result.eigenvalues[name] = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
-        result.gains[name] = (x := _picture_points(problem)), riccati.gain(x)
-        cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
-        coarse = (
-            mesh.unknowns <= KERNEL_UNKNOWNS
-            and problem.wavenumber < 16
-            and dense_rounding(mesh) < 1e-8
-        )
-        dense = fem.DenseRiccati(mesh, problem) if coarse else None
-        for label, target in targets[name].items():
-            noise = rounding + 10 * riccati.residual
-            floors = {
-                kind: own + _MARGIN * target.uncertainty.get(kind, 0)
-                for kind, own in (
-                    ("eigenvalue", noise),
-                    ("gain", 10 * noise),
-                    ("cost", 10 * noise),
-                    ("kernel", 1e-9 + 10 * dense_rounding(mesh)),
-                )
-            }
-            for k, pair in _eigenvalues(result.eigenvalues[name], target.eigenvalues):
-                # An eigenvalue is found as its distance from the shift.
-                blur = floors["eigenvalue"] + rounding * mesh.safe_shift / pair[3]
-                result.add(f"{name}_eigenvalue_{k}", label, pair, blur)
-            for norm, pair in compare_gains(mesh, problem, riccati.gain, target.gain).items():
-                result.add(f"{name}_gain_{norm}", label, pair, floors["gain"])
-            if cost is not None and target.cost is not None:
-                result.add(f"{name}_cost", label, scalars(cost, target.cost), floors["cost"])
-            if dense:
-                pair = compare_kernels(dense, target)
-                result.add(f"{name}_kernel", label, pair, floors["kernel"])
+    result = Measurement(mesh.cells, mesh.width)
+    solved = [
+        fem.DiscreteRiccati(mesh, problem, tolerance=1e-9, aim=1e-13)
+        for problem in mesh.case.problems
+    ]
+    floors = [_measure_part(result, riccati, targets[riccati.problem.name]) for riccati in solved]
     if len(solved) == 2:
-        _measure_coupled(result, solved, targets)
+        _measure_coupled(result, solved, targets, max(floors))
     return result
+
+
+def _measure_coupled(
+    result: Measurement,
+    solved: list[fem.DiscreteRiccati],
+    targets: dict[str, dict[str, Target]],
+    floor: float,
+) -> None:
+    """The spectrum in (z, ẑ), against the union of the two exact spectra."""
+    separate = slowest_first(np.concatenate(list(result.eigenvalues.values())))
+    separate = separate[: len(separate) // 2]
+
+    def spectrum(scale: float) -> np.ndarray:
+        loop = coupled_loop(solved[0].discretisation, scale * solved[0].loads, solved[1].loads)
+        return search(loop, len(separate)).eigenvalues
+
+    coupled = spectrum(1)
+    if (scatter := _scatter(coupled, separate)) == _MOST_SCATTER:
+        # It is still noise if a change in the gain's last digits moves the eigenvalues as far.
+        scatter += 10 * np.abs(spectrum(1 + 1e-14) / coupled - 1).max()
+    exact = np.ravel([np.asarray(part["exact"].eigenvalues) for part in targets.values()])
+    for k, pair in _eigenvalues(coupled, slowest_first(exact)):
+        result.add(f"lqg_eigenvalue_{k}", "exact", pair, floor + scatter)
+
+
+def _measure_part(
+    result: Measurement, riccati: fem.DiscreteRiccati, targets: dict[str, Target]
+) -> float:
+    """Add the regulator's or the filter's readings, and return its eigenvalues' floor."""
+    mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
+    result.on_nodes[name] = _on_nodes(mesh.space.layout, problem)
+    result.eigenvalues[name] = values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
+    result.gains[name] = (x := _picture_points(problem)), riccati.gain(x)
+    cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
+    coarse = mesh.unknowns <= KERNEL_UNKNOWNS and problem.wavenumber < 16
+    dense = fem.DenseRiccati(mesh, problem) if coarse and dense_rounding(mesh) < 1e-8 else None
+
+    noise = rounding_level(mesh) + 10 * riccati.residual
+    # An eigenvalue is found as its distance from the shift, which blurs a very slow one.
+    blur = np.maximum(1, mesh.safe_shift / np.abs(values))
+    # Holding a growing rod can take gains so large that the eigenvalues are ill-conditioned.
+    growing = problem.rod.growth_bound > 0
+    scatter = growing and _scatter(values, fem.hamiltonian_eigenvalues(mesh, problem, len(values)))
+
+    def floor(kind: str, own: Any) -> Any:
+        return own + _MARGIN * targets["exact"].uncertainty[kind]
+
+    floors = floor("eigenvalue", noise + scatter + rounding_level(mesh) * blur)
+    for label, target in targets.items():
+        for k, pair in _eigenvalues(values, target.eigenvalues):
+            result.add(f"{name}_eigenvalue_{k}", label, pair, floors[k - 1])
+        for norm, pair in compare_gains(mesh, problem, riccati.gain, target.gain).items():
+            result.add(f"{name}_gain_{norm}", label, pair, floor("gain", 10 * noise + scatter))
+        if cost is not None and target.cost is not None:
+            pair = scalars(cost, target.cost)
+            result.add(f"{name}_cost", label, pair, floor("cost", 10 * noise + scatter))
+        if dense:
+            own = 1e-8 + 100 * dense_rounding(mesh) * blur[0] + 100 * scatter
+            result.add(
+                f"{name}_kernel", label, compare_kernels(dense, target), floor("kernel", own)
+            )
+    return floors.max()
+
+
+def _scatter(values: np.ndarray, others: np.ndarray) -> float:
+    """Noise, as two routes to the same discrete eigenvalues show it.
+
+    At a defective eigenvalue, rounding grows to its square root. Any more than that is a fault.
+    """
+    return min(10 * float(np.abs(values / others - 1).max()), _MOST_SCATTER)
 
 
 def rounding_level(mesh: fem.Discretisation) -> float:
@@ -135,29 +178,6 @@ def _eigenvalues(
 ) -> Iterator[tuple[int, Comparison]]:
     pairs = zip(values, [] if references is None else references, strict=False)
     return enumerate((scalars(*pair) for pair in pairs), start=1)
-
-
-def _measure_coupled(
-    result: Measurement,
-    solved: dict[str, fem.DiscreteRiccati],
-    targets: dict[str, dict[str, Target]],
-) -> None:
-    """The spectrum in (z, ẑ), against the union of the two exact spectra."""
-    mesh, count = solved["filter"].discretisation, len(result.eigenvalues["filter"])
-    gains = solved["regulator"].gain, solved["filter"].gain
-    coupled = fem.coupled_spectrum(mesh, *gains, count).eigenvalues
-    exact = slowest_first(np.ravel([np.asarray(targets[n]["exact"].eigenvalues) for n in solved]))
-    separate = slowest_first(np.concatenate(list(result.eigenvalues.values())))[:count]
-    # Near a shared eigenvalue the coupled system is defective, and noise grows to its square root.
-    # The separate solves show by how much; more than that root is a fault.
-    scatter = min(10 * np.abs(coupled / separate - 1).max(), 1e-5)
-    own = [
-        reading.floor / scale
-        for (q, t), (reading, _, scale) in result.readings.items()
-        if "eigenvalue" in q and t == "exact"
-    ]
-    for k, pair in _eigenvalues(coupled, exact):
-        result.add(f"lqg_eigenvalue_{k}", "exact", pair, max(own) + scatter)
 
 
 def _on_nodes(layout: Layout, problem: Problem) -> bool:

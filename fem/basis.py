@@ -50,19 +50,19 @@ class Basis:
             part[old : self._size] = mixing @ part
         self._discretisation.space.agree(block[old : self._size])
 
-    def ritz(self) -> tuple[np.ndarray, np.ndarray]:
+    def ritz(self, fastest: float) -> tuple[np.ndarray, np.ndarray]:
         """Rising rates a and mixtures T, for which T V is M-orthonormal and turns S into diag(a).
 
-        It takes the eigenvalues of M against the energy, whose largest are the slow modes.
+        It takes the eigenvalues of M against the energy, whose largest are the slow modes. Modes
+        that outrun `fastest` are given just enough mass not to, which keeps their static response
+        and the conditioning.
         """
         energy, mass = self._discretisation.gram(self.functions)
         whiten = np.linalg.inv(np.linalg.cholesky(energy))
-        inverses, directions = (
-            part[..., ::-1] for part in np.linalg.eigh(whiten @ mass @ whiten.T)
-        )
-        keep = inverses > 1e-14 * inverses[0]
-        mixtures = (directions[:, keep] / np.sqrt(inverses[keep])).T @ whiten
-        return 1 / inverses[keep] - self._discretisation.safe_shift, mixtures
+        inverses, directions = np.linalg.eigh(whiten @ mass @ whiten.T)
+        inverses = inverses.clip(max(1 / fastest, 1e-14 * inverses[-1]))[::-1]
+        mixtures = (directions[:, ::-1] / np.sqrt(inverses)).T @ whiten
+        return 1 / inverses - self._discretisation.safe_shift, mixtures
 
     def _sketch(self, functions: np.ndarray) -> np.ndarray:
         """Rows whose sums of squares are close to the functions' energies."""

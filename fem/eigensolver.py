@@ -8,7 +8,7 @@ import numpy as np
 from ..model import ConvergenceError
 from .loop import Loop
 from .space import apply
-from .stack import PETSc, SLEPc
+from .stack import PETSc, SLEPc, plain_errors
 
 _TOLERANCE = 1e-13
 
@@ -75,7 +75,7 @@ def _dominant(
     space = loop.discretisation.space
     sizes = (int(np.prod(loop.shape)), PETSc.DECIDE)
     # Parallel PETSc objects are destroyed by hand: the garbage collector is not collective.
-    with ExitStack() as stack:
+    with plain_errors(), ExitStack() as stack:
 
         def own(item: Any) -> Any:
             stack.callback(item.destroy)
@@ -97,10 +97,7 @@ def _dominant(
         if len(known):
             eps.setDeflationSpace([vector(state) for state in known])
         eps.setFromOptions()
-        try:
-            eps.solve()
-        except PETSc.Error as error:
-            raise (error.__cause__ or error) from None
+        eps.solve()
         if (found := eps.getConverged()) < count:
             raise ConvergenceError(
                 f"SLEPc did not converge: it found {found} of {count} eigenvalues "

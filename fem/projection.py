@@ -83,7 +83,8 @@ class Projection:
 
     def _solve(self, basis: Basis, sources: np.ndarray) -> None:
         problem, functions = self._problem, basis.functions
-        self.rates, self._mixtures = rates, mixtures = basis.ritz()
+        fastest = np.inf if problem.coherent else 1e8 * knee(problem)
+        self.rates, self._mixtures = rates, mixtures = basis.ritz(fastest)
         self._inputs = inputs = mixtures @ self._discretisation.space.pair(sources, functions).T
         if problem.uniform:
             self._small_weight = problem.weight.peak * np.eye(len(rates))

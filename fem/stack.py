@@ -1,6 +1,8 @@
 """DOLFINx, PETSc and SLEPc: their import, and all that differs between DOLFINx 0.9 and 0.11."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -46,6 +48,18 @@ def versions() -> dict[str, str]:
         "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
         "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
     }
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Let out an error from a Python callback as itself, and SLEPc's as a `PETSc.Error`."""
+    try:
+        yield
+    except (PETSc.Error, SystemError) as wrapper:
+        error: BaseException = wrapper
+        while isinstance(error, PETSc.Error | SystemError) and error.__cause__:
+            error = error.__cause__
+        raise error from None
 
 
 def create_index_map(comm: MPI.Comm, owned: int, ghost: int | None = None) -> Any:

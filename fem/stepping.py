@@ -12,7 +12,7 @@ import numpy as np
 from ..model import ConvergenceError
 from .loop import Loop
 from .space import apply
-from .stack import PETSc
+from .stack import PETSc, plain_errors
 
 
 class _Solver:
@@ -73,11 +73,8 @@ def integrate(
     ts.getKSP().getPC().setPythonContext(solver)
     ts.setFromOptions()
     observe(initial)
-    try:
+    with plain_errors():
         ts.solve(state)
-        if (taken := ts.getStepNumber()) < len(steps):
-            raise ConvergenceError(f"the time stepper stopped after {taken} of {len(steps)} steps")
-    except PETSc.Error as error:
-        raise (error.__cause__ or error) from None
-    finally:
-        ts.destroy()
+    if (taken := ts.getStepNumber()) < len(steps):
+        raise ConvergenceError(f"the time stepper stopped after {taken} of {len(steps)} steps")
+    ts.destroy()

@@ -51,7 +51,13 @@ class Problem:
         """Roughly ℓ over the width of the gain's narrowest feature."""
         rod = self.rod
         rate = self.bandwidth + max(abs(rod.reaction), rod.growth_bound)
-        return max(float(np.sqrt(rate / rod.rate)), self.weight.steepness)
+        wavenumber = max(float(np.sqrt(rate / rod.rate)), self.weight.steepness)
+        for end, h in zip((0, rod.length), rod.losses, strict=True):
+            if self.coherent and h == np.inf:
+                # The covariance is singular in a clamped corner, and a sensor near it feels that.
+                nearest = np.abs(self.positions - end).min()
+                wavenumber = max(wavenumber, min(rod.length / nearest, 300))
+        return wavenumber
 
     def unreachable(self, mode: int, eigenvalue: float) -> NoSolutionError:
         cause = "no actuator reaches" if self.name == "regulator" else "no sensor sees"

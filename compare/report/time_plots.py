@@ -15,25 +15,28 @@ if TYPE_CHECKING:
 @styled
 def time_figure(simulation: "Simulation") -> Figure:
     run = simulation.trajectory
+    # A long noisy run would be a blur, so only its variance is drawn in full.
+    end = run.times[-1]
+    shown = run.times[run.times <= (400 * (end - run.times[-2]) if simulation.variance else end)]
     figure, axes = panels(
         1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25
     )
-    _field(axes.pop(0), run.times, run.x, run.temperature, "temperature z")
+    _field(axes.pop(0), shown, run.x, run.temperature, "temperature z")
     if run.error is not None:
-        _field(axes.pop(0), run.times, run.x, run.error, "estimation error z − ẑ")
+        _field(axes.pop(0), shown, run.x, run.error, "estimation error z − ẑ")
     if run.controls is not None:
         ax = axes.pop(0)
-        for k, control in enumerate(run.controls.T):
+        for k, control in enumerate(run.controls[: len(shown)].T):
             name = f"actuator {k + 1}" if k < 6 else None
-            ax.plot(run.times, control, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
-        ax.set(title="controls u", xlabel="t", xlim=(0, run.times[-1]))
+            ax.plot(shown, control, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
+        ax.set(title="controls u", xlabel="t", xlim=(0, shown[-1]))
     if run.squared_error is not None:
         ax = axes.pop(0)
         ax.plot(run.times, run.squared_error, color="0.45", linewidth=0.6)
         if variance := simulation.variance:
             ax.axhline(variance.expected, color="k", linestyle="--", label="the filter's variance")
             ax.set_ylim(0, 10 * variance.expected or 1)
-        ax.set(title="∫ (z − ẑ)² dx", xlabel="t", xlim=(0, run.times[-1]))
+        ax.set(title="∫ (z − ẑ)² dx", xlabel="t", xlim=(0, end))
     return legend(figure)
 
 

@@ -1,0 +1,188 @@
+"""`make bench`: every performance target as a ratio within this run. It takes about 20 minutes.
+
+Name some of the sections to run only those. Results go to results/benchmarks.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rodlqg.compare.report.canvas import COLOURS, decades, legend, panels, render, styled
+
+BIN, TASKS, OUT = (
+    Path(sys.executable).parent,
+    Path(__file__).with_name("tasks.py"),
+    Path("results/benchmarks"),
+)
+ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+PEER_CAP = 120  # seconds
+SMALL, LARGE = 2**17, 2**20
+
+type Row = tuple[str, str, str, bool | None]
+"""What, the figure, the target, and whether it is met."""
+
+
+def task(*arguments: object, ranks: int = 1, cap: int = 1800) -> dict[str, Any]:
+    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, str(TASKS), *map(str, arguments)]
+    environment = ENVIRONMENT | {"MPIEXEC_TIMEOUT": str(cap)}
+    run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, timeout=cap, check=True)
+    return json.loads(run.stdout.splitlines()[-1])
+
+
+def peers() -> Iterator[Row]:
+    sizes = {
+        "rodlqg": [2**k for k in (4, 6, 9, 11, 14, 17, 20)],
+        **{name: [2**k for k in range(4, 10)] for name in ("python-control", "SciPy", "pyMOR")},
+    }
+    curves: dict[str, dict[int, dict[str, Any]]] = {name: {} for name in sizes}
+    for name, meshes in sizes.items():
+        for cells in meshes:
+            try:
+                curves[name][cells + 1] = task("riccati", name, cells, cap=PEER_CAP)
+            except subprocess.TimeoutExpired:
+                yield f"{name} at {cells + 1} unknowns", f"over {PEER_CAP} s", "", None
+                break
+    ours = curves["rodlqg"][513]["seconds"]
+    yield "rodlqg's Riccati solve at 513 unknowns", f"{1e3 * ours:.1f} ms", "", None
+    for name in list(curves)[1:]:
+        unknowns, last = max(curves[name].items())
+        figure = f"{last['seconds']:.1f} s, gain differs by {last['difference']:.0e}"
+        figure += f"; {last['seconds'] / ours:.0f} times ours" if unknowns == 513 else ""
+        met = last["seconds"] >= 500 * ours and last["difference"] <= 1e-9
+        target = ("≥ 500 times, 1e-9", met) if name == "python-control" else ("", None)
+        yield f"{name} at {unknowns} unknowns", figure, *target
+    plot(curves)
+
+
+@styled
+def plot(curves: dict[str, dict[int, dict[str, Any]]]) -> None:
+    figure, (ax,) = panels(1, width=6)
+    for colour, (name, curve) in zip(COLOURS, curves.items(), strict=False):
+        ax.loglog(
+            list(curve),
+            [point["seconds"] for point in curve.values()],
+            "o-",
+            color=colour,
+            label=name,
+        )
+    ax.set(xlabel="unknowns", ylabel="seconds", title="Example 2's Riccati equation, degree 1")
+    decades(ax.xaxis)
+    decades(ax.yaxis)
+    (OUT / "riccati-time.svg").write_bytes(render(legend(figure), "svg"))
+
+
+def million() -> Iterator[Row]:
+    unit, one, two = (
+        task("cholesky", LARGE),
+        task("solve", "example2", LARGE, 3),
+        task("solve", "example2", LARGE, 3, ranks=2),
+    )
+    yield "Whole solve at 2²⁰ cells", f"{one['seconds']:.2f} s", "", None
+    for ordering, seconds in unit.items():
+        ratio = one["seconds"] / seconds
+        yield (
+            f"… over Cholesky, {ordering} ordering ({seconds:.3f} s)",
+            f"{ratio:.1f}",
+            "≤ 30",
+            ratio <= 30,
+        )
+    yield "… peak memory", f"{one['peak'] / 1e9:.2f} GB", "≤ 1.5 GB", one["peak"] <= 1.5e9
+    errors = one["eigenvalue_error"], one["gain_error"]
+    yield (
+        "… error of eigenvalues, gains",
+        "{:.0e}, {:.0e}".format(*errors),
+        "≤ 1e-9",
+        max(errors) <= 1e-9,
+    )
+    speed, share = one["seconds"] / two["seconds"], two["data"] / one["data"]
+    yield "… speed on 2 ranks against 1", f"{speed:.2f}", "≥ 1.3", speed >= 1.3
+    yield "… data on each of the 2 ranks", f"{share:.2f}", "about ½", share <= 0.6
+
+
+def growth() -> Iterator[Row]:
+    for name, label, repeats in (
+        ("example2", "Example 2", 3),
+        ("varying", "a varying Q", 1),
+        ("sixteen", "16 actuators", 2),
+    ):
+        small, large = (task("solve", name, cells, repeats) for cells in (SMALL, LARGE))
+        ratios = [large[key] / small[key] for key in ("seconds", "data")]
+        figure = "{:.1f} times the time, {:.1f} the memory".format(*ratios)
+        figure += f" (to {large['seconds']:.1f} s, {large['peak'] / 1e9:.1f} GB)"
+        yield f"2¹⁷ to 2²⁰ cells, {label}", figure, "≤ 10", max(ratios) <= 10
+
+
+def ten_million() -> Iterator[Row]:
+    run = task("solve", "example2", 10**7, 1)
+    figure = f"{run['seconds']:.0f} s, {run['peak'] / 1e9:.1f} GB, errors "
+    yield (
+        "10⁷ cells, once",
+        figure + f"{run['eigenvalue_error']:.0e}, {run['gain_error']:.0e}",
+        "",
+        None,
+    )
+
+
+def study() -> Iterator[Row]:
+    one, two = task("study"), task("study", ranks=2)
+    speed = one["seconds"] / two["seconds"]
+    met = speed >= 1.6 and one["passed"] and two["passed"]
+    yield (
+        f"A study of 54 solves ({one['seconds']:.1f} s), 2 ranks against 1",
+        f"{speed:.2f}",
+        "≥ 1.6",
+        met,
+    )
+
+
+def endurance() -> Iterator[Row]:
+    for ranks in (1, 2):
+        run = task("endurance", 3000, ranks=ranks)
+        ratio = run["late"] / run["early"]
+        yield (
+            f"Memory after 3000 solves over 300, {ranks} rank(s)",
+            f"{ratio:.3f}",
+            "no growth",
+            ratio < 1.02,
+        )
+
+
+def commands() -> Iterator[Row]:
+    for arguments, limit in (("reference example2", 1), ("verify", 20), ("audit", 30)):
+        command = [str(BIN / "rodlqg"), *arguments.split()]
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            subprocess.run(command, capture_output=True, cwd=OUT, check=True)
+            times.append(time.perf_counter() - start)
+        yield f"`rodlqg {arguments}`", f"{min(times):.2f} s", f"≤ {limit} s", min(times) <= limit
+
+
+def main() -> None:
+    sections = {
+        f.__name__: f for f in (peers, million, growth, ten_million, study, endurance, commands)
+    }
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
+    OUT.mkdir(parents=True, exist_ok=True)
+    lines = ["| What | Figure | Target | Met |", "|---|---|---|---|"]
+    print(*lines, sep="\n")
+    for name in sys.argv[1:] or sections:
+        for *cells, met in sections[name]():
+            lines.append(
+                "| "
+                + " | ".join([*cells, "" if met is None else "yes" if met else "**no**"])
+                + " |"
+            )
+            print(lines[-1], flush=True)
+    (OUT / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

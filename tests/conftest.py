@@ -1,0 +1,32 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+# Before NumPy and MPI load: one thread for each process, and MPI on shared memory.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("UCX_TLS", "self,sm")
+os.environ.setdefault("OMPI_MCA_btl", "self,sm")
+
+import commands  # noqa: F401  (it must see the environment before MPI starts and adds to it)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def verification():
+    """What `rodlqg verify` does with no arguments."""
+    from rodlqg import compare
+
+    return compare.verify()
+
+
+@pytest.fixture(scope="session")
+def audit(verification):
+    return verification.audit

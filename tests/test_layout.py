@@ -1,0 +1,54 @@
+"""Imports run one way, and the two methods share no numerical code."""
+
+import ast
+import importlib
+from pathlib import Path
+
+import pytest
+from commands import python
+
+MAY_IMPORT = {
+    "model": set(),
+    "analytic": {"model"},
+    "fem": {"model"},
+    "compare": {"model", "analytic", "fem"},
+    "cli": {"model", "analytic", "fem", "compare"},
+}
+
+
+def imported_packages(package):
+    root = Path(importlib.import_module(f"rodlqg.{package}").__file__).parent
+    for path in root.rglob("*.py"):
+        depth = len(path.relative_to(root).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level > depth:
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                yield from (name.split(".")[0] for name in names)
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                assert "rodlqg" not in ast.unparse(node), f"{path} should import relatively"
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_run_one_way(package):
+    assert set(imported_packages(package)) == MAY_IMPORT[package]
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_public_names_exist_and_are_typed(package):
+    module = importlib.import_module(f"rodlqg.{package}")
+    assert all(hasattr(module, name) for name in module.__all__)
+    assert (Path(module.__file__).parent / "py.typed").exists()
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("from rodlqg import analytic; analytic.solve('example3')", "dolfinx mpi4py rodlqg.fem"),
+        ("from rodlqg import fem; fem.solve('example3', cells=8)", "rodlqg.analytic mpmath"),
+        ("from rodlqg.cli import main; main(['reference', 'example2'])", "dolfinx mpi4py"),
+        ("import rodlqg.cli", "numpy rich"),
+    ],
+)
+def test_what_stays_unloaded(code, absent):
+    run = python("-c", f"import sys; {code}; print(set({absent.split()}) & set(sys.modules))")
+    assert run.stdout.splitlines()[-1:] == ["set()"], run.stderr

@@ -1,0 +1,169 @@
+"""The convergence study: that it passes when it should, and fails when it should."""
+
+import json
+import weakref
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rods import DATA, named, random_case
+
+from rodlqg import compare, fem
+from rodlqg.compare.convergence import extrapolate, judge
+from rodlqg.fem.space import Space
+from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError
+
+SMALL = {"degrees": [1, 2], "cells": [16, 32, 64]}
+
+
+def test_the_papers_examples_converge_at_twice_the_degree(verification):
+    assert verification.passed
+    exact = [study for study in verification.studies if study.target == "exact"]
+    spectra = [study for study in exact if "eigenvalue" in study.quantity]
+    assert len(spectra) == 3 * 6 * 5
+    for study in spectra:
+        assert study.verdict == "exact" or abs(study.observed_order - 2 * study.degree) < 0.15
+        assert study.errors[-1] < study.scale * {1: 4e-4, 2: 4e-7, 3: 4e-11}[study.degree]
+        assert abs(study.extrapolation.limit - study.reference) < 1e-6 * study.scale
+    for quantity, order in (("gain_l2", lambda p: p + 1), ("kernel", lambda p: 1.5)):
+        studies = [study for study in exact if study.quantity == f"regulator_{quantity}"]
+        assert len(studies) == 9
+        assert all(abs(study.observed_order - order(study.degree)) < 0.15 for study in studies)
+
+
+def test_the_printed_regulator_is_not_reached_but_the_printed_filter_gain_is(verification):
+    printed = [study for study in verification.studies if study.target == "paper"]
+    assert {s.verdict for s in printed if s.quantity.startswith("regulator")} == {"stalls"}
+    assert {s.verdict for s in printed if s.quantity.startswith("filter_gain")} == {"exact"}
+
+
+@pytest.mark.parametrize("case", [*map(named, ["copper", "hotspot", "unstable"]), random_case(13)])
+def test_harder_rods_pass(case):
+    assert compare.verify(case).passed
+
+
+def test_points_inside_cells_cap_the_orders():
+    result = compare.verify("example2", degrees=[2], cells=[17, 33, 65, 129], aligned=False)
+    orders = {s.quantity: s.observed_order for s in result.studies if s.target == "exact"}
+    assert result.passed
+    assert orders["regulator_eigenvalue_1"] == pytest.approx(3, abs=0.15)
+    assert orders["regulator_gain_l2"] == pytest.approx(1.5, abs=0.15)
+
+
+def scaled(owner, name, factor):
+    original = getattr(owner, name)
+    return owner, name, lambda *arguments: original(*arguments) * factor
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        scaled(fem.Discretisation, "sources", np.array([[1], [2], [1]])),
+        scaled(fem.Discretisation, "sources", np.array([[1], [1], [0]])),
+        scaled(fem.DiscreteRiccati, "gain", -1),
+        scaled(Space, "assemble_mass", 1.001),
+    ],
+    ids=[
+        "a delta counted twice",
+        "a dropped actuator",
+        "a wrong sign",
+        "a mass matrix off by 0.1%",
+    ],
+)
+@pytest.mark.parametrize("meshes", [SMALL, {"degrees": [1]}], ids=["given", "chosen"])
+def test_a_seeded_fault_turns_the_verdict_red(fault, meshes, monkeypatch):
+    monkeypatch.setattr(*fault)
+    result = compare.verify("example2", **meshes)
+    assert not result.passed and not result.failures
+    assert "stalls" in {study.verdict for study in result.studies if study.target == "exact"}
+
+
+@pytest.mark.parametrize("error", [ConvergenceError("no luck"), ZeroDivisionError("no luck")])
+def test_one_failed_solve_is_reported_and_the_others_are_kept(error, monkeypatch):
+    original = fem.DiscreteRiccati.cost
+
+    def fragile(self, initial):
+        if self.discretisation.cells == 32:
+            raise error
+        return original(self, initial)
+
+    monkeypatch.setattr(fem.DiscreteRiccati, "cost", fragile)
+    data = compare.verify("example1", degrees=[1], cells=[16, 32, 64]).to_json()
+    assert not data["passed"]
+    (failure,) = data["failures"]
+    assert failure["solve"] == "example1, degree 1, 32 cells" and "no luck" in failure["message"]
+    assert data["studies"][0]["cells"] == [16, 64] and data["studies"][0]["verdict"] == "converges"
+
+
+WIDTHS = 0.5 ** np.arange(3, 8)
+
+
+@pytest.mark.parametrize(
+    ("errors", "order", "verdict"),
+    [
+        (WIDTHS**2, 2, "converges"),
+        (WIDTHS**3, 3, "converges"),
+        (WIDTHS, 1, "too-slow"),
+        (1 + WIDTHS**4, 0, "stalls"),
+        ([1.6e-11, 4e-12, 3e-14, 8e-13, 0], 2, "converges"),
+        ([1e-13, 3e-13, 0, 1e-14, 9e-13], None, "exact"),
+        ([0, 0, 0, 0, 1e-9], None, "inconclusive"),
+    ],
+)
+def test_verdicts(errors, order, verdict):
+    found = judge(WIDTHS, np.array(errors), np.full(5, 1e-12), expected=2)
+    assert found == (None if order is None else pytest.approx(order, abs=1e-3), verdict)
+
+
+def test_richardson_with_uneven_ratios():
+    widths = 1 / np.array([10, 13, 40, 55])
+    found = extrapolate(widths, 7 - 3 * widths**1.7, np.full(4, 1e-15))
+    assert (found.limit, found.order) == pytest.approx((7, 1.7), rel=1e-9)
+    assert found.band == pytest.approx(1.25 * 3 * widths[-1] ** 1.7)
+
+
+def test_a_stored_study_repeats_and_a_changed_one_does_not():
+    compare.write_report(compare.verify(named("unstable"), **SMALL), "old")
+    assert compare.repeat("old/results.json").agrees
+    data = json.loads(Path("old/results.json").read_text())
+    data["studies"][3]["values"][1] *= 1 + 1e-8
+    Path("changed.json").write_text(json.dumps(data))
+    (difference,) = compare.repeat("changed.json").differences
+    assert "regulator_eigenvalue_4" in difference
+
+
+def test_results_in_format_1_still_repeat():
+    repetition = compare.repeat(DATA / "results-format-1.json")
+    assert repetition.agrees and repetition.verification.passed
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("{", "not valid JSON"), ("[]", "not a results.json"), ('{"format": 2}', "its format is 2")],
+)
+def test_other_files_cannot_be_repeated(content, message):
+    Path("other.json").write_text(content)
+    with pytest.raises(InputError, match=message):
+        compare.repeat("other.json")
+
+
+def test_a_callable_is_verified_but_cannot_be_repeated():
+    result = compare.verify(Case(actuators=[Actuator(0.5)], cost=Cost(np.exp)), degrees=[1])
+    assert result.passed
+    Path("results.json").write_text(json.dumps(result.to_json()))
+    with pytest.raises(InputError, match="Python callable"):
+        compare.repeat("results.json")
+
+
+def test_meshes_are_freed_without_the_garbage_collector():
+    """Each holds communicators, of which MPICH has only 2048."""
+    import gc
+
+    gc.disable()
+    try:
+        mesh = fem.Discretisation("example3", 1, 8)
+        fem.DiscreteRiccati(mesh, mesh.case.regulator).eigenvalues()
+        space, mesh = weakref.ref(mesh.space), None
+        assert space() is None
+    finally:
+        gc.enable()
