@@ -1,4 +1,4 @@
-"""Other Riccati solvers. Each takes an export, prepares its input, and returns the solve to time."""
+"""Other Riccati solvers. Each prepares its input from an export, and returns the solve to time."""
 
 from collections.abc import Callable
 from typing import Any

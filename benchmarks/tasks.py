@@ -1,4 +1,4 @@
-"""The things that are timed. `run.py` starts each in a process of its own: tasks.py NAME ARGUMENTS."""
+"""What is timed. `run.py` starts each task in a process of its own: tasks.py NAME ARGUMENTS."""
 
 import json
 import resource
@@ -56,7 +56,7 @@ def solve(name: str, cells: int, repeats: int) -> dict[str, float]:
 
 
 def cholesky(cells: int) -> dict[str, float]:
-    """One factorisation of S + M with three solves, in the order that suits it and in PETSc's own."""
+    """One factorisation of S + M and three solves, in the natural order and in PETSc's default."""
     system = sum(fem.Discretisation("example2", 1, cells).matrices())
     arrays = (
         system.indptr.astype(PETSc.IntType),

@@ -165,9 +165,14 @@ def _digits(uncertainty: float) -> int:
     return int(np.clip(-np.log10(uncertainty), 1, 13))
 
 
+def _plain(text: str) -> str:
+    """An ASCII minus survives any locale, and can be pasted into code."""
+    return printable(text).replace("−", "-")
+
+
 def _say(lines: Sequence[str], page: Path | None = None) -> None:
     for line in [*lines, *([f"Report: {page}"] if page else [])]:
-        print(printable(line))
+        print(_plain(line))
 
 
 def _list(lines: Sequence[str]) -> None:
@@ -178,6 +183,6 @@ def _list(lines: Sequence[str]) -> None:
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for row in rows:
-        table.add_row(*(Text(printable(cell), _COLOURS.get(cell, "")) for cell in row))
+        table.add_row(*(Text(_plain(cell), _COLOURS.get(cell, "")) for cell in row))
     # A wide table wraps in the terminal; Rich would cut digits off instead.
     Console(width=500).print(table)

@@ -30,6 +30,7 @@ def read_number(cell: str, mark: str | None, key: str) -> tuple[complex, int]:
         return complex(real.real, imaginary.real) if imaginary else real, digits
     if re.fullmatch(r"\([\d.,]+\)", text):
         text = "-" + text[1:-1]  # an accountant's minus
+    text = re.sub(r"^([\d.,]+)-$", r"-\1", text)
     if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != (mark or "."):
         if mark is None:
             raise InputError(

@@ -12,6 +12,7 @@ from ..model.text import read_text
 from ..model.values import naming, number, suggestion, whole
 from .numerals import decimal_mark, read_number
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MESH = ("cells", "h")
 _COLUMN = re.compile(r"(regulator|filter)_(?:eigenvalue_(\d{1,6})|gain_(\d{1,6})_?\((.+)\))")
 _NAMES = [
@@ -37,7 +38,7 @@ class Column:
 
 def read_table(path: str | Path, case: Case) -> list[Column]:
     with naming(str(path)):
-        header, rows = _split(read_text(path, lossy=True))
+        header, rows = _split(read_text(path, lossy=True).translate(_FULL_WIDTH))
         mark = decimal_mark(cell for row in rows.values() for cell in row.values())
         widths = _widths(rows, "h" if "h" in header else "cells", mark, case.rod.length)
         names = [name for name in header if name not in _MESH]
@@ -56,7 +57,11 @@ def _split(text: str) -> tuple[list[str], dict[int, dict[str, str]]]:
     rows = {}
     for line_number, line in enumerate(lines[start:], start=start + 1):
         cells = _cells(line, delimiter)
-        if not any(cells) or line.lstrip().startswith(("#", "%")) or set(line) <= set("|-: "):
+        if (
+            not any(cells)
+            or line.lstrip().startswith(("#", "%", "```"))
+            or set(line) <= set("|-: ")
+        ):
             continue
         if any(cells[len(header) :]) or (delimiter == " " and len(cells) < len(header)):
             hint = "; decimal commas need ; between columns" if delimiter == "," else ""

@@ -57,8 +57,10 @@ def plain_errors() -> Iterator[None]:
         yield
     except (PETSc.Error, SystemError) as wrapper:
         error: BaseException = wrapper
-        while isinstance(error, PETSc.Error | SystemError) and error.__cause__:
-            error = error.__cause__
+        while isinstance(error, PETSc.Error | SystemError) and (
+            earlier := error.__cause__ or error.__context__
+        ):
+            error = earlier
         raise error from None
 
 

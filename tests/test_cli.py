@@ -26,7 +26,7 @@ def test_json_has_the_fixed_keys(command):
 
 
 def test_summaries_show_the_numbers():
-    assert "−1.412251134366 " in rodlqg("reference", "example1").stdout
+    assert "-1.412251134366 " in rodlqg("reference", "example1", PYTHONIOENCODING="ascii").stdout
     run = rodlqg("verify", "example1", "--degrees", 2, "--cells", 16, 32)
     assert "The finite elements converge" in run.stdout and "%" in run.stderr
     assert Path("results/report.html").exists()
@@ -96,7 +96,7 @@ def test_without_dolfinx():
 
 
 def test_a_complex_petsc_is_refused():
-    complex_build = "from mpi4py import MPI; import dolfinx; from petsc4py import PETSc; PETSc.ScalarType = complex"
+    complex_build = "import mpi4py.MPI, dolfinx, petsc4py; petsc4py.PETSc.ScalarType = complex"
     run = rodlqg("solve", "example1", before=complex_build)
     assert run.returncode == 2 and "complex128 scalars" in run.stderr
 

@@ -93,6 +93,7 @@ def comma(text):
         lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         lambda text: ("Résultats, run 2; cells and h\n\n" + text).encode("cp1252"),
         lambda text: text.upper(),
+        lambda text: "```\n" + text.replace("-1.41264176", "１．４１２６４１７６－") + "```",
         lambda text: text.replace("r_eigenvalue_", "r Eigenvalue "),
         lambda text: text.replace("\n", "\n,,\n\n"),
         lambda text: text.replace("\n", ",\n"),

@@ -106,7 +106,7 @@ def test_a_repeated_eigenvalue_is_found_twice(cells):
 
 
 def test_eigenfunctions_under_a_given_gain():
-    """With K = −1/2 at both ends, the slowest mode is cos ν(x − ½), and its eigenvalue −ν² is −1."""
+    """With K = −1/2 at both ends, the slowest mode is cos ν(x − ½), with ν² = 1."""
     mesh, x = fem.Discretisation("example1", 4, 32), np.linspace(0, 1, 9)
     spectrum = fem.closed_loop_spectrum(
         mesh, mesh.case.regulator, lambda x: np.full((2, len(x)), -0.5)
@@ -146,3 +146,27 @@ def test_no_solution_names_the_mode(case, message):
 def test_a_tolerance_out_of_reach_is_reported():
     with pytest.raises(ConvergenceError, match="did not converge: its residual stopped at"):
         fem.solve(named("copper"), tolerance=1e-25)
+
+
+def test_an_interrupt_inside_slepc_stays_an_interrupt(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("rodlqg.fem.eigensolver.invert", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        fem.solve("example1")
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(actuators=[Actuator(1e-9), Actuator(1 - 1e-13)]),
+        Case(actuators=[Actuator(0.3), Actuator(0.3 + 1e-9), Actuator(0.3)], cost=Cost("1 + x")),
+        Case(rod=Rod(reaction=400), actuators=[Actuator(0), Actuator(0.3), Actuator(0.7)]),
+    ],
+    ids=["nearly at the ends", "nearly together", "seven growing modes"],
+)
+def test_awkward_rods(case):
+    exact, discrete = analytic.solve(case).regulator, fem.solve(case, tolerance=1e-11).regulator
+    assert each_relative(discrete.eigenvalues, exact.eigenvalues) < 1e-8
+    assert relative(discrete.gain, exact.gain) < 1e-6

@@ -88,7 +88,7 @@ def test_memory_is_checked_before_the_work(monkeypatch):
 
 
 def test_the_smallest_meshes():
-    """One linear cell, clamped on the left, is the scalar equation z'/3 = −z + u with weight 1/3."""
+    """One linear cell, clamped on the left, is the equation z'/3 = −z + u with weight 1/3."""
     case = Case(rod=Rod(left="dirichlet"), actuators=[Actuator(1)])
     solution = fem.solve(case, degree=1, cells=1, count=1)
     assert solution.regulator.eigenvalues == pytest.approx([-np.sqrt(12)], rel=1e-13)
