@@ -30,16 +30,16 @@ def scipy_dense(data: dict[str, Any]) -> Solve:
 
 def pymor_radi(data: dict[str, Any]) -> Solve:
     """RADI takes the weight as a factor, which here has as many columns as there are unknowns."""
-    from pymor.algorithms.lrradi import solve_ricc_lrcf
     from pymor.core.logger import set_log_levels
-    from pymor.operators.numpy import NumpyMatrixOperator
+    from pymor.solvers.matrix_equations.equations import RiccatiEquation
+    from pymor.solvers.matrix_equations.radi import RADIRiccatiSolver
 
     set_log_levels({"pymor": "ERROR"})
-    a, e = NumpyMatrixOperator(data["A"]), NumpyMatrixOperator(data["E"])
-    b, c = (a.source.from_numpy(m) for m in (data["B"], np.linalg.cholesky(data["Q"].toarray())))
+    root = np.linalg.cholesky(data["Q"].toarray()).T
+    equation = RiccatiEquation.from_matrices(data["A"], data["E"], data["B"], root, trans=True)
 
     def solve() -> np.ndarray:
-        factor = solve_ricc_lrcf(a, e, b, c, trans=True).to_numpy()
+        factor = equation.solve_lr(RADIRiccatiSolver()).to_numpy()
         return -(data["B"].T @ factor) @ (factor.T @ data["E"])
 
     return solve

@@ -79,13 +79,13 @@ def plot(curves: dict[str, dict[int, dict[str, Any]]]) -> None:
 
 def million() -> Iterator[Row]:
     unit, one, two = (
-        task("cholesky", LARGE),
+        task("against_cholesky", LARGE),
         task("solve", "example2", LARGE, 3),
         task("solve", "example2", LARGE, 3, ranks=2),
     )
-    yield "Whole solve at 2²⁰ cells", f"{one['seconds']:.2f} s", "", None
+    yield "Whole solve at 2²⁰ cells", f"{(whole := unit.pop('solve')):.2f} s", "", None
     for ordering, seconds in unit.items():
-        ratio = one["seconds"] / seconds
+        ratio = whole / seconds
         yield (
             f"… over Cholesky, {ordering} ordering ({seconds:.3f} s)",
             f"{ratio:.1f}",

@@ -55,8 +55,11 @@ def solve(name: str, cells: int, repeats: int) -> dict[str, float]:
     }
 
 
-def cholesky(cells: int) -> dict[str, float]:
-    """One factorisation of S + M and three solves, in the natural order and in PETSc's default."""
+def against_cholesky(cells: int) -> dict[str, float]:
+    """The whole solve, and one factorisation of S + M with three solves in each of two orderings.
+
+    They take turns, so that a busy moment on the machine slows all three. Each figure is a median.
+    """
     system = sum(fem.Discretisation("example2", 1, cells).matrices())
     arrays = (
         system.indptr.astype(PETSc.IntType),
@@ -77,10 +80,13 @@ def cholesky(cells: int) -> dict[str, float]:
         for _ in range(3):
             ksp.solve(load, solution)
 
-    return {
-        "natural": timed(lambda: factorise("natural"), 3)[0],
-        "default": timed(lambda: factorise(None), 3)[0],
+    actions = {
+        "solve": lambda: fem.solve("example2", degree=1, cells=cells),
+        "natural": lambda: factorise("natural"),
+        "default": lambda: factorise(None),
     }
+    rounds = [[timed(action, 1)[0] for action in actions.values()] for _ in range(7)]
+    return dict(zip(actions, np.median(rounds, axis=0), strict=True))
 
 
 def riccati(solver: str, cells: int) -> dict[str, float]:

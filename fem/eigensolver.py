@@ -59,7 +59,7 @@ def polish(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Like `nearest`, from a `start` that is nearly a mixture of the `count` modes wanted."""
     loop.factor(shift)
-    inverted, states = _dominant(loop, count, start, width=count + 4, tolerance=1e-11)
+    inverted, states = _dominant(loop, count, start, width=count + 3, tolerance=1e-11)
     return shift - 1 / inverted, states
 
 

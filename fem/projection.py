@@ -53,12 +53,15 @@ class Projection:
             room[: len(extra)] = extra
             for pole, start in zip(poles, range(len(extra), len(room), len(seeds)), strict=True):
                 room[start : start + len(seeds)] = discretisation.resolvent.solve(pole, seeds)
-            basis.absorb(np.sqrt(shares), threshold=np.clip(target / 1e3, 2e-14, 1e-10))
+            weights = np.sqrt(shares) if problem.coherent else shares
+            basis.absorb(weights, threshold=np.clip(target / 1e3, 2e-14, 1e-10))
             extra = extra[:0]
             self._solve(basis, sources)
             measure = self._coherent_residual if problem.coherent else self._response_residual
             previous = self.residual
-            self.residual = float(max(measure(basis, s) for s in _probes(shifts)))
+            self.residual = float(
+                max(measure(basis, s) for s in _probes(shifts, discretisation.safe_shift))
+            )
             stalled = self.residual > previous / 1.5 and target < 1e-12
             if self.residual <= tolerance or stalled:
                 break
@@ -83,7 +86,7 @@ class Projection:
 
     def _solve(self, basis: Basis, sources: np.ndarray) -> None:
         problem, functions = self._problem, basis.functions
-        fastest = np.inf if problem.coherent else 1e8 * knee(problem)
+        fastest = np.inf if problem.coherent else 1e10 * knee(problem)
         self.rates, self._mixtures = rates, mixtures = basis.ritz(fastest)
         self._inputs = inputs = mixtures @ self._discretisation.space.pair(sources, functions).T
         if problem.uniform:
@@ -115,8 +118,10 @@ class Projection:
         return 2 * s * space.largest(error) / (space.largest(self.gain) or 1)
 
 
-def _probes(shifts: Shifts) -> list[float]:
-    """Rates where the error peaks: in the first gap between poles, in a later one, and beyond."""
+def _probes(shifts: Shifts, safe_shift: float) -> list[float]:
+    """Rates where the error peaks: past the poles, in a late gap between them, and in the first."""
     ladder = np.sort(shifts.chosen)
     gaps = np.sqrt(ladder[:-1] * ladder[1:])
-    return [shifts.clear(rate) for rate in (gaps[0], gaps[2 * len(gaps) // 3], 3 * ladder[-1])]
+    # The eigensolver needs `safe_shift` next, so that factorisation serves twice where it can.
+    first = safe_shift if 2 * ladder[0] < safe_shift < ladder[1] / 2 else gaps[0]
+    return [shifts.clear(rate) for rate in (3 * ladder[-1], gaps[2 * len(gaps) // 3], first)]

@@ -29,6 +29,7 @@ class Resolvent:
         )
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        self._scratch = np.zeros((2, size))
         self._vectors = self._matrix.createVecs()
         self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         self._ksp.setType("preonly")
@@ -54,7 +55,7 @@ class Resolvent:
         cut, dof = segments.entry_cut, segments.entry_dof
         couplings = segments.rows[0].data + s * segments.rows[1].data
         shapes = self._extension.data.reshape(-1, 2)
-        load, shape = np.zeros((2, self._space.size))
+        load, shape = self._scratch
         for parity in (0, 1):
             load[dof] = 0
             load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]
