@@ -84,7 +84,11 @@ class DiagonalKernel:
         moments = Modes(self.problem.rod, 1024).moments(Profile(initial, 1.0, "initial"))
         state = lumped.coordinates(moments[:, None])[:, 0]
         running = lumped.weight + feedback @ self.problem.penalty @ feedback.T
-        return float(state @ lumped.lyapunov(feedback, running) @ state)
+        kernel = lumped.lyapunov(feedback, running)
+        # The fast modes blur the first solve, and a second on its defect restores the digits.
+        flow = kernel @ lumped.closed_loop(feedback)
+        kernel += lumped.lyapunov(feedback, flow + flow.T + running)
+        return float(state @ kernel @ state)
 
     @cached_property
     def _loop(self) -> tuple[Lumped, np.ndarray]:

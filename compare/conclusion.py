@@ -74,9 +74,10 @@ def of_sweep(rows: list[dict[str, Any]]) -> str:
     repaired = [row for row in rows if row["gain"] == "repaired"]
     poor = min(row["q_over_r"] for row in repaired if row["cost_ratio"] > 1.01)
     good = max(row["q_over_r"] for row in repaired if row["q_over_r"] < poor)
+    excess = max(row["cost_ratio"] for row in repaired if row["q_over_r"] == poor) - 1
     return (
-        f"The repaired diagonal gain costs within 1% of the optimum up to q/R = {good:g} in both "
-        f"examples, and no longer at {poor:g}."
+        f"The repaired diagonal gain costs within 1% of the optimum up to q/R = {good:g}. "
+        f"At {poor:g} the excess reaches {excess:.1%}."
     )
 
 

@@ -52,7 +52,7 @@ class Projection:
             room = basis.reserve(len(shares))
             room[: len(extra)] = extra
             for pole, start in zip(poles, range(len(extra), len(room), len(seeds)), strict=True):
-                room[start : start + len(seeds)] = discretisation.resolvent.solve(pole, seeds)
+                discretisation.resolvent.solve(pole, seeds, out=room[start : start + len(seeds)])
             weights = np.sqrt(shares) if problem.coherent else shares
             basis.absorb(weights, threshold=np.clip(target / 1e3, 2e-14, 1e-10))
             extra = extra[:0]

@@ -70,11 +70,11 @@ class Resolvent:
         self._pivots, self._multipliers = _eliminate(links[:-1], row_sums, self._rod.losses)
         self._shift = shift
 
-    def solve(self, shift: float, loads: np.ndarray) -> np.ndarray:
+    def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The functions z with (S + σM) z = load, for each load along the last axis."""
         if shift != self._shift:
             self._factor(shift)
-        segments, functions = self._segments, np.empty(loads.shape)
+        segments, functions = self._segments, np.empty(loads.shape) if out is None else out
         each = list(np.ndindex(loads.shape[:-1]))
         on_cuts = np.zeros((len(each), segments.total))
         for row, index in enumerate(each):

@@ -87,4 +87,4 @@ def test_what_the_slips_cost(audit):
         assert rows[case, "printed"]["cost_ratio"] == pytest.approx(ratio, abs=5e-4)
         assert rows[case, "printed"]["gain_error"] == pytest.approx(error, abs=5e-3)
         assert 1 < rows[case, "repaired"]["cost_ratio"] < 1.00001
-    assert min(row["cost_ratio"] for row in audit.sweep) > 1 - 1e-12
+    assert min(row["cost_ratio"] for row in audit.sweep) > 1 - 1e-13

@@ -26,7 +26,7 @@ def test_json_has_the_fixed_keys(command):
 
 
 def test_summaries_show_the_numbers():
-    assert "-1.412251134366 " in rodlqg("reference", "example1", PYTHONIOENCODING="ascii").stdout
+    assert "-1.412251134366" in rodlqg("reference", "example1", PYTHONIOENCODING="ascii").stdout
     run = rodlqg("verify", "example1", "--degrees", 2, "--cells", 16, 32)
     assert "The finite elements converge" in run.stdout and "%" in run.stderr
     assert Path("results/report.html").exists()

@@ -11,6 +11,7 @@ from rods import complex_list, each_relative, named, relative, source
 
 from rodlqg import compare, fem
 from rodlqg.compare.schedule import Job, group_size
+from rodlqg.fem.stack import versions
 
 STUDY = ("verify", "example3", "--degrees", 1, 2, "--cells", 8, 16, 32)
 
@@ -141,5 +142,7 @@ def test_ctrl_c(ranks):
             errors = process.communicate(timeout=TIMEOUT)[1]
         finally:
             process.kill()
-    assert process.returncode != 0 and "interrupted" in errors and "Traceback" not in errors
+    assert process.returncode != 0 and "Traceback" not in errors
+    # Open MPI's launcher kills the ranks itself, and gives them no time to speak.
+    assert "interrupted" in errors or (ranks and versions()["mpi"].startswith("Open MPI"))
     assert not Path("results").exists()

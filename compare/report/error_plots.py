@@ -43,7 +43,7 @@ def _relative(study: Study) -> np.ndarray:
 def _draw_degree(ax: Axes, studies: Sequence[Study], degree: int | None) -> None:
     """The study with the largest error in full, and any others faintly."""
     colour = COLOURS[(degree or 1) - 1]
-    top = max(studies, key=lambda study: _relative(study)[-1])
+    top = max(studies, key=lambda study: _relative(study).max())
     for study in studies:
         ax.plot(study.column("cells"), _relative(study), color=colour, linewidth=0.6, alpha=0.35)
     cells, errors = top.column("cells"), _relative(top)

@@ -1,0 +1,123 @@
+"""The manual's examples run, and its figures are the computed ones."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import ENVIRONMENT, TIMEOUT, python
+from scipy.optimize import brentq
+
+from rodlqg.compare import conclusion
+from rodlqg.compare.wording import by_family, evidence, label, number, order_range
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/commands.md"])
+def test_examples_run(page):
+    runs = []
+    for name, language, code in BLOCK.findall(read(page)):
+        if name:
+            Path(name).write_text(code, encoding="utf-8")
+        elif language == "python":
+            runs.append(python("-c", code))
+        elif language == "console":
+            shell = ["sh", "-ec", re.sub(r"(?m)^\$ ", "", code)]
+            options = {"capture_output": True, "text": True, "stdin": subprocess.DEVNULL}
+            runs.append(subprocess.run(shell, env=ENVIRONMENT, timeout=TIMEOUT, **options))
+    assert runs and not [run.stderr + run.stdout for run in runs if run.returncode]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", read(page)):
+        headings = re.findall(r"(?m)^#+ (.*)", read(page.parent / target))
+        slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-").lower() for heading in headings]
+        assert not anchor or anchor in slugs
+
+
+def table(headings, rows):
+    return "".join(f"| {' | '.join(row)} |\n" for row in [headings, ["---"] * len(headings), *rows])
+
+
+def claims(audit):
+    rows = [
+        [
+            f"`{c.id}`<br>{c.where}",
+            f"**{c.verdict}**",
+            f"*{c.statement}* {c.explanation}",
+            f"{c.quantity}<br>stated: {'' if c.relation == 'equals' else c.relation + ' '}"
+            f"{evidence(c.stated)}<br>series: {evidence(c.series)}<br>"
+            + ("" if c.fem is None else f"elements: {evidence(c.fem)}<br>")
+            + f"tolerance: {number(c.tolerance)}",
+        ]
+        for c in audit.claims
+    ]
+    summary = conclusion.of_audit(audit)[0]
+    return f"{summary}\n\n" + table(["Id", "Verdict", "Statement and finding", "Evidence"], rows)
+
+
+def costs(audit):
+    keys = ("cost", "cost_ratio", "slowest_eigenvalue")
+    rows = [
+        [
+            row["case"],
+            row["gain"],
+            *(number(row[key], 8) for key in keys),
+            f"{row['gain_error']:.2%}",
+        ]
+        for row in audit.costs
+    ]
+    headings = ["Case", "Gain", "Cost", "Over the optimum", "Slowest eigenvalue", "Gain's L² error"]
+    return table(headings, rows)
+
+
+def sweep(audit):
+    rows = {}
+    for row in audit.sweep:
+        if row["gain"] == "repaired":
+            cells = rows.setdefault(row["q_over_r"], [f"{row['q_over_r']:g}"])
+            cells += [f"{row['cost_ratio']:.6f}", f"{row['gain_error']:.2%}"]
+    headings = ["q/R", "Example 1: cost ratio", "L² error", "Example 2: cost ratio", "L² error"]
+    return table(headings, rows.values()) + f"\n{conclusion.of_sweep(audit.sweep)}\n"
+
+
+def studies(audit):
+    rows = []
+    for name, group in by_family(audit.studies).items():
+        degrees = [[study for study in group if study.degree == p] for p in (1, 2, 3)]
+        cells = [
+            f"{order_range(same)} ({same[0].expected_order:g})" if same else "" for same in degrees
+        ]
+        rows.append([label(name), *cells])
+    return table(["Observed order (expected)", "Degree 1", "Degree 2", "Degree 3"], rows)
+
+
+@pytest.mark.parametrize("section", [claims, costs, sweep, studies])
+def test_the_audit_page_has_the_computed_figures(audit, section):
+    before, mark, rest = read("docs/audit.md").partition(f"<!-- {section.__name__} -->\n")
+    written, end, after = rest.partition("<!-- end -->")
+    if os.environ.get("UPDATE_DOCS"):
+        written = section(audit)
+        (ROOT / "docs/audit.md").write_text(before + mark + written + end + after, encoding="utf-8")
+    assert written == section(audit)
+
+
+def test_figures_in_running_text(audit):
+    nu = brentq(lambda nu: 2 * nu**3 - 1 / np.tan(nu / 2) - 1 / np.tanh(nu / 2), 1, 2)
+    rows = {(row["case"], row["gain"]): row for row in audit.costs}
+    assert -(nu**2) == pytest.approx(rows["example1", "optimal"]["slowest_eigenvalue"], rel=1e-11)
+    assert f"ν = {nu:.6f}, so the eigenvalue is −{nu**2:.6f}" in read("docs/audit.md")
+    readme = " ".join(read("README.md").split())
+    one, two = (rows[case, "printed"]["cost_ratio"] for case in ("example1", "example2"))
+    assert f"eigenvalue −{nu**2:.6f}" in readme and f"cost {one:.3f} and {two:.3f} times" in readme
+    assert max(rows[case, "repaired"]["cost_ratio"] for case in ("example1", "example2")) < 1 + 1e-6
