@@ -9,23 +9,33 @@ import scipy.linalg
 type Solve = Callable[[], np.ndarray]
 
 
-def _standard_form(data: dict[str, Any]) -> tuple[np.ndarray, ...]:
-    """Without E, which is the dense solvers' faster form."""
-    mass, weight = data["E"].toarray(), data["Q"].toarray()
-    a, b = np.linalg.solve(mass, data["A"].toarray()), np.linalg.solve(mass, data["B"])
-    return a, b, (weight + weight.T) / 2, data["R"]
+def _symmetric_form(data: dict[str, Any]) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """A, B, Q and R in the coordinates Lᵀz, where E = L Lᵀ; and Lᵀ. Dense solvers like it best."""
+    root = np.linalg.cholesky(data["E"].toarray())
+    inverse = np.linalg.inv(root)
+    a, q = (inverse @ data[name].toarray() @ inverse.T for name in "AQ")
+    return (a, inverse @ data["B"], (q + q.T) / 2, data["R"]), root.T
 
 
 def python_control(data: dict[str, Any]) -> Solve:
+    """The equation as it is posed, with its mass matrix."""
     import control
 
-    system = _standard_form(data)
-    return lambda: -control.care(*system, method="slycot")[2]
+    a, e, q = (data[name].toarray() for name in "AEQ")
+    return lambda: -control.care(a, data["B"], (q + q.T) / 2, data["R"], E=e, method="slycot")[2]
+
+
+def python_control_symmetric(data: dict[str, Any]) -> Solve:
+    import control
+
+    system, root = _symmetric_form(data)
+    return lambda: -control.care(*system, method="slycot")[2] @ root
 
 
 def scipy_dense(data: dict[str, Any]) -> Solve:
-    a, b, q, r = _standard_form(data)
-    return lambda: -np.linalg.solve(r, b.T @ scipy.linalg.solve_continuous_are(a, b, q, r))
+    (a, b, q, r), root = _symmetric_form(data)
+    solve = scipy.linalg.solve_continuous_are
+    return lambda: -np.linalg.solve(r, b.T @ solve(a, b, q, r, balanced=False)) @ root
 
 
 def pymor_radi(data: dict[str, Any]) -> Solve:
@@ -45,4 +55,9 @@ def pymor_radi(data: dict[str, Any]) -> Solve:
     return solve
 
 
-PEERS = {"python-control": python_control, "SciPy": scipy_dense, "pyMOR": pymor_radi}
+PEERS = {
+    "python-control": python_control,
+    "python-control without E": python_control_symmetric,
+    "SciPy": scipy_dense,
+    "pyMOR": pymor_radi,
+}

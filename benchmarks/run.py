@@ -1,4 +1,4 @@
-"""`make bench`: every performance target as a ratio within this run. It takes about 20 minutes.
+"""`make bench`: every performance target as a ratio within this run. It takes about 15 minutes.
 
 Name some of the sections to run only those. Results go to results/benchmarks.
 """
@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from peers import PEERS
+
 from rodlqg.compare.report.canvas import COLOURS, decades, legend, panels, render, styled
 
 BIN, TASKS, OUT = (
@@ -20,7 +22,7 @@ BIN, TASKS, OUT = (
     Path("results/benchmarks"),
 )
 ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-PEER_CAP = 120  # seconds
+PEER_CAP = 90  # seconds
 SMALL, LARGE = 2**17, 2**20
 
 type Row = tuple[str, str, str, bool | None]
@@ -38,7 +40,7 @@ def task(*arguments: object, ranks: int = 1, cap: int = 1800) -> dict[str, Any]:
 def peers() -> Iterator[Row]:
     sizes = {
         "rodlqg": [2**k for k in (4, 6, 9, 11, 14, 17, 20)],
-        **{name: [2**k for k in range(4, 10)] for name in ("python-control", "SciPy", "pyMOR")},
+        **{name: [2**k for k in range(4, 10)] for name in PEERS},
     }
     curves: dict[str, dict[int, dict[str, Any]]] = {name: {} for name in sizes}
     for name, meshes in sizes.items():
@@ -55,7 +57,7 @@ def peers() -> Iterator[Row]:
         figure = f"{last['seconds']:.1f} s, gain differs by {last['difference']:.0e}"
         figure += f"; {last['seconds'] / ours:.0f} times ours" if unknowns == 513 else ""
         met = last["seconds"] >= 500 * ours and last["difference"] <= 1e-9
-        target = ("≥ 500 times, 1e-9", met) if name == "python-control" else ("", None)
+        target = ("≥ 500 times, 1e-9", met) if name.startswith("python-control") else ("", None)
         yield f"{name} at {unknowns} unknowns", figure, *target
     plot(curves)
 

@@ -12,8 +12,9 @@ from ..model import InputError, case_from_dict, limits
 from ..model.results import FORMAT, jsonable
 from ..model.text import read_text
 from ..model.values import naming, whole
+from .caserun import CaseRun
 from .schedule import Progress
-from .verification import CaseRun, Verification, carry_out
+from .verification import Verification, carry_out
 
 TOLERANCE = 1e-9
 _FILE_BYTES = 100 * limits.FILE_BYTES

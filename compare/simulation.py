@@ -156,7 +156,7 @@ def _simulate(
         )
         cost = CostCheck(plain.cost, plain.cost_to_go, exact["regulator"].cost(state))
     if estimator and options["noise"]:
-        variance = _variance(shown, exact["filter"], lags["filter"])
+        variance = _variance(shown, exact["filter"], lags["filter"], mesh.unknowns)
     return options | {"time": time, "degree": 3, "cells": mesh.cells}, shown, cost, variance
 
 
@@ -164,19 +164,26 @@ def _growth(case: Case) -> float:
     return float(-Modes(case.rod, 1).decay[0])
 
 
-def _variance(trajectory: Trajectory, exact: ExactRiccati, lag: float) -> VarianceCheck:
-    rod, times = exact.problem.rod, trajectory.times
+def _variance(
+    trajectory: Trajectory, exact: ExactRiccati, lag: float, unknowns: int
+) -> VarianceCheck:
+    problem, rod, times = exact.problem, exact.problem.rod, trajectory.times
     x, weights = quadrature.gauss(
-        quadrature.refine(np.array([0, rod.length]), 8, exact.problem.positions, rod.length / 100)
+        quadrature.refine(np.array([0, rod.length]), 8, problem.positions, rod.length / 100)
     )
     expected = float(weights @ np.diag(exact.kernel(x, x)))
     squares = np.asarray(trajectory.squared_error)
-    settled = squares[times > min(_SETTLING * lag, times[-1] / 2)]
-    if times[-1] < (_SETTLING + _LEAST_RECORD) * lag:
+    # The first error must also fall to the size of the stationary one.
+    excess = squares[0] / max(expected, 1e-26 * squares[0], 1e-300)
+    settling = (_SETTLING + np.log(max(excess, 1)) / 2) * lag
+    settled = squares[times > min(settling, times[-1] / 2)]
+    if times[-1] < settling + _LEAST_RECORD * lag:
         return VarianceCheck(float(settled.mean()), expected, None)
     means = np.array([batch.mean() for batch in np.array_split(settled, _BATCHES)])
     mean, quantile = float(means.mean()), stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)
     # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
     factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
-    blur = 1e-12 * float(squares.max())
-    return VarianceCheck(mean, expected, (mean / factor - blur, mean * factor + blur))
+    blur = 1e-24 * float(squares.max())  # the rounding of z − ẑ, squared
+    # White noise also stirs the modes that the mesh lacks, each with a variance of b²/2a_n.
+    unresolved = 0 if problem.coherent else problem.weight.peak / (np.pi**2 * rod.rate * unknowns)
+    return VarianceCheck(mean, expected, (mean / factor - blur, mean * factor + blur + unresolved))

@@ -1,14 +1,13 @@
 """Convergence studies over cases, degrees and meshes."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import fem
 from ..analytic import check_solvable
-from ..analytic.quadrature import is_smooth
 from ..fem.capacity import check_capacity
 from ..fem.forms import compile_forms
 from ..fem.stack import MPI
@@ -18,26 +17,15 @@ from ..model.casefile import CaseLike
 from ..model.results import FORMAT, jsonable
 from ..model.values import whole
 from .auditing import AUDIT_UNKNOWNS, Audit, audit
+from .caserun import CaseRun
 from .ladders import default_ladder, next_rung
 from .measure import Measurement, measure
-from .orders import expected_order
 from .provenance import provenance
 from .schedule import Failure, Job, Progress, group_size, run_jobs
 from .study import Study, all_pass
-from .targets import Target, targets
+from .targets import targets
 
 _EXTRA_RUNGS = 3
-
-
-@dataclass
-class CaseRun:
-    """One case's part of a verification. `meshes` and `measurements` are by degree."""
-
-    case: Case
-    meshes: dict[int, list[int]]
-    targets: dict[str, dict[str, Target]] = field(default_factory=dict)
-    measurements: dict[int, dict[int, Measurement]] = field(default_factory=dict)
-    studies: list[Study] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -119,40 +107,46 @@ def carry_out(
     progress: Progress | None,
     comm: MPI.Comm | None,
 ) -> Verification:
+    """Fill in `runs`. Up to `extra_rungs` times, refine the degrees that have not passed."""
     comm, aligned = MPI.COMM_WORLD if comm is None else comm, options["aligned"]
     pending = [(run, p, n) for run in runs for p, ladder in run.meshes.items() for n in ladder]
+    jobs = [_job(*mesh, aligned) for mesh in pending]
+    if options["audit"]:
+        jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
+    size = group_size(jobs, comm.size, ranks_per_solve)
+    _prepare(runs, comm, at_once=min(comm.size // size, len(jobs)))
+
+    outcomes = []
+    for remaining in reversed(range(extra_rungs + 1)):
+        outcomes += (latest := run_jobs(jobs, comm, size, progress))
+        for (run, degree, _), result in zip(pending, latest, strict=False):
+            if isinstance(result, Measurement):
+                run.measurements.setdefault(degree, []).append(result)
+        failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+        pending = []
+        for run in runs:
+            run.update_studies()
+            for degree in run.unsettled_degrees() if remaining and not failures else ():
+                run.meshes[degree].append(next_rung(run.case, run.meshes[degree], aligned))
+                pending.append((run, degree, run.meshes[degree][-1]))
+        if not (jobs := [_job(*mesh, aligned) for mesh in pending]):
+            break
+    audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
+    options = options | {"ranks_per_solve": size}
+    return Verification(runs, failures, options, provenance(comm.size), audited)
+
+
+def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
+    """Refuse what cannot be done, then compile the forms and sum the series."""
     for run in runs:
         for problem in run.case.problems:
             check_solvable(problem)
-    for degree in sorted({degree for _, degree, _ in pending}):
-        compile_forms(degree, comm)
-    audits = [Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF))] * options[
-        "audit"
-    ]
-    failures, audited, sizes = [], None, []
-    for remaining in reversed(range(extra_rungs + 1)):
-        jobs = [_job(*mesh, aligned) for mesh in pending] + audits
-        sizes.append(size := group_size(jobs, comm.size, ranks_per_solve))
-        largest, degree, cells = max(pending, key=lambda mesh: mesh[1] * mesh[2])
-        check_capacity(largest.case, degree, cells, comm, min(comm.size // size, len(jobs)))
-        for run in runs:
-            run.targets = run.targets or {p.name: targets(p) for p in run.case.problems}
-        results = run_jobs(jobs, comm, size, progress)
-        failures += [result for result in results if isinstance(result, Failure)]
-        for (run, degree, _), result in zip(pending, results, strict=False):
-            if isinstance(result, Measurement):
-                run.measurements.setdefault(degree, {})[result.cells] = result
-        audited, audits = results[-1] if isinstance(results[-1], Audit) else audited, []
-        pending = []
-        for run in runs:
-            run.studies = _studies(run)
-            for degree in _unsettled(run) if remaining and not failures else ():
-                run.meshes[degree].append(next_rung(run.case, run.meshes[degree], aligned))
-                pending.append((run, degree, run.meshes[degree][-1]))
-        if not pending:
-            break
-    options = options | {"ranks_per_solve": sizes[0]}
-    return Verification(runs, failures, options, provenance(comm.size), audited)
+        for degree, ladder in run.meshes.items():
+            check_capacity(run.case, degree, max(ladder), comm, at_once)
+    for run in runs:
+        for degree in run.meshes:
+            compile_forms(degree, comm)
+        run.targets = {problem.name: targets(problem) for problem in run.case.problems}
 
 
 def _job(run: CaseRun, degree: int, cells: int, aligned: bool) -> Job:
@@ -160,42 +154,6 @@ def _job(run: CaseRun, degree: int, cells: int, aligned: bool) -> Job:
     effort = sum(len(problem.positions) for problem in run.case.problems)
     label = f"{run.case.name}, degree {degree}, {cells} cells"
     return Job(label, cells * degree * effort, lambda comm: measure(build(comm=comm), run.targets))
-
-
-def _studies(run: CaseRun) -> list[Study]:
-    case, studies = run.case, []
-    smooth = {p.name: is_smooth(p.weight, case.rod.length) for p in case.problems}
-    for degree, by_cells in sorted(run.measurements.items()):
-        # Counts below the number of points can give the same widest cell twice.
-        meshes = sorted(
-            {m.width: m for _, m in sorted(by_cells.items())}.values(), key=lambda m: -m.width
-        )
-        for quantity, target in dict.fromkeys(key for m in meshes for key in m.readings):
-            found = [
-                m.readings[quantity, target] for m in meshes if (quantity, target) in m.readings
-            ]
-            part, kind = quantity.rstrip("_0123456789").split("_", 1)
-            kind = "gain_l2" if kind == "gain_l" else kind
-            if kind == "kernel" and len(found) < 3:
-                continue
-            problems = [p for p in case.problems if part in (p.name, "lqg")]
-            on_nodes = all(m.on_nodes[p.name] for m in meshes for p in problems)
-            regular = all(smooth[p.name] for p in problems)
-            order = expected_order(kind, problems[0], degree, on_nodes, regular)
-            readings, (_, reference, scale) = [reading for reading, _, _ in found], found[-1]
-            erratic = not (on_nodes and regular)
-            studies.append(
-                Study(
-                    case.name, quantity, target, degree, readings, reference, scale, order, erratic
-                )
-            )
-    return studies
-
-
-def _unsettled(run: CaseRun) -> list[int]:
-    """The degrees that finer meshes might still bring to a pass."""
-    failing = [study for study in run.studies if study.target == "exact" and not study.passed]
-    return sorted({study.degree for study in failing if study.degree})
 
 
 def _with_distinct_names(cases: list[Case]) -> list[Case]:

@@ -83,9 +83,8 @@ class DiscreteRiccati:
         discretisation, problem = self.discretisation, self.problem
         loop = closed_loop(discretisation, problem, self.loads)
         case, degree = discretisation.case, discretisation.degree
-        enough = (
-            64 * suitable_cells(case, whole(count, "count", most=limits.EIGENVALUES)) // degree**2
-        )
+        count = whole(count, "count", most=limits.EIGENVALUES)
+        enough = 64 * suitable_cells(case, count) // degree**2
         if discretisation.cells > 8 * enough and discretisation.unknowns > _LARGE:
             coarse = Discretisation(case, degree, enough, comm=MPI.COMM_SELF)
             guess = DiscreteRiccati(coarse, problem, tolerance=1e-6, aim=1e-9).spectrum(count)
@@ -116,9 +115,8 @@ class DiscreteRiccati:
         shares = np.sqrt(np.minimum(1, knee(self.problem) / np.abs(rates)))
         shifts = Shifts(rates, shares, avoid=-projection.rates[projection.rates < 0])
         chosen = sorted(shifts.extend(self._aim / 30), reverse=True)
-        return Lyapunov(
-            discretisation, self._sources, self._gain, self._weight, chosen
-        ), shifts.error
+        lyapunov = Lyapunov(discretisation, self._sources, self._gain, self._weight, chosen)
+        return lyapunov, shifts.error
 
 
 def solve(

@@ -5,7 +5,7 @@ import pytest
 from rods import named, relative
 
 from rodlqg import compare, fem
-from rodlqg.model import Case, InputError, Rod, Sensor
+from rodlqg.model import Case, Disturbance, InputError, Rod, Sensor
 
 
 def test_a_closed_loop_mode_decays_at_its_eigenvalue():
@@ -31,6 +31,19 @@ def test_cost_and_variance_match_the_series(name):
     assert low < result.variance.expected < high < 2 * low
     if name == "example3":
         assert result.variance.expected == pytest.approx(np.sqrt(2) / 2)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case(sensors=[Sensor(0.5, noise=1e-7)], disturbance=Disturbance(strength=1e-7)),
+        Case(rod=Rod(reaction=-2e3), sensors=[Sensor(0.5)], disturbance=Disturbance("white")),
+    ],
+    ids=["faint noise", "many equal modes"],
+)
+def test_the_variance_check_allows_for_the_start_and_for_the_mesh(case):
+    low, high = (variance := compare.simulate(case, noise=True).variance).interval
+    assert 0 < low < variance.expected < high < 2 * low
 
 
 def test_wrong_gains_fail_both_checks(monkeypatch):

@@ -10,15 +10,15 @@ from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
 
 if TYPE_CHECKING:
     from ...model import Problem
+    from ..caserun import CaseRun
     from ..measure import Measurement
-    from ..verification import CaseRun
 
 
 @styled
 def solution_figure(run: "CaseRun") -> Figure:
     """A row for each problem. The finite elements are the top degree's finest."""
     meshes = run.measurements[max(run.measurements)]
-    finest, problems = meshes[max(meshes)], run.case.problems
+    finest, problems = max(meshes, key=lambda mesh: mesh.cells), run.case.problems
     figure, axes = panels(3 * len(problems))
     for row, problem in enumerate(problems):
         for ax, draw in zip(axes[3 * row :], (_gains, _spectrum, _kernel), strict=False):

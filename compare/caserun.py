@@ -1,0 +1,58 @@
+"""One case's measurements, and the studies that they make."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..analytic.quadrature import is_smooth
+from ..model import Case
+from .measure import Measurement
+from .orders import expected_order
+from .study import Study
+from .targets import Target
+from .wording import family
+
+
+@dataclass
+class CaseRun:
+    """`meshes` holds the cells asked for at each degree, and `measurements` what they gave."""
+
+    case: Case
+    meshes: dict[int, list[int]]
+    targets: dict[str, dict[str, Target]] = field(default_factory=dict)
+    measurements: dict[int, list[Measurement]] = field(default_factory=dict)
+    studies: list[Study] = field(default_factory=list)
+
+    def update_studies(self) -> None:
+        smooth = {p.name: is_smooth(p.weight, p.rod.length) for p in self.case.problems}
+        degrees = sorted(self.measurements)
+        self.studies = [study for degree in degrees for study in self._studies(degree, smooth)]
+
+    def unsettled_degrees(self) -> list[int]:
+        """Those that finer meshes might still bring to a pass."""
+        failing = [study for study in self.studies if study.target == "exact" and not study.passed]
+        return sorted({study.degree for study in failing if study.degree})
+
+    def _studies(self, degree: int, smooth: dict[str, bool]) -> Iterator[Study]:
+        # Counts near the number of points can give the same widest cell twice.
+        by_width = {mesh.width: mesh for mesh in self.measurements[degree]}
+        meshes = [by_width[width] for width in sorted(by_width, reverse=True)]
+        for key in dict.fromkeys(key for mesh in meshes for key in mesh.readings):
+            part, kind = family(key[0]).split("_", 1)
+            readings, references, scales = zip(
+                *(mesh.readings[key] for mesh in meshes if key in mesh.readings), strict=True
+            )
+            if kind == "kernel" and len(readings) < 3:
+                continue
+            problems = [p for p in self.case.problems if part in (p.name, "lqg")]
+            on_nodes = all(mesh.on_nodes[p.name] for mesh in meshes for p in problems)
+            regular = all(smooth[p.name] for p in problems)
+            yield Study(
+                self.case.name,
+                *key,
+                degree,
+                readings,
+                references[-1],
+                scales[-1],
+                expected_order(kind, problems[0], degree, on_nodes, regular),
+                erratic=not (on_nodes and regular),
+            )
