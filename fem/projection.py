@@ -41,8 +41,8 @@ class Projection:
         rod, basis = problem.rod, Basis(discretisation)
         # The gain draws on every rate from 0 up. The few modes slower than `gap` are in the basis
         # from the start, or enter it at once.
-        gap = 60 * rod.rate + max(-rod.reaction, rod.growth_bound)
-        rates = rate_grid(discretisation, gap / 600)
+        gap = (60 if problem.coherent else 150) * rod.rate + max(-rod.reaction, rod.growth_bound)
+        rates = rate_grid(discretisation, gap / 1000)
         growth, extra = self._slow_modes(rates[0])
         shifts = Shifts(rates, self._share(rates), growth, gap)
         target, self.residual = min(tolerance, 1e-3) * _SLACK, np.inf
