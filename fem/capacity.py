@@ -15,7 +15,7 @@ def estimated_bytes(case: Case, degree: int, cells: int) -> float:
         * (20 if problem.weight.constant is not None or problem.coherent else 90)
         for problem in case.problems
     )
-    return cells * degree * (500 + 90 * degree + 8 * vectors)
+    return cells * degree * (600 + 90 * degree + 8 * vectors)
 
 
 def check_capacity(case: Case, degree: int, cells: int, comm: MPI.Comm, solves: int = 1) -> None:

@@ -5,6 +5,9 @@ the insides of short segments, each on its own rank. That leaves a small tridiag
 cuts, whose row sums follow from M alone, and which is eliminated with no subtraction.
 """
 
+from functools import cached_property
+from itertools import product
+
 import numpy as np
 import scipy.sparse
 from scipy.linalg.lapack import dpttrs
@@ -14,13 +17,20 @@ from .segments import Segments
 from .space import Space
 from .stack import PETSc
 
+_TERMS = 5
+_LARGE = 50_000  # unknowns on a rank, above which the series pays
+
 
 class Resolvent:
     """It keeps the last shift's factors. The `-ksp_*` and `-pc_*` options reach its solver."""
 
     def __init__(self, rod: Rod, space: Space, segments: Segments) -> None:
         self._rod, self._space, self._segments = rod, space, segments
-        self._shift = np.nan
+        self._shift = self._inside_shift = np.nan
+        # A term of the series is s/λ times the last, where λ is a segment's slowest decay rate.
+        longest = np.diff(space.nodes[segments.cuts // space.degree]).max(initial=1e-300)
+        slowest = rod.diffusivity * (np.pi / longest) ** 2 if space.size > _LARGE else 0
+        self._radius = slowest * 1e-14 ** (1 / _TERMS)
         size = self._space.size
         self._entries = np.ones_like(segments.entries[0])
         self._pattern = [np.asarray(array, dtype=PETSc.IntType) for array in segments.pattern]
@@ -47,21 +57,16 @@ class Resolvent:
 
     def _factor(self, shift: float) -> None:
         segments, s = self._segments, shift - self._rod.reaction
-        np.multiply(segments.entries[1], s, out=self._entries)
-        self._entries += segments.entries[0]
-        self._entries[segments.cleared] = segments.identity
-        self._matrix.stateIncrease()
-
-        cut, dof = segments.entry_cut, segments.entry_dof
+        if abs(s) < self._radius:
+            np.dot((-s) ** np.arange(_TERMS), self._series, out=self._extension.data)
+        else:
+            self._extend(s, self._extension.data)
+        shapes, cut, dof = (
+            self._extension.data.reshape(-1, 2),
+            segments.entry_cut,
+            segments.entry_dof,
+        )
         couplings = segments.rows[0].data + s * segments.rows[1].data
-        shapes = self._extension.data.reshape(-1, 2)
-        load, shape = self._scratch
-        for parity in (0, 1):
-            load[dof] = 0
-            load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]
-            load[segments.cuts] = np.arange(len(segments.cuts)) % 2 == parity
-            shapes[:, parity] = shape if self._solve_inside(load, shape) else np.nan
-
         system = np.zeros((2, segments.total))
         pull = -couplings * shapes[dof, 1 - cut % 2] * segments.rightward
         system[0, segments.own] = np.bincount(cut, pull, len(segments.cuts))
@@ -69,6 +74,28 @@ class Resolvent:
         links, row_sums = self._space.sum(system)
         self._pivots, self._multipliers = _eliminate(links[:-1], row_sums, self._rod.losses)
         self._shift = shift
+
+    def _extend(self, s: float, out: np.ndarray) -> None:
+        """The extension's entries for κ · stiffness + s M."""
+        segments, (load, shape) = self._segments, self._scratch
+        cut, dof = segments.entry_cut, segments.entry_dof
+        couplings = segments.rows[0].data + s * segments.rows[1].data
+        for parity in (0, 1):
+            load[dof] = 0
+            load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]
+            load[segments.cuts] = np.arange(len(segments.cuts)) % 2 == parity
+            out[parity::2] = shape if self._solve_inside(s, load, shape) else np.nan
+
+    @cached_property
+    def _series(self) -> np.ndarray:
+        """The extension in powers of −s. Point loads then need no factorisation for a new shift."""
+        series, shape = np.empty((_TERMS, 2 * self._space.size)), self._scratch[1]
+        self._extend(0.0, series[0])
+        for term, parity in product(range(1, _TERMS), (0, 1)):
+            load = self._segments.mass @ series[term - 1, parity::2]
+            load[self._segments.cuts] = 0
+            series[term, parity::2] = shape if self._solve_inside(0.0, load, shape) else np.nan
+        return series
 
     def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The functions z with (S + σM) z = load, for each load along the last axis."""
@@ -82,7 +109,7 @@ class Resolvent:
             if np.count_nonzero(load != 0) == np.count_nonzero(load[segments.cuts]):
                 # Point loads on cuts, the usual kind, need no solve inside the segments.
                 on_cuts[row, segments.own], function[:] = load[segments.cuts], 0
-            elif self._solve_inside(load, function):
+            elif self._solve_inside(shift - self._rod.reaction, load, function):
                 on_cuts[row, segments.own], function[segments.cuts] = self._restriction @ load, 0
             else:
                 on_cuts[row] = np.nan  # carries the failure to every rank
@@ -95,9 +122,15 @@ class Resolvent:
             functions[index] += self._extension @ on_cuts[row, segments.own]
         return functions
 
-    def _solve_inside(self, load: np.ndarray, function: np.ndarray) -> bool:
+    def _solve_inside(self, s: float, load: np.ndarray, function: np.ndarray) -> bool:
         if not len(load):
             return True
+        if s != self._inside_shift:
+            np.multiply(self._segments.entries[1], s, out=self._entries)
+            self._entries += self._segments.entries[0]
+            self._entries[self._segments.cleared] = self._segments.identity
+            self._matrix.stateIncrease()
+            self._inside_shift = s
         solution, right_side = self._vectors
         right_side.placeArray(np.ascontiguousarray(load))
         solution.placeArray(function)

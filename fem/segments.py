@@ -24,7 +24,7 @@ class Segments:
         stop = int(np.searchsorted(everywhere, space.cells.stop)) + bool(space.cells)
         self.own = slice(first, stop)
         self.cuts = cuts = (everywhere[self.own] - space.cells.start) * space.degree
-        self.volumes = mass @ np.ones(space.size)
+        self.mass, self.volumes = mass, mass @ np.ones(space.size)
 
         # The rows of the cuts, and their parts that look to the right.
         self.rows = diffusion[cuts], mass[cuts]
