@@ -7,9 +7,10 @@ import numpy as np
 
 from ..model import Case
 
-# As fractions of the length. Closer points share a node, and no cell is halved below the second.
+# As fractions of the length. Closer points share a node, and a short stretch stops being
+# halved at the second, where differences across a cell would be mostly rounding.
 _SAME_POINT = 1e-10
-_LEAST_CELL = 1e-12
+_LEAST_CELL = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,8 @@ def _counts(spans: np.ndarray, cells: int) -> np.ndarray:
     base = cells // (cells & -cells)
     while (counts := _allot(spans, base)).sum() > base * (1.5 if base >= 4 else 1) and base < cells:
         base *= 2
-    return np.minimum(counts * (cells // base), (spans / _LEAST_CELL).astype(np.int64))
+    most = np.ceil(spans / min(_LEAST_CELL, 0.1 / cells)).astype(np.int64)
+    return np.minimum(counts * (cells // base), most)
 
 
 def _allot(spans: np.ndarray, cells: int) -> np.ndarray:

@@ -146,3 +146,14 @@ def test_ctrl_c(ranks):
     # Open MPI's launcher kills the ranks itself, and gives them no time to speak.
     assert "interrupted" in errors or (ranks and versions()["mpi"].startswith("Open MPI"))
     assert not Path("results").exists()
+
+
+def test_a_long_study_does_not_run_out_of_communicators():
+    """MPICH has 2048, and each of these solves takes several."""
+    program = """
+from rodlqg import fem
+for _ in range(700):
+    fem.solve("example1", degree=1, cells=4, count=1)
+"""
+    run = python("-c", program, ranks=2)
+    assert run.returncode == 0, run.stderr

@@ -163,10 +163,11 @@ def test_an_interrupt_inside_slepc_stays_an_interrupt(monkeypatch):
         Case(actuators=[Actuator(1e-9), Actuator(1 - 1e-13)]),
         Case(actuators=[Actuator(0.3), Actuator(0.3 + 1e-9), Actuator(0.3)], cost=Cost("1 + x")),
         Case(rod=Rod(reaction=400), actuators=[Actuator(0), Actuator(0.3), Actuator(0.7)]),
+        Case(actuators=[Actuator(0.3), Actuator(0.3 + 1.5e-10)], cost=Cost(1e4)),
     ],
-    ids=["nearly at the ends", "nearly together", "seven growing modes"],
+    ids=["nearly at the ends", "nearly together", "seven growing modes", "the least cell"],
 )
 def test_awkward_rods(case):
-    exact, discrete = analytic.solve(case).regulator, fem.solve(case, tolerance=1e-11).regulator
+    exact, discrete = analytic.solve(case).regulator, fem.solve(case).regulator
     assert each_relative(discrete.eigenvalues, exact.eigenvalues) < 1e-8
     assert relative(discrete.gain, exact.gain) < 1e-6
