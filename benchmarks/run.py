@@ -64,7 +64,7 @@ def peers() -> Iterator[Row]:
 
 @styled
 def plot(curves: dict[str, dict[int, dict[str, Any]]]) -> None:
-    figure, (ax,) = panels(1, width=6)
+    figure, (ax,) = panels(1, width=8)
     for colour, (name, curve) in zip(COLOURS, curves.items(), strict=False):
         ax.loglog(
             list(curve),

@@ -31,6 +31,8 @@ def of_verification(result: "Verification") -> list[str]:
             f"should. The first is {first.case}, {label(first.quantity)}, degree {first.degree}: "
             f"{first.verdict}."
         )
+        if result.options["cells"] and all(study.verdict != "stalls" for study in failing):
+            lines.append("None has levelled off, so the given meshes may just be too coarse.")
     if result.failures:
         lines.append(f"{len(result.failures)} solve(s) failed; the others were kept.")
     if result.audit and not result.audit.passed:

@@ -50,8 +50,11 @@ def judge(
     # more may show the order.
     tails = [used[start:] for start in range(max(len(used) - 2, 1))] if erratic else [used[-2:]]
     orders = [_slope(widths, errors, tail) for tail in tails]
-    order, slack = orders[max(len(orders) - 2, 0)], 0.5 if erratic else 0.25
-    needed = _LEVEL if expected is None else expected - max(slack, expected / 10)
+    order, slack = orders[max(len(orders) - 2, 0)], 0.25
+    if erratic:
+        # Where in its cell a point falls moves the error severalfold, which tilts a short fit most.
+        slack = float(np.clip(np.log(7) / np.log(widths[used[0]] / widths[used[-1]]), 0.5, 0.9))
+    needed = _LEVEL if expected is None else max(_LEVEL, expected - max(slack, expected / 10))
     if reached:
         # The error has gone, perhaps before its order settled, so only a clear shortfall counts.
         drop = _slope(widths, np.maximum(errors, floors / 100), used[-1] + np.arange(2))

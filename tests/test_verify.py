@@ -50,6 +50,17 @@ def test_points_inside_cells_cap_the_orders():
     assert orders["regulator_gain_l2"] == pytest.approx(1.5, abs=0.15)
 
 
+def test_points_that_move_about_in_their_cells_still_pass():
+    assert compare.verify(
+        named("copper"), degrees=[2], cells=[16, 32, 64, 128], aligned=False
+    ).passed
+
+
+def test_a_fault_is_caught_on_unaligned_meshes_too(monkeypatch):
+    monkeypatch.setattr(*scaled(Space, "assemble_mass", 1.001))
+    assert not compare.verify("example2", degrees=[2], aligned=False).passed
+
+
 def scaled(owner, name, factor):
     original = getattr(owner, name)
     return owner, name, lambda *arguments: original(*arguments) * factor

@@ -51,7 +51,7 @@ def latex_tables(studies: Sequence[Study]) -> str:
 
 def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
     cells = sorted({reading.cells for study in studies for reading in study.readings})
-    heading = ["Quantity", *(f"$N={count:.7g}$" for count in cells), "Order", "Expected"]
+    heading = ["Cells", *(f"{count:.7g}" for count in cells), "Order", "Expected"]
     rows = []
     for study in studies:
         errors = {
@@ -66,7 +66,7 @@ def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
     title = _tex(case) + (f", degree {degree}" if degree else "")
     lines = [
         r"\begin{table}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{Relative errors on $N$ cells: {title}.}}",
+        rf"\caption{{Relative errors and orders: {title}.}}",
         rf"\begin{{tabular}}{{l{'r' * (len(heading) - 1)}}}\hline",
         " & ".join(heading) + r" \\ \hline",
         *(" & ".join(row) + r" \\" for row in rows),
@@ -89,5 +89,6 @@ def _tex(text: str) -> str:
 
 
 def _scientific(value: float) -> str:
+    """As 1.2e-5, which keeps five meshes within the width of a page."""
     mantissa, exponent = f"{value:.1e}".split("e")
-    return rf"${mantissa}\cdot10^{{{int(exponent)}}}$" if value else "$0$"
+    return f"{mantissa}e{int(exponent)}" if value else "0"
