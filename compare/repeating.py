@@ -65,7 +65,8 @@ def repeat(
             continue
         gap = np.abs(new[key]["numbers"] - stored["numbers"]).max() / new[key]["scale"]
         largest = max(largest, gap)
-        if not gap <= TOLERANCE:
+        # An ill-conditioned quantity cannot repeat below its own rounding.
+        if not gap <= max(TOLERANCE, min(new[key]["floors"]) / new[key]["scale"]):
             differences.append(f"{label}: differs by {gap:.1e} of its size")
         elif new[key]["passed"] != stored["passed"]:
             differences.append(f"{label}: was {stored['verdict']}, is {new[key]['verdict']}")

@@ -1,4 +1,4 @@
-"""What rodlqg refuses before the work starts. docs/cases.md lists these."""
+"""What rodlqg refuses before the work starts. docs/guide.md lists these."""
 
 FILE_BYTES = 1_000_000
 FORMULA_CHARACTERS = 1000
