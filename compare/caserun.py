@@ -1,7 +1,8 @@
 """One case's measurements, and the studies that they make."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from statistics import median
 
 from ..analytic.quadrature import is_smooth
 from ..model import Case
@@ -43,6 +44,10 @@ class CaseRun:
             )
             if kind == "kernel" and len(readings) < 3:
                 continue
+            if part == "lqg":
+                # Its floor is a sample of noise, which on any one mesh can be small by luck.
+                floor = median(reading.floor for reading in readings)
+                readings = tuple(replace(r, floor=max(r.floor, floor)) for r in readings)
             problems = [p for p in self.case.problems if part in (p.name, "lqg")]
             on_nodes = all(mesh.on_nodes[p.name] for mesh in meshes for p in problems)
             regular = all(smooth[p.name] for p in problems)
