@@ -10,11 +10,11 @@ import numpy as np
 
 from ..analytic import ExactRiccati, paper
 from ..analytic.diagonal import applies
-from ..model import Case, case_to_dict, load_case
+from ..model import Case, case_to_dict, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.results import FORMAT, jsonable
 from ..model.values import positive
-from .convergence import extrapolate, judge
+from .convergence import judge
 from .provenance import provenance
 from .study import Reading, Study, all_pass
 from .table import Column, read_table
@@ -156,7 +156,7 @@ def _grade(case: Case, column: Column, exact: ExactRiccati, order: float | None)
     graded = Grade(
         case.name, column.name, "exact", None, readings, reference, scale, order, suspects=suspects
     )
-    limit = extrapolate(column.widths, column.values, floors)
+    limit = graded.extrapolation
     return replace(
         graded, erratic=len(readings) > 3 and not (limit and limit.steady) and _jumpy(graded)
     )
@@ -185,4 +185,7 @@ def _suspects(
         if column.position is None and problem.uniform:
             yield "printed-gain", paper.DiagonalKernel(problem).eigenvalues(k + 1)[k]
     if column.position is None:
-        yield from (("other-eigenvalue", value) for value in exact.eigenvalues(min(k + 3, 200)))
+        yield from (
+            ("other-eigenvalue", value)
+            for value in exact.eigenvalues(min(k + 3, limits.EIGENVALUES))
+        )

@@ -13,6 +13,7 @@ from ..model.results import FORMAT, jsonable
 from ..model.text import read_text
 from ..model.values import naming, whole
 from .caserun import CaseRun
+from .convergence import PASSING
 from .schedule import Progress
 from .verification import Verification, carry_out
 
@@ -122,6 +123,6 @@ def _by_key(studies: list[dict[str, Any]]) -> dict[_Key, Any]:
 
     return {
         (study["case"], study["quantity"], study["target"], study["degree"]): study
-        | {"numbers": numbers(study), "passed": study["verdict"] in ("converges", "exact")}
+        | {"numbers": numbers(study), "passed": study["verdict"] in PASSING}
         for study in studies
     }

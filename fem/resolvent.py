@@ -66,7 +66,7 @@ class Resolvent:
             segments.entry_cut,
             segments.entry_dof,
         )
-        couplings = segments.rows[0].data + s * segments.rows[1].data
+        couplings = segments.couplings(s)
         system = np.zeros((2, segments.total))
         pull = -couplings * shapes[dof, 1 - cut % 2] * segments.rightward
         system[0, segments.own] = np.bincount(cut, pull, len(segments.cuts))
@@ -79,7 +79,7 @@ class Resolvent:
         """The extension's entries for κ · stiffness + s M."""
         segments, (load, shape) = self._segments, self._scratch
         cut, dof = segments.entry_cut, segments.entry_dof
-        couplings = segments.rows[0].data + s * segments.rows[1].data
+        couplings = segments.couplings(s)
         for parity in (0, 1):
             load[dof] = 0
             load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]

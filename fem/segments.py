@@ -27,9 +27,9 @@ class Segments:
         self.mass, self.volumes = mass, mass @ np.ones(space.size)
 
         # The rows of the cuts, and their parts that look to the right.
-        self.rows = diffusion[cuts], mass[cuts]
-        entry_cut = np.repeat(np.arange(len(cuts)), np.diff(self.rows[0].indptr))
-        self.entry_cut, self.entry_dof = entry_cut, self.rows[0].indices
+        self._rows = diffusion[cuts], mass[cuts]
+        entry_cut = np.repeat(np.arange(len(cuts)), np.diff(self._rows[0].indptr))
+        self.entry_cut, self.entry_dof = entry_cut, self._rows[0].indices
         self.rightward = self.entry_dof > cuts[entry_cut]
 
         # The matrices with the rows and columns of the cuts made those of the identity.
@@ -48,3 +48,7 @@ class Segments:
         left = np.arange(len(lengths), dtype=np.int32)
         ends = np.column_stack([left + left % 2, left + 1 - left % 2])
         self.ends = np.repeat(ends, lengths, axis=0).ravel()
+
+    def couplings(self, s: float) -> np.ndarray:
+        """The entries of diffusion + s · mass at (`entry_cut`, `entry_dof`)."""
+        return self._rows[0].data + s * self._rows[1].data
