@@ -11,7 +11,7 @@ verify: install
 	$(BIN)/rodlqg verify $(ARGS)
 
 test: install
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=logical --dist=loadgroup $(ARGS)
 
 # mypy needs the folders under their installed name, so it runs beside a link called rodlqg.
 lint: install

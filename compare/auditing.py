@@ -12,9 +12,9 @@ from ..model.results import FORMAT, jsonable
 from .claims import costs, derivation, examples, filtering, studies, synthesis
 from .claims.bench import Bench
 from .claims.claim import Claim
+from .convergence import Study
 from .provenance import provenance
 from .schedule import Progress
-from .study import Study
 
 PAPER = (
     "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "

@@ -6,9 +6,9 @@ from statistics import median
 
 from ..analytic.quadrature import is_smooth
 from ..model import Case
+from .convergence import Study
 from .measure import Measurement
 from .orders import expected_order
-from .study import Study
 from .targets import Target
 from .wording import family
 

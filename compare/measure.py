@@ -13,7 +13,7 @@ from ..fem.mesh import Layout
 from ..fem.spectrum import search
 from ..model import Problem
 from ..model.results import Gain, slowest_first
-from .study import Reading
+from .convergence import Reading
 from .targets import EIGENVALUES, Target, initial_state
 
 KERNEL_UNKNOWNS = 130

@@ -18,11 +18,11 @@ from ..model.results import FORMAT, jsonable
 from ..model.values import whole
 from .auditing import AUDIT_UNKNOWNS, Audit, audit
 from .caserun import CaseRun
+from .convergence import Study, all_pass
 from .ladders import default_ladder, next_rung
 from .measure import Measurement, measure
 from .provenance import provenance
 from .schedule import Failure, Job, Progress, group_size, run_jobs
-from .study import Study, all_pass
 from .targets import targets
 
 _EXTRA_RUNGS = 3

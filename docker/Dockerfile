@@ -20,7 +20,7 @@ FROM base AS debian
 RUN apt-get update \
  && apt-get install --yes --no-install-recommends openmpi-bin python3-dolfinx python3-dolfinx-real \
       python3-slepc4py python3-slepc4py-real python3-hypothesis python3-jinja2 python3-matplotlib \
-      python3-mpmath python3-pytest python3-rich python3-scipy python3-setuptools python3-threadpoolctl \
+      python3-mpmath python3-pandas python3-pytest python3-rich python3-scipy python3-setuptools python3-threadpoolctl \
  && rm -rf /var/lib/apt/lists/*
 # Debian has no python-control, which the tests use as a peer. It is pinned as in the lock file.
 COPY requirements.lock /tmp/

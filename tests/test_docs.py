@@ -22,7 +22,9 @@ def read(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/commands.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/guide.md", "docs/grading.md", "docs/commands.md"]
+)
 def test_examples_run(page):
     runs = []
     for name, language, code in BLOCK.findall(read(page)):

@@ -11,9 +11,9 @@ import numpy as np
 from ... import fem
 from ...analytic import paper
 from ...fem.spectrum import gain_loads, point_feedback_spectrum
+from ..convergence import Reading, Study
 from ..measure import Comparison, compare_gains, compare_kernels, rounding_level, scalars
 from ..orders import expected_order
-from ..study import Reading, Study
 from ..targets import Target
 from .bench import Bench
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..convergence import Study
 from ..files import write_files
-from ..study import Study
 from ..wording import by_family, label
 from .audit_plots import finding_figure
 from .canvas import render, render_pages

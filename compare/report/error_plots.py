@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..study import Study
+from ..convergence import Study
 from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
 
 

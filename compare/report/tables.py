@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 
-from ..study import Study
+from ..convergence import Study
 from ..wording import label, printable
 
 _STUDY_FIELDS = ("expected_order", "observed_order", "gci", "verdict")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model import Case, InputError, limits
-from ..model.text import read_text
-from ..model.values import naming, number, suggestion, whole
+from ...model import Case, InputError, limits
+from ...model.text import read_text
+from ...model.values import naming, number, suggestion, whole
 from .numerals import decimal_mark, read_number
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}

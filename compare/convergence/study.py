@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.results import jsonable
-from .convergence import PASSING, Extrapolation, extrapolate, judge
+from ...model.results import jsonable
+from .judge import PASSING, Extrapolation, extrapolate, judge
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..analytic import ExactRiccati, paper
-from ..analytic.diagonal import applies
-from ..model import Case, case_to_dict, limits, load_case
-from ..model.casefile import CaseLike
-from ..model.results import FORMAT, jsonable
-from ..model.values import positive
-from .convergence import judge
-from .provenance import provenance
-from .study import Reading, Study, all_pass
+from ...analytic import ExactRiccati, paper
+from ...analytic.diagonal import applies
+from ...model import Case, case_to_dict, limits, load_case
+from ...model.casefile import CaseLike
+from ...model.results import FORMAT, jsonable
+from ...model.values import positive
+from ..convergence import Reading, Study, all_pass, judge
+from ..provenance import provenance
+from ..targets import printed_target
+from ..wording import number
 from .table import Column, read_table
-from .targets import printed_target
-from .wording import number
 
 _MARGIN = 10  # an order is read only from errors this far above their rounding
 _LIMITS = {
