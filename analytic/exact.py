@@ -7,6 +7,7 @@ from ..model import Part, Problem, Solution, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.profile import Profile, ProfileLike
 from ..model.values import whole
+from .conditioning import amplification
 from .counting import certified_eigenvalues
 from .series import Series
 from .solvable import check_solvable, modes_below
@@ -66,6 +67,9 @@ class ExactRiccati:
             return ExactRiccati(self.problem, count).eigenvalue_uncertainty(count)
         fine, coarse = self._fine.eigenvalues(count), self._coarse.eigenvalues(count)
         return max(float(np.abs(1 - coarse / fine).max()), 1e-13)
+
+    def conditioning(self, count: int) -> np.ndarray:
+        return amplification(self.problem.rod, self._fine.closed_loop, count)
 
     def kernel_uncertainty(self) -> float:
         x = _probes(self.problem)

@@ -40,6 +40,10 @@ class Series:
         leading = np.einsum("nk,nkl->nl", inputs, np.tensordot(cauchy, self._residues, 1))
         self._remainder = _trim(self._coefficients - leading, np.abs(self._coefficients).max())
 
+    @property
+    def closed_loop(self) -> np.ndarray:
+        return self.lumped.closed_loop(self._feedback)
+
     def eigenvalues(self, count: int) -> np.ndarray:
         return self.lumped.eigenvalues(self._feedback, count)
 

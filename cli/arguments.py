@@ -77,9 +77,15 @@ def _parser() -> argparse.ArgumentParser:
         help="for the Riccati residual (default: 1e-10)",
     )
     grade = command("grade", "judge another solver's results against the series")
-    grade.add_argument("table", metavar="RESULTS.csv", type=Path, help="one row for each mesh")
+    grade.add_argument("table", metavar="TABLE", help="a file with a row for each mesh, or -")
+    for name, value, meaning in (
+        ("order", "P", "the least order of convergence to accept, or 'spectral'"),
+        ("tolerance", "TOL", "pass if the finest relative error is within this"),
+        ("accuracy", "TOL", "the solver's own relative accuracy (default: about 1e-9)"),
+    ):
+        grade.add_argument(f"--{name}", metavar=f"[COLUMN=]{value}", action="append", help=meaning)
     grade.add_argument(
-        "--order", metavar="P", type=float, help="the order of convergence to expect"
+        "--erratic", action="store_true", help="points lie inside cells; use it with --order"
     )
     export = command("export", "write the matrices and gains for other software")
     export.add_argument(

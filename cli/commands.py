@@ -1,5 +1,6 @@
 """Each command: from options to the library, and back as something to print."""
 
+import sys
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,7 +103,9 @@ def audit(options: Namespace, ranks: Ranks) -> Outcome:
 
 def grade(options: Namespace, ranks: Ranks) -> Outcome:
     folder = _writable(options.out or _RESULTS, ranks)
-    result = compare.grade(options.case, options.table, order=options.order)
+    table = sys.stdin.buffer if options.table == "-" else options.table
+    demands = {key: _by_column(getattr(options, key)) for key in ("order", "tolerance", "accuracy")}
+    result = compare.grade(options.case, table, erratic=options.erratic, **demands)
     return _reported("grading", result, folder, ranks, result.passed)
 
 
@@ -143,6 +146,12 @@ def _solvable(source: str) -> Case:
 
 def _positions(options: Namespace) -> list[float] | None:
     return [number(text, "at") for text in options.at] if options.at else None
+
+
+def _by_column(words: list[str] | None) -> dict[str, Any]:
+    """From words such as "2" and "gain=1.5"."""
+    pairs = (word.rpartition("=") for word in words or ())
+    return {column or "default": value for column, _, value in pairs}
 
 
 def _solution(case: Case, solution: Solution) -> Outcome:

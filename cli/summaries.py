@@ -12,8 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..compare import conclusion
+from ..compare.explanation import bound, explain
 from ..compare.wording import (
-    KINDS,
     evidence,
     family,
     label,
@@ -32,10 +32,13 @@ if TYPE_CHECKING:
     from ..compare.simulation import Simulation
     from ..compare.verification import Verification
 
-_COLOURS = dict.fromkeys(("converges", "exact", "holds"), "green") | dict.fromkeys(
-    ("stalls", "too-slow", "fails"), "red"
-)
+_COLOURS = {
+    **dict.fromkeys(("converges", "exact", "within-tolerance", "holds"), "green"),
+    **dict.fromkeys(("stalls", "too-slow", "outside-tolerance", "fails"), "red"),
+    "inconclusive": "yellow",
+}
 _LISTED = 10
+_SHOWN = {"eigenvalue": "eigenvalues", "gain_l2": "gain L²", "gain_max": "gain max", "cost": "cost"}
 
 
 def solution(case: Case, result: Solution) -> None:
@@ -91,20 +94,16 @@ def verification(result: "Verification", page: Path | None) -> None:
     for run in result.runs:
         for degree in run.meshes:
             studies = [s for s in run.studies if (s.target, s.degree) == ("exact", degree)]
-            kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in KINDS]
-            orders = (
-                [order_range(kind) for kind in kinds if kind is not kinds[-1]] if studies else []
-            )
+            kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in _SHOWN]
+            orders = [order_range(kind) if kind else "" for kind in kinds]
             rows.append([run.case.name, str(degree), *orders, worst(studies) if studies else ""])
     _say(["Observed orders of convergence:"])
-    _table(["case", "p", "eigenvalues", "gain L²", "gain max", "cost", "verdict"], rows)
-    failing = [study for study in result.studies if study.target == "exact" and not study.passed]
+    _table(["case", "p", *_SHOWN.values(), "verdict"], rows)
     _list(
         [f"{failure.solve}: {failure.message}" for failure in result.failures]
         + [
-            f"{s.case}, {label(s.quantity)}, degree {s.degree}: {s.verdict}, "
-            f"order {order(s.observed_order)} where {s.expected_order:g} is expected"
-            for s in failing
+            f"{s.case}, {label(s.quantity)}, degree {s.degree}: {s.verdict}. {explain(s)}"
+            for s in result.unpassed
         ]
     )
     _say(
@@ -144,15 +143,17 @@ def grading(result: "Grading", page: Path) -> None:
     rows = [
         [
             study.quantity,
-            f"{study.errors[-1]:.1e}",
+            f"{study.errors[-1] / study.scale:.1e}",
             order(study.observed_order),
             number(study.extrapolation.limit if study.extrapolation else None, 9),
             number(study.grid_convergence_index, 2),
+            bound(study.bias_bound) if study.bias_bound else number(None),
             study.verdict,
         ]
         for study in result.studies
     ]
-    _table(["column", "error", "order", "Richardson", "GCI", "verdict"], rows)
+    _table(["column", "rel. error", "order", "Richardson", "GCI", "bias under", "verdict"], rows)
+    _list(result.notes)
     _list([f"{study.quantity}: {study.diagnosis}" for study in result.studies if not study.passed])
     _say(conclusion.of_grading(result), page)
 

@@ -9,15 +9,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .auditing import audit
     from .files import write_matrices
-    from .grading import grade
+    from .grading import assert_converges, grade
     from .repeating import repeat
     from .report import write_report
     from .simulation import simulate
     from .verification import verify
 
-__all__ = ["audit", "grade", "repeat", "simulate", "verify", "write_matrices", "write_report"]
+__all__ = [
+    "assert_converges",
+    "audit",
+    "grade",
+    "repeat",
+    "simulate",
+    "verify",
+    "write_matrices",
+    "write_report",
+]
 
 _HOMES = {
+    "assert_converges": "grading",
     "audit": "auditing",
     "grade": "grading",
     "repeat": "repeating",

@@ -1,14 +1,15 @@
 """One case's measurements, and the studies that they make."""
 
+import math
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from statistics import median
+from dataclasses import dataclass, field
 
 from ..analytic.quadrature import is_smooth
 from ..model import Case
-from .convergence import Study
+from .convergence import Expectation, Study
 from .measure import Measurement
-from .orders import expected_order
+from .orders import NORMS, expected_order
 from .targets import Target
 from .wording import family
 
@@ -33,6 +34,16 @@ class CaseRun:
         failing = [study for study in self.studies if study.target == "exact" and not study.passed]
         return sorted({study.degree for study in failing if study.degree})
 
+    @property
+    def bias_bound(self) -> float:
+        """The worst over eigenvalues, gains and cost, each by its best degree and measure."""
+        bounds: dict[str, float] = {}
+        for study in self.studies:
+            if study.target == "exact" and "kernel" not in study.quantity:
+                subject = re.sub(r"(?<=gain)_.*", "", study.quantity)
+                bounds[subject] = min(bounds.get(subject, math.inf), study.bias_bound or math.inf)
+        return max(bounds.values())
+
     def _studies(self, degree: int, smooth: dict[str, bool]) -> Iterator[Study]:
         # Counts near the number of points can give the same widest cell twice.
         by_width = {mesh.width: mesh for mesh in self.measurements[degree]}
@@ -42,15 +53,12 @@ class CaseRun:
             readings, references, scales = zip(
                 *(mesh.readings[key] for mesh in meshes if key in mesh.readings), strict=True
             )
-            if kind == "kernel" and len(readings) < 3:
+            if kind.startswith("kernel") and len(readings) < 3:
                 continue
-            if part == "lqg":
-                # Its floor is a sample of noise, which on any one mesh can be small by luck.
-                floor = median(reading.floor for reading in readings)
-                readings = tuple(replace(r, floor=max(r.floor, floor)) for r in readings)
             problems = [p for p in self.case.problems if part in (p.name, "lqg")]
             on_nodes = all(mesh.on_nodes[p.name] for mesh in meshes for p in problems)
             regular = all(smooth[p.name] for p in problems)
+            order = expected_order(kind, problems[0], degree, on_nodes, regular)
             yield Study(
                 self.case.name,
                 *key,
@@ -58,6 +66,6 @@ class CaseRun:
                 readings,
                 references[-1],
                 scales[-1],
-                expected_order(kind, problems[0], degree, on_nodes, regular),
-                erratic=not (on_nodes and regular),
+                Expectation(order, erratic=not (on_nodes and regular)),
+                norms=kind in NORMS,
             )

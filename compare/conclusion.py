@@ -1,12 +1,15 @@
 """What a run shows, in plain words. The terminal and the pages both open with these."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from .explanation import bound
 from .wording import label, number
 
 if TYPE_CHECKING:
     from .auditing import Audit
+    from .convergence import Study
     from .grading import Grading
     from .repeating import Repetition
     from .simulation import Simulation
@@ -15,21 +18,22 @@ if TYPE_CHECKING:
 
 def of_verification(result: "Verification") -> list[str]:
     exact = [study for study in result.studies if study.target == "exact"]
-    counts, failing = Counter(study.verdict for study in exact), [s for s in exact if not s.passed]
+    counts, failing = Counter(study.verdict for study in exact), result.unpassed
     if result.passed:
         lines = [
             "The finite elements converge to the exact series.",
             f"Of {len(exact)} studies, {counts['converges']} reach their expected order and "
             f"{counts['exact']} are exact to rounding on every mesh.",
+            f"They show no bias above {bound(result.bias_bound or 1)} in any eigenvalue, gain or "
+            "cost.",
         ]
     else:
         lines = ["The verification failed."]
     if failing:
         first = failing[0]
         lines.append(
-            f"{len(failing)} of {len(exact)} studies do not converge to the exact series as they "
-            f"should. The first is {first.case}, {label(first.quantity)}, degree {first.degree}: "
-            f"{first.verdict}."
+            f"{_shortfall(failing, len(exact), 'studies')} The first is {first.case}, "
+            f"{label(first.quantity)}, degree {first.degree}: {first.verdict}."
         )
         if result.options["cells"] and all(study.verdict != "stalls" for study in failing):
             lines.append("None has levelled off, so the given meshes may just be too coarse.")
@@ -38,7 +42,7 @@ def of_verification(result: "Verification") -> list[str]:
     if result.audit and not result.audit.passed:
         lines.append("The audit's own checks did not all pass.")
     printed = [study for study in result.studies if study.target == "paper"]
-    if missed := sum(not study.passed for study in printed):
+    if missed := sum(study.verdict == "stalls" for study in printed):
         lines.append(
             f"They do not converge to the paper's printed values in {missed} of the "
             f"{len(printed)} studies that have one."
@@ -84,12 +88,24 @@ def of_sweep(rows: list[dict[str, Any]]) -> str:
 
 
 def of_grading(grading: "Grading") -> list[str]:
-    total, failing = len(grading.studies), sum(not study.passed for study in grading.studies)
-    if failing:
-        return [
-            f"{failing} of {total} column(s) do not converge to the exact series as they should."
-        ]
-    return [f"All {total} column(s) converge to the exact series."]
+    total = len(grading.studies)
+    if failing := [study for study in grading.studies if not study.passed]:
+        return [_shortfall(failing, total, "column(s)")]
+    if grading.bias_bound is None:
+        return [f"All {total} column(s) converge to the exact series, or are within tolerance."]
+    return [
+        f"All {total} column(s) converge to the exact series.",
+        f"They show no bias above {bound(grading.bias_bound)}.",
+    ]
+
+
+def _shortfall(failing: "Sequence[Study]", total: int, things: str) -> str:
+    undecided = sum(study.verdict == "inconclusive" for study in failing)
+    if undecided == len(failing):
+        return f"{undecided} of {total} {things} cannot be decided from these numbers."
+    more = f", and {undecided} more cannot be decided" if undecided else ""
+    wrong = len(failing) - undecided
+    return f"{wrong} of {total} {things} do not converge to the exact series as they should{more}."
 
 
 def of_simulation(simulation: "Simulation") -> list[str]:

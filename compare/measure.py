@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .. import fem
 from ..fem.hamiltonian import dense_rounding
-from ..fem.loop import coupled_loop
+from ..fem.loop import Loop, coupled_loop
 from ..fem.mesh import Layout
 from ..fem.spectrum import search
 from ..model import Problem
+from ..model.formula import Formula
 from ..model.results import Gain, slowest_first
 from .convergence import Reading
+from .floors import Floors
 from .targets import EIGENVALUES, Target, initial_state
 
 KERNEL_UNKNOWNS = 130
 _SAMPLED_CELLS = 256
-_LEAST_FLOOR = 1e-12
-_MOST_SCATTER = 1e-5
-_MARGIN = 3  # errors count only this far above the reference's uncertainty
+# The kernel is studied only where its few meshes resolve it, and keep eight digits of it.
+_KERNEL_WAVENUMBER, _KERNEL_ROUNDING = 16, 1e-8
+# The Riccati solver goes on to rounding, and counts as failed if it stops above the tolerance.
+_TOLERANCE, _AIM = 1e-9, 1e-13
+_MOMENTS = 4
 
 
 @dataclass
@@ -57,94 +60,81 @@ def measure(mesh: fem.Discretisation, targets: dict[str, dict[str, Target]]) -> 
     """`targets` maps each problem's name to its targets by name."""
     result = Measurement(mesh.cells, mesh.width)
     solved = [
-        fem.DiscreteRiccati(mesh, problem, tolerance=1e-9, aim=1e-13)
+        fem.DiscreteRiccati(mesh, problem, tolerance=_TOLERANCE, aim=_AIM)
         for problem in mesh.case.problems
     ]
-    floors = [_measure_part(result, riccati, targets[riccati.problem.name]) for riccati in solved]
+    for riccati in solved:
+        _measure_part(result, riccati, targets[riccati.problem.name])
     if len(solved) == 2:
-        _measure_coupled(result, solved, targets, max(floors))
+        _measure_coupled(result, solved, [part["exact"] for part in targets.values()])
     return result
 
 
 def _measure_coupled(
-    result: Measurement,
-    solved: list[fem.DiscreteRiccati],
-    targets: dict[str, dict[str, Target]],
-    floor: float,
+    result: Measurement, solved: list[fem.DiscreteRiccati], exact: list[Target]
 ) -> None:
-    """The spectrum in (z, ẑ), against the union of the two exact spectra."""
-    separate = slowest_first(np.concatenate(list(result.eigenvalues.values())))
-    separate = separate[: len(separate) // 2]
-
-    def spectrum(scale: float) -> np.ndarray:
-        loop = coupled_loop(solved[0].discretisation, scale * solved[0].loads, solved[1].loads)
-        return search(loop, len(separate)).eigenvalues
-
-    coupled = spectrum(1)
-    if (scatter := _scatter(coupled, separate)) == _MOST_SCATTER:
-        # It is still noise if a change in the gain's last digits moves the eigenvalues as far.
-        scatter += 10 * np.abs(spectrum(1 + 1e-14) / coupled - 1).max()
-    exact = np.ravel([np.asarray(part["exact"].eigenvalues) for part in targets.values()])
-    for k, pair in _eigenvalues(coupled, slowest_first(exact)):
-        result.add(f"lqg_eigenvalue_{k}", "exact", pair, floor + scatter)
+    """The spectrum of rod and compensator, against the union of the two exact spectra."""
+    mesh = solved[0].discretisation
+    loop = balanced(coupled_loop(mesh, solved[0].loads, solved[1].loads))
+    coupled = search(loop, min(EIGENVALUES, mesh.unknowns)).eigenvalues
+    union = np.concatenate([np.asarray(target.eigenvalues) for target in exact])
+    floor = max(Floors(mesh, target).eigenvalues.max() for target in exact)
+    for k, pair in _eigenvalues(coupled, slowest_first(union)):
+        result.add(f"lqg_eigenvalue_{k}", "exact", pair, floor)
 
 
 def _measure_part(
     result: Measurement, riccati: fem.DiscreteRiccati, targets: dict[str, Target]
-) -> float:
-    """Add the regulator's or the filter's readings, and return its eigenvalues' floor."""
+) -> None:
+    """Add the regulator's or the filter's readings."""
     mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
     result.on_nodes[name] = _on_nodes(mesh.space.layout, problem)
     result.eigenvalues[name] = values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
     result.gains[name] = (x := _picture_points(problem)), riccati.gain(x)
     cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
-    coarse = mesh.unknowns <= KERNEL_UNKNOWNS and problem.wavenumber < 16
-    dense = fem.DenseRiccati(mesh, problem) if coarse and dense_rounding(mesh) < 1e-8 else None
+    dense = fem.DenseRiccati(mesh, problem) if _suits_a_kernel(mesh, problem) else None
+    floors = Floors(mesh, targets["exact"])
 
-    noise = rounding_level(mesh) + 10 * riccati.residual
-    # An eigenvalue is found as its distance from the shift, which blurs a very slow one.
-    blur = np.maximum(1, mesh.safe_shift / np.abs(values))
-    # Holding a growing rod can take gains so large that the eigenvalues are ill-conditioned.
-    growing = problem.rod.growth_bound > 0
-    scatter = growing and _scatter(values, fem.hamiltonian_eigenvalues(mesh, problem, len(values)))
-
-    def floor(kind: str, own: Any) -> Any:
-        return own + _MARGIN * targets["exact"].uncertainty[kind]
-
-    floors = floor("eigenvalue", noise + scatter + rounding_level(mesh) * blur)
     for label, target in targets.items():
         for k, pair in _eigenvalues(values, target.eigenvalues):
-            result.add(f"{name}_eigenvalue_{k}", label, pair, floors[k - 1])
+            result.add(f"{name}_eigenvalue_{k}", label, pair, floors.eigenvalues[k - 1])
         for norm, pair in compare_gains(mesh, problem, riccati.gain, target.gain).items():
-            result.add(f"{name}_gain_{norm}", label, pair, floor("gain", 10 * noise + scatter))
+            result.add(f"{name}_gain_{norm}", label, pair, floors.of_solve("gain"))
         if cost is not None and target.cost is not None:
-            pair = scalars(cost, target.cost)
-            result.add(f"{name}_cost", label, pair, floor("cost", 10 * noise + scatter))
+            result.add(f"{name}_cost", label, scalars(cost, target.cost), floors.of_solve("cost"))
         if dense:
-            own = 1e-8 + 100 * dense_rounding(mesh) * blur[0] + 100 * scatter
-            result.add(
-                f"{name}_kernel", label, compare_kernels(dense, target), floor("kernel", own)
-            )
-    return floors.max()
+            pair = compare_kernels(dense, target)
+            result.add(f"{name}_kernel", label, pair, floors.of_dense_solve("kernel"))
+        if dense and target.cost is not None:
+            pair = scalars(_kernel_moment(dense), target.cost)
+            result.add(f"{name}_kernel_moment", label, pair, floors.of_dense_solve("cost"))
 
 
-def _scatter(values: np.ndarray, others: np.ndarray) -> float:
-    """Noise, as two routes to the same discrete eigenvalues show it.
-
-    At a defective eigenvalue, rounding grows to its square root. Any more than that is a fault.
-    """
-    return min(10 * float(np.abs(values / others - 1).max()), _MOST_SCATTER)
+def _suits_a_kernel(mesh: fem.Discretisation, problem: Problem) -> bool:
+    small = mesh.unknowns <= KERNEL_UNKNOWNS and dense_rounding(mesh) < _KERNEL_ROUNDING
+    return small and problem.wavenumber < _KERNEL_WAVENUMBER
 
 
-def rounding_level(mesh: fem.Discretisation) -> float:
-    """Ten times the relative noise of a solve, which grows with the square of a segment's cells."""
-    return _LEAST_FLOOR + 2e-15 * mesh.degree**3 * max(1, mesh.cells / 16)
+def _kernel_moment(dense: fem.DenseRiccati) -> float:
+    """∬ z₀ P z₀. It shows a bias far below the kernel's own error, which falls only like h^1.5."""
+    mesh = dense.discretisation
+    x, weights = _quadrature(mesh, np.empty(0))
+    weights = weights * _initial_values(dense.problem, x)
+    return float(weights @ dense.kernel(x, x) @ weights)
+
+
+def _initial_values(problem: Problem, x: np.ndarray) -> np.ndarray:
+    return Formula(initial_state(problem.rod))(x)
 
 
 def compare_gains(
     mesh: fem.Discretisation, problem: Problem, gain: Gain, target: Gain
 ) -> dict[str, Comparison]:
-    """In L² and in the maximum norm, all the gains together."""
+    """In L², in the maximum norm and by their moments, all the gains together.
+
+    The moments, against z₀ times low polynomials, converge far faster than the norms. So they show
+    a small bias where a kink or a varying weight keeps the norms large.
+    """
     x, weights = _quadrature(mesh, problem.positions)
     x, weights = np.append(problem.positions, x), np.append(0 * problem.positions, weights)
     values, expected = gain(x), target(x)
@@ -152,10 +142,17 @@ def compare_gains(
     def l2(f: np.ndarray) -> float:
         return float(np.sqrt((f**2 @ weights).sum()))
 
+    polynomials = np.polynomial.legendre.legvander(2 * x / problem.rod.length - 1, _MOMENTS - 1)
+    tests = polynomials * (weights * _initial_values(problem, x))[:, None]
+
+    def moments(f: np.ndarray) -> float:
+        return float(np.linalg.norm(f @ tests))
+
     first = values[0, 0], expected[0, 0]
     return {
         "l2": (*first, l2(values - expected), l2(expected) or 1),
         "max": (*first, np.abs(values - expected).max(), np.abs(expected).max() or 1),
+        "moments": (*first, moments(values - expected), moments(expected) or 1),
     }
 
 
@@ -205,3 +202,9 @@ def _quadrature(mesh: fem.Discretisation, points: np.ndarray) -> tuple[np.ndarra
     half = np.diff(edges)[kept, None] / 2
     stands_for = np.diff(numbers)[owner[kept], None]
     return (edges[:-1][kept, None] + half * (1 + t)).ravel(), (stands_for * half * weights).ravel()
+
+
+def balanced(loop: Loop) -> Loop:
+    change = np.array([[1.0, 0.0], [2.0**20, -(2.0**20)]])
+    back = np.array([[1.0, 0.0], [1.0, -(2.0**-20)]])
+    return Loop(loop.discretisation, change @ loop.inputs, back.T @ loop.outputs)

@@ -4,12 +4,18 @@ import math
 
 from ..model import Problem
 
+NORMS = ("gain_l2", "gain_max", "gain_moments", "kernel")
+"""The kinds of quantity whose error is a norm."""
+
 
 def expected_order(kind: str, problem: Problem, degree: int, on_nodes: bool, smooth: bool) -> float:
-    """`kind` is eigenvalue, cost, gain_l2, gain_max or kernel. `smooth`: the weight has no kink."""
+    """`kind` is eigenvalue, cost, kernel_moment or one of `NORMS`.
+
+    The weight is `smooth` if it has no kink.
+    """
     p = degree
-    if kind in ("eigenvalue", "cost"):
-        order = min(2 * p, 5) if kind == "cost" else 2 * p
+    if kind in ("eigenvalue", "cost", "gain_moments", "kernel_moment"):
+        order = 2 * p if kind == "eigenvalue" else min(2 * p, 5)
         return float(min(order, order if on_nodes else 3, order if smooth else p + 1))
 
     # What the function's own smoothness allows in L²; the maximum norm has half an order less.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +12,23 @@ from ..model import Problem, Rod
 from ..model.results import Gain
 
 EIGENVALUES = 6
+REFERENCE_MARGIN = 3  # errors count only this far above the series' own uncertainty
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """One problem's quantities, None where the source gives none. Uncertainties are relative."""
+    """One problem's quantities, None where the source gives none. Uncertainties are relative.
+
+    `cost` is ∬ z₀ P z₀ for the `initial_state`. `conditioning` says by what factor each eigenvalue
+    magnifies rounding.
+    """
 
     eigenvalues: np.ndarray | None
     gain: Gain
     kernel: Callable[[np.ndarray, np.ndarray], np.ndarray]
     cost: float | None
     uncertainty: dict[str, float] = field(default_factory=dict)
+    conditioning: np.ndarray = field(default_factory=lambda: np.ones(EIGENVALUES))
 
 
 def initial_state(rod: Rod) -> str:
@@ -37,17 +44,14 @@ def initial_state(rod: Rod) -> str:
 
 def targets(problem: Problem) -> dict[str, Target]:
     exact, initial = ExactRiccati(problem), initial_state(problem.rod)
-    regulator = problem.name == "regulator"
     uncertainty = {
         "eigenvalue": exact.eigenvalue_uncertainty(EIGENVALUES),
         "gain": exact.gain_uncertainty,
         "kernel": exact.kernel_uncertainty(),
         "cost": exact.cost_uncertainty(initial),
     }
-    cost = exact.cost(initial) if regulator else None
-    found = {
-        "exact": Target(exact.eigenvalues(EIGENVALUES), exact.gain, exact.kernel, cost, uncertainty)
-    }
+    values = exact.eigenvalues(EIGENVALUES), exact.gain, exact.kernel, exact.cost(initial)
+    found = {"exact": Target(*values, uncertainty, exact.conditioning(EIGENVALUES))}
     if applies(problem):
         found["paper"] = printed_target(problem)
     return found
@@ -60,9 +64,12 @@ def printed_target(problem: Problem) -> Target:
         # From z = 1, the printed kernel promises the cost ∬ P = P⁰⁰.
         return Target(stated, printed.gain, printed.kernel, float(printed.coefficients(0)))
     gain, covariance = paper.filter_gain(problem), paper.filter_covariance(problem)
-    return Target(
-        stated,
-        lambda x: np.outer(gain, np.ones(len(x))),
-        lambda x1, x2: np.full((len(x1), len(x2)), covariance),
-        None,
-    )
+    return Target(stated, partial(_even_gain, gain), partial(_even_kernel, covariance), None)
+
+
+def _even_gain(values: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.outer(values, np.ones(len(x)))
+
+
+def _even_kernel(value: float, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+    return np.full((len(x1), len(x2)), value)

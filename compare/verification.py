@@ -43,6 +43,15 @@ class Verification:
         return [study for run in self.runs for study in run.studies]
 
     @property
+    def unpassed(self) -> list[Study]:
+        return [study for study in self.studies if study.target == "exact" and not study.passed]
+
+    @property
+    def bias_bound(self) -> float | None:
+        """What a pass proves: no eigenvalue, gain or cost has a larger relative bias."""
+        return max(run.bias_bound for run in self.runs) if self.passed else None
+
+    @property
     def passed(self) -> bool:
         return (
             all_pass(self.studies) and not self.failures and (not self.audit or self.audit.passed)
@@ -60,6 +69,7 @@ class Verification:
         data = {
             "format": FORMAT,
             "passed": self.passed,
+            "bias_bound": self.bias_bound,
             "provenance": self.provenance,
             "options": self.options,
             "cases": cases,

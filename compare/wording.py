@@ -12,8 +12,10 @@ KINDS = {
     "eigenvalue": "eigenvalues",
     "gain_l2": "gain, L² norm",
     "gain_max": "gain, maximum norm",
+    "gain_moments": "gain, moments",
     "cost": "optimal cost",
     "kernel": "kernel, L² norm",
+    "kernel_moment": "kernel, moment",
 }
 _WORST_FIRST = ("stalls", "too-slow", "inconclusive", "converges", "exact")
 

@@ -11,9 +11,10 @@ import numpy as np
 from ... import fem
 from ...analytic import paper
 from ...fem.spectrum import gain_loads, point_feedback_spectrum
-from ..convergence import Reading, Study
-from ..measure import Comparison, compare_gains, compare_kernels, rounding_level, scalars
-from ..orders import expected_order
+from ..convergence import Expectation, Reading, Study
+from ..floors import rounding_level
+from ..measure import Comparison, compare_gains, compare_kernels, scalars
+from ..orders import NORMS, expected_order
 from ..targets import Target
 from .bench import Bench
 
@@ -47,9 +48,8 @@ def _run(bench: Bench, degrees: tuple[int, ...], probe: _Probe, floor: float) ->
                 for value, _, error, _ in [result[quantity, kind]]
             ]
             order = expected_order(kind, bench.problem, degree, on_nodes=True, smooth=True)
-            yield Study(
-                bench.case.name, quantity, "paper", degree, readings, reference, scale, order
-            )
+            names = bench.case.name, quantity, "paper", degree
+            yield Study(*names, readings, reference, scale, Expectation(order), kind in NORMS)
 
 
 def manufactured_weight(bench: Bench, mesh: fem.Discretisation) -> np.ndarray:

@@ -1,6 +1,21 @@
-"""From numbers to verdicts."""
+"""From numbers to verdicts: the one judge that `verify` and `grade` share."""
 
-from .judge import PASSING, extrapolate, judge
+from .bias import shows_bias
+from .errors import Errors, Expectation, Order
+from .judge import PASSING, Judgement, judge
+from .richardson import extrapolate
 from .study import Reading, Study, all_pass
 
-__all__ = ["PASSING", "Reading", "Study", "all_pass", "extrapolate", "judge"]
+__all__ = [
+    "PASSING",
+    "Errors",
+    "Expectation",
+    "Judgement",
+    "Order",
+    "Reading",
+    "Study",
+    "all_pass",
+    "extrapolate",
+    "judge",
+    "shows_bias",
+]

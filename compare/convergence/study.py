@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...model.results import jsonable
-from .judge import PASSING, Extrapolation, extrapolate, judge
+from .errors import Errors, Expectation
+from .judge import Judgement, judge
+from .richardson import Extrapolation, extrapolate
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,10 @@ class Reading:
 
 @dataclass(frozen=True)
 class Study:
-    """`reference` is the target's counterpart of each value; `scale` makes an error relative."""
+    """`reference` is the target's counterpart of each value; `scale` makes an error relative.
+
+    The errors of a function are `norms`. Any other error is value − reference, with its sign.
+    """
 
     case: str
     quantity: str
@@ -36,8 +41,8 @@ class Study:
     readings: Sequence[Reading]
     reference: complex
     scale: float
-    expected_order: float | None
-    erratic: bool = False
+    expectation: Expectation
+    norms: bool = False
 
     def column(self, name: str) -> np.ndarray:
         return np.array([getattr(reading, name) for reading in self.readings])
@@ -46,38 +51,48 @@ class Study:
     def errors(self) -> np.ndarray:
         return self.column("error")
 
+    @property
+    def relative_errors(self) -> Errors:
+        signed = self.errors if self.norms else self.column("value") - self.reference
+        return Errors(self.column("width"), signed / self.scale, self.column("floor") / self.scale)
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        return judge(self.relative_errors, self.expectation)
+
     @cached_property
     def extrapolation(self) -> Extrapolation | None:
         return extrapolate(self.column("width"), self.column("value"), self.column("floor"))
 
     @property
+    def expected_order(self) -> float | None:
+        return self.expectation.algebraic_order
+
+    @property
+    def erratic(self) -> bool:
+        return self.expectation.erratic
+
+    @property
     def observed_order(self) -> float | None:
-        return self._judgement[0]
+        return self.judgement.order
 
     @property
     def verdict(self) -> str:
-        return self._judgement[1]
+        return self.judgement.verdict
 
     @property
     def passed(self) -> bool:
-        return self.verdict in PASSING
+        return self.judgement.passed
+
+    @property
+    def bias_bound(self) -> float | None:
+        """What a study that converges proves: that its limit is this near, relative to `scale`."""
+        return self.judgement.bias_bound
 
     @property
     def grid_convergence_index(self) -> float | None:
         finest = abs(self.readings[-1].value)
         return self.extrapolation.band / finest if self.extrapolation and finest else None
-
-    @cached_property
-    def _judgement(self) -> tuple[float | None, str]:
-        widths, floors = self.column("width"), self.column("floor")
-        order, verdict = judge(
-            widths, self.errors, floors, self.expected_order, erratic=self.erratic
-        )
-        # An error that is levelling off looks slow for a while, but its limit gives it away.
-        limit = None if self.erratic else self.extrapolation
-        if verdict == "too-slow" and limit and limit.misses(self.reference):
-            return order, "stalls"
-        return order, verdict
 
     def to_json(self) -> dict[str, Any]:
         """A value is a number, or [re, im] where the quantity is complex."""
@@ -96,16 +111,19 @@ class Study:
                 "scale": self.scale,
                 "errors": self.errors,
                 "floors": self.column("floor"),
-                "expected_order": self.expected_order,
+                "expected_order": self.expectation.order,
+                "erratic": self.erratic,
+                "tolerance": self.expectation.tolerance,
                 "observed_order": self.observed_order,
                 "richardson": plain(limit.limit) if limit else None,
                 "gci": self.grid_convergence_index,
                 "verdict": self.verdict,
+                "bias_bound": self.bias_bound,
             }
         )
 
 
 def all_pass(studies: Sequence[Study]) -> bool:
-    """Whether there are studies against the exact solution, and each converges or is exact."""
+    """Whether there are studies against the exact solution, and each has passed."""
     verdicts = [study.passed for study in studies if study.target == "exact"]
     return bool(verdicts) and all(verdicts)

@@ -1,5 +1,7 @@
 """Another solver's results, judged against the series. It needs no finite elements."""
 
-from .grades import Grading, grade
+from .grader import grade
+from .grades import Grading
+from .testing import assert_converges
 
-__all__ = ["Grading", "grade"]
+__all__ = ["Grading", "assert_converges", "grade"]

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from ...model import case_to_dict
-from .. import conclusion, wording
+from .. import conclusion, explanation, wording
 from .canvas import render
 
 
@@ -27,6 +27,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     helpers = (
+        explanation.bound,
+        explanation.explain,
         wording.by_family,
         wording.evidence,
         wording.label,

@@ -1,0 +1,112 @@
+"""Evidence that a ladder of values does tend to the reference, and how fast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import Errors, Expectation
+from .richardson import Extrapolation, at_order, richardson
+
+# The constants here were set on the tests' own solvers. docs/verdicts.md has the rates they give.
+
+# An extrapolated limit may miss the reference by this share of the finest error, for each unit of
+# order up to two. Slow convergence gets less room, since it looks so much like a bias.
+_MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
+# From this order up, errors may also fall faster than foreseen. Below it, that is often luck.
+_BRISK_ORDER = 1.5
+# Errors keep to a stated order if no step is short of it by more than this.
+_STEP_SHORTFALL = 0.1
+# Errors lie on a line if their orders are within this factor, and at least this order. A bias as
+# large as the finest error spreads the orders by 1.4 or more, or brings them lower.
+_STRAIGHTNESS, _STRAIGHT_ORDER = 1.25, 0.75
+# Errors that change sign have no Richardson limit, and count only if they fall at this order.
+_PLUNGING_ORDER = 4.0
+# Where in its cell a point falls can lift an erratic error this far above the coarser meshes' line.
+_SCATTER = 3.0
+
+
+@dataclass(frozen=True)
+class Approach:
+    """`order` is the one observed, and `best_order` the most favourable that the errors allow."""
+
+    order: float | None
+    best_order: float
+
+
+def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
+    """The first pattern that `errors` follow. There must be two, and one above its floor."""
+    if not errors.resolved[-1]:
+        return _into_the_floor(errors)
+    order = expected.algebraic_order
+    if order and expected.erratic and (approach := _under_a_line(errors, order)):
+        return approach
+    if len(errors) == 2:
+        fit = at_order(errors.widths, errors.signed, errors.floors, order) if order else None
+        return _confirmed(errors, fit)
+    return (
+        _extrapolated(errors[-3:])
+        # Errors often alternate between two families of meshes.
+        or (_extrapolated(errors[-5::2]) if len(errors) >= 5 else None)
+        or _on_a_line(errors, order)
+        or _plunging(errors[-3:])
+    )
+
+
+def _into_the_floor(errors: Errors) -> Approach:
+    seen = errors.above_floor
+    order = seen.orders[-1] if len(seen) > 1 else None
+    # The order may not have settled by the time that the error is gone. So a shortfall must show
+    # in two steps above the floor, and in the step into it.
+    if len(seen) < 3:
+        return Approach(order, np.inf)
+    last_step = errors.orders[np.flatnonzero(errors.resolved)[-1]]
+    return Approach(order, max(_best_order(seen[-3:-1]), _best_order(seen[-2:]), last_step))
+
+
+def _under_a_line(errors: Errors, order: float) -> Approach | None:
+    """Whether the finest error is under a line of `order` through an error well before it."""
+    coarser = errors[-5:-2] if len(errors) > 2 else errors[:1]
+    line = (coarser.sizes * (errors.widths[-1] / coarser.widths) ** order).max()
+    if errors.sizes[-1] > min(_SCATTER * line, coarser.sizes.max() / 2):
+        return None
+    return Approach(errors[-4:].fitted_order, order)
+
+
+def _extrapolated(three: Errors) -> Approach | None:
+    return _confirmed(three, richardson(three.widths, three.signed, three.floors))
+
+
+def _confirmed(errors: Errors, fit: Extrapolation | None) -> Approach | None:
+    """Whether the bias that `fit` finds is smaller than the finest discretisation error."""
+    if not (fit and fit.order and errors.one_signed):
+        return None
+    finest = errors.sizes[-1]
+    room = _MISS_PER_ORDER * min(fit.order, _FULL_ORDER) * min(finest, fit.correction)
+    hits = abs(fit.limit) <= room + errors.floors[-1]
+    outruns = fit.order >= _BRISK_ORDER and finest < fit.correction
+    return Approach(errors.orders[-1], _best_order(errors[-2:])) if hits or outruns else None
+
+
+def _on_a_line(errors: Errors, order: float | None) -> Approach | None:
+    """Whether three errors keep to the stated `order`, or four to an order of their own."""
+    three, four = errors[-3:], errors[-4:]
+    brisk = order is not None and order >= _BRISK_ORDER
+    if order and brisk and three.one_signed and three.orders.min() >= order - _STEP_SHORTFALL:
+        return Approach(three.orders[-1], order)
+    least, most = four.orders.min(), four.orders.max()
+    straight = least >= _STRAIGHT_ORDER and most <= _STRAIGHTNESS * least
+    if len(four) == 4 and four.one_signed and straight:
+        return Approach(four.fitted_order, most)
+    return None
+
+
+def _plunging(three: Errors) -> Approach | None:
+    if three.one_signed or three.orders.min() < _PLUNGING_ORDER:
+        return None
+    return Approach(three.orders[-1], _best_order(three[-2:]))
+
+
+def _best_order(two: Errors) -> float:
+    """The order from one mesh to another, with the floors counted in its favour."""
+    fall = (two.sizes[0] + two.floors[0]) / (two.sizes[1] - two.floors[1])
+    return float(np.log(fall) / np.log(two.widths[0] / two.widths[1]))

@@ -1,0 +1,52 @@
+"""How much of a finite-element error may be rounding.
+
+A floor comes from the mesh and from the series. None comes from the values that it judges.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import fem
+from ..fem.hamiltonian import dense_rounding
+from .targets import REFERENCE_MARGIN, Target
+
+# The factors here leave a margin of three or more over the noise on the seeded random rods.
+_LEAST_ROUNDING, _ROUNDING_PER_SEGMENT = 1e-12, 2e-15
+_EIGENVALUE_FACTOR, _SOLVE_FACTOR = 2, 10
+_LEAST_DENSE_ROUNDING, _DENSE_FACTOR = 1e-8, 100
+# `rounding_level` is about this many times the backward error of a solve.
+_OVER_BACKWARD_ERROR = 100
+
+
+def rounding_level(mesh: fem.Discretisation) -> float:
+    """Ten times the relative noise of a solve, which grows with the square of a segment's cells."""
+    return _LEAST_ROUNDING + _ROUNDING_PER_SEGMENT * mesh.degree**3 * max(1, mesh.cells / 16)
+
+
+@dataclass(frozen=True)
+class Floors:
+    """Relative floors on `mesh`, for the problem whose series is `exact`."""
+
+    mesh: fem.Discretisation
+    exact: Target
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        own = rounding_level(self.mesh) * (_EIGENVALUE_FACTOR + self._magnification)
+        return own + self._reference("eigenvalue")
+
+    def of_solve(self, kind: str) -> float:
+        own = rounding_level(self.mesh) * (_SOLVE_FACTOR + self._magnification.max())
+        return own + self._reference(kind)
+
+    def of_dense_solve(self, kind: str) -> float:
+        own = dense_rounding(self.mesh) * _DENSE_FACTOR * (1 + self._magnification.max())
+        return _LEAST_DENSE_ROUNDING + own + self._reference(kind)
+
+    @property
+    def _magnification(self) -> np.ndarray:
+        return self.exact.conditioning / _OVER_BACKWARD_ERROR
+
+    def _reference(self, kind: str) -> float:
+        return REFERENCE_MARGIN * self.exact.uncertainty[kind]

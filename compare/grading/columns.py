@@ -1,0 +1,116 @@
+"""One column against the series: its errors, their floors, and its grades."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...analytic import ExactRiccati
+from ..convergence import Expectation, Reading
+from ..targets import REFERENCE_MARGIN, initial_state
+from .causes import find_cause
+from .grades import Grade
+from .sampling import Sample, counterpart, samples_of
+from .tables import Column
+
+# Unless a solver's accuracy is stated, it is taken to be that of a dense Riccati solver: this
+# much of the value, and on N cells this much times N² of the rod's own unit.
+_USUAL_ACCURACY, _ROUNDING_PER_CELL_SQUARED = 1e-9, 1e-14
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one study must show. `accuracy` is the solver's own, relative to the quantity."""
+
+    expectation: Expectation
+    accuracy: float | None
+
+
+def study_names(column: Column) -> list[str]:
+    name = column.quantity.name
+    return [f"{name}_l2", f"{name}_max"] if column.quantity.kind == "gain_function" else [name]
+
+
+def grade_column(
+    case: str, column: Column, exact: ExactRiccati, demands: dict[str, Demand]
+) -> Iterator[Grade]:
+    """One grade for a number; for a gain function, one in L² and one in the maximum norm."""
+    quantity, problem = column.quantity, exact.problem
+    samples = samples_of(column, problem)
+    references = [counterpart(exact, quantity, problem, sample) for sample in samples]
+    is_function = quantity.kind == "gain_function"
+    # As in `verify`, a function is shown by its value at its own actuator or sensor.
+    shown_at = problem.positions[quantity.index] if is_function else 0.0
+    reference = exact.gain([shown_at])[quantity.index, 0] if is_function else references[-1][0]
+    cells = problem.rod.length / column.widths
+    cause = None
+
+    for name in study_names(column):
+        in_l2 = name.endswith("_l2")
+        scale = _scale(column, exact, samples[-1], references[-1], in_l2)
+        floors = _floors(column, exact, scale, demands[name])
+        readings = []
+        for count, sample, values, floor in zip(cells, samples, references, floors, strict=True):
+            gaps = sample.values - values
+            error = sample.rms(gaps) if in_l2 else np.abs(gaps).max()
+            shown = np.interp(shown_at, sample.x, sample.values)
+            readings.append(Reading(_tidy(count), sample.width, shown, error, floor))
+        grade = Grade(
+            case,
+            name,
+            "exact",
+            None,
+            readings,
+            reference,
+            scale,
+            demands[name].expectation,
+            norms=is_function,
+            unfinished=min(column.missing, default=np.inf) <= column.widths[-1],
+        )
+        if grade.verdict == "stalls":
+            cause = cause or find_cause(quantity, samples, floors, exact)
+            grade = replace(grade, limit=cause)
+        yield grade
+
+
+def _scale(
+    column: Column, exact: ExactRiccati, sample: Sample, reference: np.ndarray, in_l2: bool
+) -> float:
+    """The size of the quantity. A gain at one point may vanish, so it gets the function's."""
+    if in_l2:
+        return sample.rms(reference) or 1.0
+    if column.quantity.kind in ("eigenvalue", "cost"):
+        return abs(reference[0]) or 1.0
+    return max(_largest_gains(exact)[column.quantity.index], np.abs(reference).max()) or 1.0
+
+
+def _largest_gains(exact: ExactRiccati) -> np.ndarray:
+    problem = exact.problem
+    return np.abs(exact.gain([*problem.positions, *problem.rod.positions(None)])).max(axis=1)
+
+
+def _floors(column: Column, exact: ExactRiccati, scale: float, demand: Demand) -> np.ndarray:
+    """The last printed digit, the solver's own accuracy and the series' uncertainty."""
+    quantity, rod = column.quantity, exact.problem.rod
+    unit = scale
+    if quantity.kind == "eigenvalue":
+        unit, uncertainty = rod.rate, exact.eigenvalue_uncertainty(quantity.index + 1) * scale
+    elif quantity.kind == "cost":
+        uncertainty = exact.cost_uncertainty(quantity.initial or initial_state(rod)) * scale
+    else:
+        uncertainty = exact.gain_uncertainty * _largest_gains(exact).max()
+
+    if demand.accuracy is not None:
+        own = np.full(len(column.widths), demand.accuracy * scale)
+    else:
+        cells = rod.length / column.widths
+        own = _USUAL_ACCURACY * scale + _ROUNDING_PER_CELL_SQUARED * cells**2 * unit
+        if tolerance := demand.expectation.tolerance:
+            own = own.clip(max=tolerance * scale / 100)  # a guess must not blur a stated limit
+    # A whole unit of the last digit, since some programs cut digits off where others round.
+    return 2 * column.rounding + own + REFERENCE_MARGIN * uncertainty
+
+
+def _tidy(cells: float) -> float:
+    """A whole number of cells as an int."""
+    return round(cells) if abs(cells - round(cells)) < 1e-6 * cells else float(cells)

@@ -1,0 +1,52 @@
+"""Grading a whole table."""
+
+from ...analytic import ExactRiccati
+from ...model import load_case
+from ...model.casefile import CaseLike
+from ...model.values import positive
+from ..convergence import Expectation, Order
+from ..provenance import provenance
+from .columns import Demand, grade_column, study_names
+from .grades import Grading
+from .options import PerColumn, by_column, order_of_convergence
+from .tables import TableLike, read_table
+
+
+def grade(
+    case: CaseLike,
+    table: TableLike,
+    *,
+    order: PerColumn[Order] = None,
+    tolerance: PerColumn[float] = None,
+    accuracy: PerColumn[float] = None,
+    erratic: bool = False,
+) -> Grading:
+    """Judge each column of `table`: a file, a stream, a mapping, a list of rows or a data frame.
+
+    `order` is the least order of convergence to accept, or "spectral". With a relative `tolerance`,
+    the finest error decides. `accuracy` is the solver's own, relative too. Each of the three may
+    be a mapping from a column's name, or words of it, to a value. Errors that are `erratic`, as
+    for a point inside a cell, need only stay under a line of the stated order.
+    """
+    case = load_case(case)
+    read = read_table(table, case)
+    names = [name for column in read.columns for name in study_names(column)]
+    orders = by_column(order, "order", names, order_of_convergence)
+    tolerances = by_column(tolerance, "tolerance", names, positive)
+    accuracies = by_column(accuracy, "accuracy", names, positive)
+    demands = {
+        name: Demand(Expectation(orders[name], bool(erratic), tolerances[name]), accuracies[name])
+        for name in names
+    }
+    quantities = [column.quantity for column in read.columns]
+    # Two eigenvalues more than the table has, for a solver that has missed a mode.
+    count = 3 + max(quantity.index for quantity in quantities)
+    exact = {
+        part: ExactRiccati(getattr(case, part), count) for part in {q.part for q in quantities}
+    }
+    grades = [
+        each
+        for column in read.columns
+        for each in grade_column(case.name, column, exact[column.quantity.part], demands)
+    ]
+    return Grading(case, grades, provenance(finite_elements=False), read.notes)
