@@ -146,6 +146,7 @@ FORMS = {
     "printed with the mesh as index": printed(FRAME.set_index("cells")),
     "workbook": xlsx(Results=[["Run 2"], NAMES, *ROWS]),
     "json columns": json.dumps(COLUMNS, indent=1),
+    "json in a fence": f"```json\n// run 2\n{json.dumps(COLUMNS)}\n```",
     "json records": json.dumps(RECORDS),
     "json lines": FRAME.to_json(orient="records", lines=True),
     "json of pandas": FRAME.to_json(),

@@ -1,6 +1,7 @@
 """A table as JSON: columns, records, a record on each line, or pandas' "split" form."""
 
 import json
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -9,13 +10,15 @@ from .memory import read_memory
 from .names import SPECTRA
 from .sheet import Sheet
 
+_NOT_DATA = re.compile(r"(?m)^[ \t]*(```|//|#).*")  # a Markdown fence, or a line of comment
+
 
 def looks_like_json(text: str) -> bool:
-    return text.lstrip().startswith(("{", "["))
+    return _NOT_DATA.sub("", text).lstrip().startswith(("{", "["))
 
 
 def read_json(text: str) -> Sheet:
-    data = _parse(text)
+    data = _parse(_NOT_DATA.sub("", text))
     if isinstance(data, dict) and {"columns", "data"} <= data.keys():
         data = _records(data["columns"], data["data"])
     sheet = read_memory(data)

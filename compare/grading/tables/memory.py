@@ -26,7 +26,7 @@ def read_memory(source: Any) -> Sheet:
 
 
 def is_sequence(value: Any) -> bool:
-    return np.iterable(value) and not isinstance(value, str | bytes | Mapping | set)
+    return not isinstance(value, str | bytes | Mapping | set) and np.iterable(value)
 
 
 def entries(sequence: Any) -> list[Any]:

@@ -87,20 +87,24 @@ def read_number(cell: Any, mark: str | None, key: str) -> Numeral:
         numeral = Numeral(_shortest(cell))
     elif isinstance(cell, complex | np.complexfloating):
         numeral = Numeral(_shortest(cell.real), _shortest(cell.imag))
+    elif isinstance(cell, str):
+        numeral = _from_text(cell, mark, key)
     elif isinstance(cell, Decimal | numbers.Rational):
         numeral = _from_text(str(cell), ".", key)
-    elif np.iterable(cell) and not isinstance(cell, str):
+    elif np.iterable(cell):
         raise InputError(f"{key}: expected one number, got a {type(cell).__name__}")
     elif cell is np.ma.masked:
         numeral = _NAN
     else:
-        numeral = _from_text(str(cell), mark, key)
+        numeral = _from_text(str(cell), mark, key)  # None and pandas' NA, or else a refusal
     if numeral.finite and max(abs(part.value) for part in numeral) > limits.MAGNITUDE:
         raise InputError(f"{key}: the size of a number must be at most {limits.MAGNITUDE:g}")
     return numeral
 
 
 def _from_text(cell: str, mark: str | None, key: str) -> Numeral:
+    if _PLAIN.fullmatch(cell) and not _GROUPED.fullmatch(cell):
+        return Numeral(_printed(cell))  # as nearly all are, and a long table has many
     text = _tidy(cell)
     if _NOT_FINITE.fullmatch(text):
         return _NAN
@@ -166,6 +170,8 @@ def _fraction(value: float) -> Digits:
 
 
 def _tidy(cell: str) -> str:
+    if _PLAIN.fullmatch(cell):
+        return cell
     text = re.sub(r"[\u200b\ufeff]", "", cell).strip().lower().replace("−", "-").replace("–", "-")
     text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)  # a spreadsheet's marks for text
     text = re.sub(r"^(\*\*|`)([^*]+)\1$", r"\2", text)  # Markdown's bold and code
