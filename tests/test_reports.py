@@ -12,6 +12,8 @@ from rods import named
 
 from rodlqg import compare
 from rodlqg.compare.files import write_files
+from rodlqg.compare.report.latex_text import latex_text
+from rodlqg.compare.report.tables import latex_tables
 from rodlqg.model import InputError
 
 
@@ -45,6 +47,38 @@ def test_users_text_stays_text():
     )
     assert Path("out/results.csv").read_text().splitlines()[1].startswith("'=1+1")
     assert r"\textbackslash{}input\{x\}\_\%" in Path("out/results.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "typeset"),
+    [
+        ("κ=2", r"$\kappa$=2"),
+        ("Δx₁ ≤ 5 µm²", r"$\Delta$x$_1$ $\le$ 5 $\mu$m$^2$"),
+        ("Mu\u0308ßig é", r"M\"{u}\ss{}ig \'{e}"),
+        ("棒ą", r"\textless{}U+68D2\textgreater{}\textless{}U+0105\textgreater{}"),
+        ("[a]*\n\udcff", "{[}a{]}{*}  "),
+        ("a" * 9000, "a" * 250 + "..."),
+    ],
+    ids=range(6),
+)
+def test_latex_needs_no_package(text, typeset):
+    assert latex_text(text) == typeset
+
+
+def test_every_character_becomes_ascii_in_latex():
+    assert all(latex_text(chr(code)).isascii() for code in range(0x3000))
+
+
+def test_a_cases_name_and_a_columns_formula_are_typeset():
+    Path("table.csv").write_text("cells,regulator_gain_1(π/4)\n8,-0.63\n16,-0.64\n", "utf-8")
+    grading = compare.grade(replace(named("example1"), name="κ=2"), "table.csv")
+    compare.write_report(grading, "out")
+    typeset = Path("out/grade.tex").read_text(encoding="ascii")
+    assert r"$\kappa$=2" in typeset and r"($\pi$/4)" in typeset
+
+    many = latex_tables([replace(grading.studies[0], case=str(k)) for k in range(60)])
+    waiting = [part.count(r"\begin{table}") for part in many.split(r"\clearpage")]
+    assert sum(waiting) == 60 and max(waiting) <= 18
 
 
 def test_a_failed_write_leaves_earlier_results_whole(monkeypatch):

@@ -2,23 +2,17 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Sequence
+from itertools import batched
 
 from ..convergence import Study
 from ..wording import label, printable
+from .latex_text import latex_text
 
 _STUDY_FIELDS = ("expected_order", "observed_order", "gci", "verdict")
-_TEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "²": "$^2$",
-    "δ": r"$\delta$",
-}
+_FLOATS = 16  # LaTeX stops if too many tables wait for a page; older versions hold 18
 
 
 def csv_table(studies: Sequence[Study]) -> str:
@@ -46,7 +40,8 @@ def latex_tables(studies: Sequence[Study]) -> str:
     for study in studies:
         if study.target == "exact":
             groups.setdefault((study.case, study.degree), []).append(study)
-    return "\n".join(_latex_table(*key, group) for key, group in groups.items())
+    tables = [_latex_table(*key, group) for key, group in groups.items()]
+    return "\\clearpage\n".join("\n".join(batch) for batch in batched(tables, _FLOATS))
 
 
 def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
@@ -62,8 +57,10 @@ def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:
             "--" if observed is None else f"${observed:.2f}$",
             f"{expected:g}" if expected else "--",
         ]
-        rows.append([_tex(label(study.quantity)), *(errors.get(n, "--") for n in cells), *orders])
-    title = _tex(case) + (f", degree {degree}" if degree else "")
+        rows.append(
+            [latex_text(label(study.quantity)), *(errors.get(n, "--") for n in cells), *orders]
+        )
+    title = latex_text(case) + (f", degree {degree}" if degree else "")
     lines = [
         r"\begin{table}\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{Relative errors and orders: {title}.}}",
@@ -84,11 +81,9 @@ def _inert(text: str) -> str:
     return re.sub(r"^(?=\s*[=+\-@])", "'", printable(text))
 
 
-def _tex(text: str) -> str:
-    return "".join(_TEX.get(character, character) for character in printable(text))
-
-
 def _scientific(value: float) -> str:
     """As 1.2e-5, which keeps five meshes within the width of a page."""
+    if not math.isfinite(value):
+        return str(value)
     mantissa, exponent = f"{value:.1e}".split("e")
     return f"{mantissa}e{int(exponent)}" if value else "0"
