@@ -6,27 +6,32 @@ ARG BASE=debian:13-slim
 FROM ${BASE} AS base
 # DOLFINx compiles its forms at run time, so the compiler stays.
 RUN apt-get update \
- && apt-get install --yes --no-install-recommends ca-certificates gcc libc6-dev python3-dev python3-venv \
+ && apt-get install --yes --no-install-recommends ca-certificates gcc libc6-dev python3-dev python3-venv tini \
  && rm -rf /var/lib/apt/lists/* \
  && useradd --uid 1000 --no-create-home --home-dir /tmp rodlqg \
  && install --directory --mode 1777 /data
 ENV PATH=/opt/venv/bin:$PATH LANG=C.UTF-8 PYTHONDONTWRITEBYTECODE=1
-COPY --chmod=755 docker/entry.sh /usr/local/bin/entry
+COPY docker/entry.sh /usr/local/bin/entry
+RUN chmod 755 /usr/local/bin/entry
 WORKDIR /data
-ENTRYPOINT ["entry"]
+# The kernel drops a signal that process 1 does not handle, so tini takes that place and passes it on.
+ENTRYPOINT ["tini", "-s", "--", "entry"]
 CMD ["verify"]
 
 FROM base AS debian
 RUN apt-get update \
  && apt-get install --yes --no-install-recommends openmpi-bin python3-dolfinx python3-dolfinx-real \
       python3-slepc4py python3-slepc4py-real python3-hypothesis python3-jinja2 python3-matplotlib \
-      python3-mpmath python3-pandas python3-pytest python3-rich python3-scipy python3-setuptools python3-threadpoolctl \
+      python3-mpmath python3-numpy python3-pandas python3-pytest python3-pytest-xdist python3-rich \
+      python3-scipy python3-setuptools \
  && rm -rf /var/lib/apt/lists/*
-# Debian has no python-control, which the tests use as a peer. It is pinned as in the lock file.
+# Debian has neither python-calamine nor python-control, which the tests use as a peer, and its
+# threadpoolctl is older than pyproject.toml allows. These are pinned as in the lock file.
 COPY requirements.lock /tmp/
 RUN python3 -m venv --system-site-packages /opt/venv \
- && awk '/^[a-z]/ { keep = /^control==/ } keep' /tmp/requirements.lock > /tmp/control.lock \
- && pip install --no-cache-dir --no-deps --require-hashes -r /tmp/control.lock \
+ && awk '/^[a-z]/ { keep = /^(control|python-calamine|threadpoolctl)==/ } keep' \
+      /tmp/requirements.lock > /tmp/extra.lock \
+ && pip install --no-cache-dir --no-deps --require-hashes -r /tmp/extra.lock \
  && rm /tmp/*.lock
 COPY . /opt/rodlqg
 RUN sh /opt/rodlqg/docker/install.sh
