@@ -36,8 +36,9 @@ class Audit:
 
     @property
     def passed(self) -> bool:
-        agree = all(claim.methods_agree for claim in self.claims)
-        return agree and all(study.passed for study in self.studies)
+        claims_agree = all(claim.methods_agree for claim in self.claims)
+        costs_agree = all(costs.methods_agree(row) for row in self.costs + self.sweep)
+        return claims_agree and costs_agree and all(study.passed for study in self.studies)
 
     def to_json(self) -> dict[str, Any]:
         return jsonable(
@@ -74,13 +75,14 @@ def _audit(progress: Progress, ranks: int) -> Audit:
     progress(1, 3, "convergence to the paper's series")
     converging = list(studies.studies(one, two, estimator))
     progress(2, 3, "what the slips cost")
+    sweep = costs.sweep(one) + costs.sweep(two)
     x = np.linspace(0, 1, 101)
     gains = {"printed": one.printed.gain, "exact": one.exact.gain, "fem": one.discrete.gain}
     return Audit(
         sorted(claims, key=lambda claim: claim.where),
         converging,
-        costs.compare_gains(one) + costs.compare_gains(two),
-        costs.sweep(one) + costs.sweep(two),
+        [row for row in sweep if row["q_over_r"] == 1],  # as the examples have it
+        sweep,
         {"x": x} | {name: gain(x)[0] for name, gain in gains.items()},
         provenance(ranks),
     )

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rodlqg.analytic import paper
-from rodlqg.compare.claims import examples
+from rodlqg.analytic import ExactRiccati, paper
+from rodlqg.compare.claims import costs, examples
 from rodlqg.compare.claims.bench import Bench
 
 HOLDS = """open-loop-spectrum coefficient-table coefficient-bound example2-gamma filter-covariance
@@ -29,6 +29,8 @@ def test_verdicts(audit):
     ("name", "value"),
     [
         ("diagonal-kernel", pytest.approx(-8.754e-4, abs=5e-8)),
+        ("quadratic-root", pytest.approx([0.707107, 0.050403, 0.012661], abs=5e-7)),
+        ("riccati-solution", pytest.approx(1 - 4, abs=1e-8)),
         ("example1-spectrum", pytest.approx(-1.412251, abs=5e-7)),
         ("example2-spectrum", pytest.approx(-2.447794, abs=5e-7)),
         ("one-end-eigenvalue", pytest.approx([-0.988970, -1.039536], abs=5e-7)),
@@ -88,3 +90,33 @@ def test_what_the_slips_cost(audit):
         assert rows[case, "printed"]["gain_error"] == pytest.approx(error, abs=5e-3)
         assert 1 < rows[case, "repaired"]["cost_ratio"] < 1.00001
     assert min(row["cost_ratio"] for row in audit.sweep) > 1 - 1e-13
+
+
+def test_a_verdict_has_both_routes_or_says_why_not(audit):
+    alone = {claim.id: claim.series_only for claim in audit.claims if claim.fem is None}
+    assert alone.keys() == {"coefficient-bound"} and all(alone.values())
+
+
+def test_the_elements_find_the_headline_figures(audit):
+    printed = [row["fem"] for row in audit.costs if row["gain"] == "printed"]
+    assert [row["cost_ratio"] for row in printed] == pytest.approx([1.250, 3.080], abs=5e-4)
+    assert [row["gain_error"] for row in printed] == pytest.approx([0.99, 4.97], abs=5e-3)
+
+
+@pytest.mark.parametrize("table", ["costs", "sweep"])
+@pytest.mark.parametrize(
+    ("key", "slip"),
+    [("cost", 1e-5), ("cost_ratio", 1e-7), ("slowest_eigenvalue", 1e-5), ("gain_error", np.nan)],
+)
+def test_costs_that_disagree_fail_the_audit(audit, table, key, slip):
+    row = next(row for row in getattr(audit, table) if row["gain"] == "repaired")
+    assert replace(audit, **{table: [row]}).passed
+    assert not replace(audit, **{table: [row | {key: row[key] + slip}]}).passed
+
+
+@pytest.mark.parametrize("solution", [ExactRiccati, paper.DiagonalKernel])
+def test_the_elements_catch_a_wrong_cost_in_the_series(monkeypatch, solution):
+    right = solution.cost
+    monkeypatch.setattr(solution, "cost", lambda self, initial: 1.00001 * right(self, initial))
+    printed, *_ = costs.compare_gains(Bench("example1"))
+    assert not costs.methods_agree(printed)

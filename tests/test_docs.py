@@ -59,8 +59,8 @@ def claims(audit):
             f"*{c.statement}* {c.explanation}",
             f"{c.quantity}<br>stated: {'' if c.relation == 'equals' else c.relation + ' '}"
             f"{evidence(c.stated)}<br>series: {evidence(c.series)}<br>"
-            + ("" if c.fem is None else f"elements: {evidence(c.fem)}<br>")
-            + f"tolerance: {number(c.tolerance)}",
+            + (f"series only: {c.series_only}" if c.fem is None else f"elements: {evidence(c.fem)}")
+            + f"<br>tolerance: {number(c.tolerance)}",
         ]
         for c in audit.claims
     ]

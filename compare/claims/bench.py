@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
+from scipy.linalg import solve_continuous_are
 
 from ... import fem
 from ...analytic import ExactRiccati, paper
@@ -67,6 +68,21 @@ class Bench:
     def open_loop(self) -> fem.Spectrum:
         size = len(self.problem.positions)
         return fem.closed_loop_spectrum(self.mesh, self.problem, lambda x: np.zeros((size, len(x))))
+
+    def single_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """γⁿⁿ and the Riccati solution of each of the slowest modes alone, by finite elements.
+
+        A mode is scaled as cos nπx is, to 1 at x = 0.
+        """
+        problem = self.problem
+        shapes = self.open_loop.eigenfunctions(np.append(0, problem.positions)).real
+        inputs = shapes[:, 1:] / shapes[:, :1] * problem.strengths
+        gammas = [row @ np.linalg.solve(problem.penalty, row) for row in inputs]
+        solutions = [
+            solve_continuous_are(rate, row[None], problem.weight.peak, problem.penalty).item()
+            for rate, row in zip(self.open_loop.eigenvalues.real, inputs, strict=True)
+        ]
+        return np.array(gammas), np.array(solutions)
 
     def gain_error(self, kernel: paper.DiagonalKernel) -> float:
         """The L² distance of its gain from the optimal one, relative to that."""

@@ -18,6 +18,7 @@ class Claim:
 
     `quantity` says what the numbers are. If the paper leaves out data that the value depends on,
     `underdetermined` is set: a match then confirms the claim, but a mismatch cannot refute it.
+    Where `fem` is None, `series_only` says why finite elements do not apply.
     """
 
     id: str
@@ -31,6 +32,7 @@ class Claim:
     tolerance: float = 1e-8
     relation: str = "equals"
     underdetermined: bool = False
+    series_only: str = ""
 
     @property
     def methods_agree(self) -> bool:
@@ -66,5 +68,5 @@ class Claim:
 
     def to_json(self) -> dict[str, Any]:
         keys = ("id", "verdict", "where", "statement", "quantity", "relation", "stated", "series")
-        more = ("fem", "tolerance", "explanation")
+        more = ("fem", "tolerance", "explanation", "series_only")
         return jsonable({key: getattr(self, key) for key in (*keys, *more)})

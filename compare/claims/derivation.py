@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ... import fem
 from ...analytic import paper
 from ...analytic.modes import Modes
 from ...model import Actuator, Case
-from .bench import DX, Bench, X
+from .bench import DEGREE, DENSE_CELLS, DX, Bench, X
 from .claim import Claim
 
 
@@ -47,7 +48,8 @@ def claims(one: Bench) -> Iterator[Claim]:
         "P⁰⁰, P¹¹, P²² in Example 1",
         one.printed.coefficients(n),
         roots,
-        explanation="The formula is γ times the root. For γ = 2 and n ≥ 1, this nearly cancels "
+        one.single_modes()[1][n],
+        "The formula is γ times the root. For γ = 2 and n ≥ 1, this nearly cancels "
         "the factor that the expansion of δ lacks; for n = 0, nothing does.",
     )
 
@@ -76,6 +78,8 @@ def claims(one: Bench) -> Iterator[Claim]:
         explanation="The printed formula keeps to the bound, and approaches it as n grows.",
         tolerance=1e-12,
         relation="at most",
+        series_only="This bounds a formula's terms as n grows without end, "
+        "and a mesh resolves only its first modes.",
     )
 
     exact, wave = one.exact.coefficients(3), 2 * np.cos(2 * np.pi * X) * DX
@@ -99,5 +103,17 @@ def claims(one: Bench) -> Iterator[Claim]:
         "the PDE's residual on the test function 1, in Example 1",
         0.0,
         one.problem.weight.peak - means @ one.problem.penalty @ means,
-        explanation="On that test function the PDE reads q = γ (P⁰⁰)², which is 1 = 4 as printed.",
+        _discrete_residual(one),
+        "On that test function the PDE reads q = γ (P⁰⁰)², which is 1 = 4 as printed.",
     )
+
+
+def _discrete_residual(one: Bench) -> float:
+    """The matrix Riccati equation's residual on z = 1, with the printed P's nodal values."""
+    data = fem.export(one.discretise(DEGREE, DENSE_CELLS))
+    state = np.ones(len(data["x"]))
+    costate = one.printed.kernel(data["x"], data["x"]) @ (data["E"] @ state)
+    sensed = data["B"].T @ costate
+    drift = 2 * costate @ (data["A"] @ state)
+    control = sensed @ np.linalg.solve(data["R"], sensed)
+    return float(drift - control + state @ (data["Q"] @ state))

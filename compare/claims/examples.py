@@ -12,6 +12,7 @@ from .claim import Claim
 
 
 def claims(one: Bench, two: Bench) -> Iterator[Claim]:
+    gammas, roots = one.single_modes()
     yield Claim(
         "coefficient-table",
         "Section 3",
@@ -19,7 +20,8 @@ def claims(one: Bench, two: Bench) -> Iterator[Claim]:
         "P⁰⁰ to P⁵⁵",
         [1.4142, 0.1008, 0.0253, 0.0113, 0.0063, 0.0041],
         one.printed.coefficients(np.arange(6)),
-        explanation="The arithmetic is right to the digits shown.",
+        gammas * roots,  # the printed formula is γ times the root
+        "The arithmetic is right to the digits shown.",
         tolerance=5e-5,
     )
     yield from _gain_and_spectrum(one, "example1", "Section 3", "−π²")
