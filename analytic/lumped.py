@@ -6,6 +6,7 @@ are Green's functions, so a few of those stand in for all the fast modes at once
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.lapack import dtrsyl
 
 from ..model import ConvergenceError, Problem
 from ..model.results import slowest_first
@@ -15,6 +16,8 @@ from .modes import Modes
 
 # A direction this faint adds its square to the answer, and as much again in rounding.
 _FAINT = 3e-9
+# An eigenvalue this far below the shift has lost four digits to it.
+_NEARLY_NEUTRAL = 1e-4
 
 
 class Lumped:
@@ -82,17 +85,20 @@ class Lumped:
         """The slowest under `feedback`. Inverting first keeps the fast modes from blurring them."""
         rod = self.problem.rod
         shift = rod.growth_bound + rod.rate
-        inverse = np.linalg.inv(self.closed_loop(feedback) - shift * np.eye(len(self.decay)))
+        closed = self.closed_loop(feedback)
+        inverse = np.linalg.inv(closed - shift * np.eye(len(self.decay)))
         inverted = np.linalg.eigvals(inverse)
         resolved = inverted[np.abs(inverted) > 1e-10 * np.abs(inverted).max()]
-        return slowest_first(shift + 1 / resolved)[:count]
+        values = shift + 1 / resolved
+        nearest = np.abs(values).argmin()
+        if abs(values[nearest]) < _NEARLY_NEUTRAL * shift and not values[nearest].imag:
+            values[nearest] = _least_eigenvalue(closed)
+        return slowest_first(values)[:count]
 
     def lyapunov(self, feedback: np.ndarray, source: np.ndarray) -> np.ndarray:
         """X with A_clᵀ X + X A_cl + `source` = 0."""
         # With the fastest modes first, the QR algorithm keeps the slow ones' digits.
-        flipped = scipy.linalg.solve_continuous_lyapunov(
-            np.flip(self.closed_loop(feedback)).T, -np.flip(source)
-        )
+        flipped = _bartels_stewart(np.flip(self.closed_loop(feedback)).T, -np.flip(source))
         return np.flip(flipped + flipped.T) / 2
 
     def optimal_feedback(self, kernel: np.ndarray) -> np.ndarray:
@@ -143,6 +149,33 @@ class Lumped:
         """Entry [n, j] is the coefficient of φ_n in Green's function j."""
         rates = modes.decay[which, None, None] + self._poles[:, None]
         return (modes(self._points, which)[:, None, :] / rates).reshape(len(rates), -1)
+
+
+def _least_eigenvalue(matrix: np.ndarray) -> float:
+    """The real eigenvalue nearest to 0, with no shift to blur it."""
+    try:
+        inverted = np.linalg.eigvals(np.linalg.inv(matrix))
+    except np.linalg.LinAlgError:
+        return 0.0
+    return float(1 / inverted[np.abs(inverted).argmax()].real)
+
+
+def _bartels_stewart(a: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """X with a X + X aᵀ = `right_side`, however far apart the eigenvalues of `a` lie."""
+    form, vectors = scipy.linalg.schur(a)
+    solution, scale, perturbed = dtrsyl(form, form, vectors.T @ right_side @ vectors, tranb="T")
+    if not perturbed:
+        return vectors @ (solution / scale) @ vectors.T
+    # LAPACK moves an eigenvalue that is below the rounding of the largest. Here such a slow one
+    # is accurate, so substitute back column by column.
+    form, vectors = scipy.linalg.rsf2csf(form, vectors)
+    solution = vectors.conj().T @ right_side @ vectors
+    shifted, diagonal = form.copy(), np.diag(form)
+    for j in reversed(range(len(a))):
+        column = solution[:, j] - solution[:, j + 1 :] @ form[j, j + 1 :].conj()
+        np.fill_diagonal(shifted, diagonal + diagonal[j].conj())
+        solution[:, j] = scipy.linalg.solve_triangular(shifted, column, check_finite=False)
+    return (vectors @ solution @ vectors.conj().T).real
 
 
 def _failure(problem: Problem) -> ConvergenceError:

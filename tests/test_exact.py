@@ -116,6 +116,22 @@ def test_coincident_actuators_act_as_one_stronger_one():
     assert relative(twins.gain, np.outer([0.6, 0.8], single.gain)) < 1e-11
 
 
+@pytest.mark.parametrize(
+    ("case", "rate"),
+    [
+        (Case(actuators=[Actuator(0.2)], cost=Cost(1e-10, 1e8)), 1e-9),
+        (Case(actuators=[Actuator(0.2)], cost=Cost(1e-30, 1e20)), 1e-25),
+        (Case(actuators=[Actuator(0.2)], cost=Cost("8e-10*x", 1e8)), 2e-9),
+        (Case(sensors=[Sensor(0.2, noise=1e4)], disturbance=Disturbance(strength=1e-5)), 1e-9),
+    ],
+)
+def test_very_weak_feedback_moves_only_the_mean(case, rate):
+    """The mean obeys z' = u, so its rate and the size of the gain are both √(∫Q / R)."""
+    (part,) = analytic.solve(case, count=2).parts.values()
+    assert each_relative(part.eigenvalues, [-rate, -(np.pi**2)]) < 1e-12
+    assert each_relative(np.abs(part.gain), rate) < 1e-8
+
+
 def test_an_unweighted_growing_mode_is_mirrored():
     case = Case(rod=Rod(reaction=15), actuators=[Actuator(0)], cost=Cost(0))
     expected = np.sort(np.abs((np.pi * np.arange(6)) ** 2 - 15))
