@@ -18,6 +18,7 @@ EXAMPLES = ("example1", "example2", "example3")
 type CaseLike = Case | str | Path
 
 _SECTIONS = ("title", "rod", "actuators", "sensors", "cost", "disturbance")
+_UNKNOWN = "\ufffd"  # stands for bytes of an unknown code page
 
 
 def load_case(source: CaseLike) -> Case:
@@ -31,7 +32,13 @@ def load_case(source: CaseLike) -> Case:
         path = Path(source)
         if re.fullmatch(r"\w{1,40}", str(source)) and not path.exists():
             raise InputError(f"no such file or example{suggestion(str(source), EXAMPLES)}")
-        return case_from_dict(_parse(read_text(path)), path.stem)
+        try:
+            return case_from_dict(_parse(read_text(path, lossy=True)), path.stem)
+        except InputError as error:
+            if _UNKNOWN in str(error):
+                # An unknown code page did harm. A strict reading says so, with the line.
+                read_text(path)
+            raise
 
 
 def case_from_dict(data: dict[str, Any], name: str = "case") -> Case:
@@ -77,6 +84,25 @@ def case_to_dict(case: Case) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    """Valid TOML is taken as it is, and any other text is tidied first."""
+    try:
+        return _toml(text)
+    except InputError:
+        return _toml(_tidied(text))
+
+
+def _tidied(text: str) -> str:
+    """`text` without what pasting from a page or a message adds. Its lines keep their numbers."""
+    text = re.sub(r"[\u200b-\u200f\u2060\ufeff]", "", text)  # characters of no width
+    text = re.sub(r"[^\S\n\t]", " ", text)  # no-break and other spaces
+    text = re.sub(r"(?m)^[ \t]*(```|~~~)[`~]*[ \t]*\w*[ \t]*$", "", text)  # code fences
+    if _UNKNOWN in text:
+        # In Shift JIS, GBK and Big5, a character's second byte may be a backslash's.
+        text = re.sub(r"(?<=[^\x00-\x7f])\\", "", text)
+    return text
+
+
+def _toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:

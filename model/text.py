@@ -19,7 +19,7 @@ _MARKS = (
 def read_text(path: str | Path, *, lossy: bool = False, limit: int = limits.FILE_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with "\\n" ending its lines.
 
-    `lossy` lets bytes of an unknown code page through as U+FFFD, for callers that keep no prose.
+    `lossy` lets bytes of an unknown code page through as U+FFFD, where only numbers matter.
     """
     try:
         with Path(path).open("rb") as file:
@@ -30,7 +30,7 @@ def read_text(path: str | Path, *, lossy: bool = False, limit: int = limits.FILE
         raise InputError(f"the file is too large; the limit is {limit} bytes")
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding, errors="replace" if lossy else "strict")
+        text = _decode_lossily(data, encoding) if lossy else data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(
@@ -40,6 +40,17 @@ def read_text(path: str | Path, *, lossy: bool = False, limit: int = limits.FILE
     if "\0" in text:
         raise InputError("this is not a text file")
     return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _decode_lossily(data: bytes, encoding: str) -> str:
+    if encoding == "utf-8":
+        # Among ASCII, the byte A0 is the no-break space of every Windows and ISO code page.
+        data = re.sub(
+            rb"(?<![\x80-\xff])\xa0+(?![\x80-\xff])",
+            lambda spaces: spaces[0].decode("latin-1").encode(),
+            data,
+        )
+    return data.decode(encoding, errors="replace")
 
 
 def _encoding(data: bytes) -> str:

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -41,10 +42,16 @@ def decimal_point(text: str) -> str:
     return text.replace(",", ".") if is_number else text
 
 
+def plain(value: Any) -> Any:
+    """A NumPy scalar, or an array with no axes, as Python's own type. Anything else is kept."""
+    is_scalar = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
+    return value.item() if is_scalar else value
+
+
 def number(value: Any, key: str) -> float:
     """A finite float from a number, or from text such as "1/3"."""
     with naming(key):
-        result = value
+        result = value = plain(value)
         if isinstance(value, str):
             formula = Formula(decimal_point(value))
             if formula.varies:
@@ -71,7 +78,8 @@ def positive(value: Any, key: str) -> float:
 
 
 def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    value = plain(value)
+    if isinstance(value, bool) or not isinstance(value, int):
         raise InputError(f"{key}: expected a whole number, got {value!r}")
     if not least <= value <= most:
         span = f"at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -80,7 +88,7 @@ def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:
 
 
 def choice(value: Any, key: str, known: tuple[str, ...]) -> str:
-    word = str(value).strip().lower()
+    word = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if word not in known:
         raise InputError(f"{key}: unknown value {value!r}{suggestion(word, known)}")
     return word

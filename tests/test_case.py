@@ -60,6 +60,13 @@ def test_a_case_survives_being_stored(name):
         lambda text: text.replace("100.0", "100"),
         lambda text: text.replace("= 0.35", '= "7/20"').replace("= 0.2", '= "0,2"'),
         lambda text: text.replace("[[actuators]]", "[actuators]"),
+        lambda text: f"# Größe in °C\n{text}".encode("cp1252"),
+        lambda text: re.sub("title = .*", 'title = "Стержень"', text).encode("cp1251"),
+        lambda text: re.sub("title = .*", 'title = "棒の性能"', text).encode("cp932"),
+        lambda text: text.replace(" = ", "\u00a0=\u202f\u200b"),
+        lambda text: text.replace(" = ", "\u00a0= ").encode("cp1252"),
+        lambda text: f"```toml\n{text}```\n",
+        lambda text: text.replace("dirichlet", "ｄｉｒｉｃｈｌｅｔ"),
     ],
 )
 def test_the_same_case_however_it_is_saved(save):
@@ -123,7 +130,10 @@ def test_forms_of_r(control, matrix):
         ("rod = 3\n" + ONE, "rod: expected a table"),
         ("a = " + "[" * 5000, "not valid TOML"),
         (ONE + "#" * 1_000_000, "too large"),
-        (b'title = "caf\xe9"', "line 1: byte 0xe9 is not UTF-8"),
+        (b'[cost]\nstate = "1+x\xb2"\n' + ONE.encode(), "line 2: byte 0xb2 is not UTF-8"),
+        (ONE.encode() + b"gain = \x962", "line 3: byte 0x96 is not UTF-8"),
+        (f"```\n{ONE}```\ngian = 2", "unknown key 'gian'"),
+        (f"```toml\n{ONE}gain = 1\u00a0000\n```", "line 4"),
     ],
     ids=lambda value: repr(value)[-40:],
 )
