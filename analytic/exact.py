@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..model import Part, Problem, Solution, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.profile import Profile, ProfileLike
-from ..model.values import whole
+from ..model.values import plain, whole
 from .conditioning import amplification
 from .counting import certified_eigenvalues
 from .series import Series
@@ -24,7 +24,7 @@ class ExactRiccati:
 
     def __init__(self, problem: Problem, count: int = 6) -> None:
         check_solvable(problem)
-        self.problem, self._count = problem, max(count, 12)
+        self.problem, self._count = problem, max(plain(count), 12)
         rod = problem.rod
         slow = max(2 * self._count, 2 * modes_below(rod, rod.growth_bound + abs(rod.reaction)))
         x = _probes(problem)
@@ -38,7 +38,8 @@ class ExactRiccati:
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues."""
-        if whole(count, "count", most=limits.EIGENVALUES) > self._count:
+        count = whole(count, "count", most=limits.EIGENVALUES)
+        if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalues(count)
         estimates = self._fine.eigenvalues(count)
         return certified_eigenvalues(self.problem, estimates) if self.problem.uniform else estimates

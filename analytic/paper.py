@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model import InputError, Problem, load_case
+from ..model.values import plain
 from .diagonal import DiagonalKernel, applies
 from .lumped import Lumped
 
@@ -37,6 +38,7 @@ def open_loop_modes(count: int, x: ArrayLike) -> np.ndarray:
 
 def stated_eigenvalues(problem: Problem, count: int) -> np.ndarray | None:
     """The closed-loop eigenvalues stated for one of the three examples; None for other problems."""
+    count = plain(count)
     k = np.arange(count)
     if _same(problem, load_case("example1").regulator):
         return -(((2 * k + 1) * np.pi) ** 2)
@@ -62,6 +64,7 @@ def filter_gain(problem: Problem) -> np.ndarray:
 
 def filter_kernel(problem: Problem, x: ArrayLike, x1: ArrayLike, s: float) -> np.ndarray:
     """Entry [i, j] is ℋ(x[i], x1[j], s) = Σ exp((n²π² + ΣL) s) φ_n(x[i]) φ_n(x1[j]), for s < 0."""
+    s = plain(s)
     if not s <= -1e-8:
         raise InputError(f"s: the series for ℋ needs s ≤ −1e-8, got {s}")
     count = 2 + int(2 / np.sqrt(-s))  # the next term is below exp(−4π²)
@@ -77,7 +80,9 @@ def impulse_response(problem: Problem, s: float) -> np.ndarray:
 
 def root_equation(sigma: ArrayLike) -> np.ndarray:
     """σ − (√2/16) cot σ."""
-    return np.asarray(sigma) - np.sqrt(2) / 16 / np.tan(sigma)
+    sigma = np.asarray(sigma)
+    sigma = sigma.astype(np.promote_types(sigma.dtype, float))
+    return sigma - np.sqrt(2) / 16 / np.tan(sigma)
 
 
 def roots(count: int) -> np.ndarray:
@@ -90,6 +95,7 @@ def roots(count: int) -> np.ndarray:
 
 def delta_eigenvalues(problem: Problem, count: int) -> np.ndarray:
     """All the slowest η of the paper's θ'' − Σ L_i δ(x − ζ_i) θ = ηθ, with none left out."""
+    count = plain(count)
     lumped = Lumped(problem, max(32, 2 * count), accuracy=1e-13)
     feedback = -lumped.inputs * filter_covariance(problem) / _nonzero(problem.strengths)
     return lumped.eigenvalues(feedback, count).real

@@ -8,10 +8,12 @@ import numpy as np
 import scipy.sparse
 
 from ..model import InputError, Problem, limits, load_case
+from ..model.callables import Pointwise
 from ..model.casefile import CaseLike
 from ..model.results import Gain
 from ..model.values import whole
 from .capacity import check_capacity
+from .collective import on_every_rank
 from .mesh import Layout, accurate_cells
 from .resolvent import Resolvent
 from .segments import Segments
@@ -48,8 +50,7 @@ class Discretisation:
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
         self.space = Space(layout, degree, comm)
-        self.mass = self.space.assemble_mass()
-        self.diffusion = self.space.assemble_stiffness()
+        self.mass, self.diffusion = self.space.assemble_mass_and_stiffness()
         self.diffusion.data *= case.rod.diffusivity
         self.segments = Segments(self.space, self.diffusion, self.mass)
         self.resolvent = Resolvent(case.rod, self.space, self.segments)
@@ -81,7 +82,10 @@ class Discretisation:
         return self.whole(self.mass), self.whole(stiffness)
 
     def whole(self, matrix: scipy.sparse.sparray) -> scipy.sparse.csr_array:
-        return self.space.gather(matrix, square=True)[self.free, self.free]
+        """The whole of a symmetric matrix, without the Dirichlet unknowns, on every rank."""
+        gathered = self.space.gather(matrix, square=True)[self.free, self.free]
+        # Assembly rounds the two triangles differently, and Riccati solvers refuse that.
+        return (gathered + gathered.T) / 2
 
     def sources(self, problem: Problem) -> np.ndarray:
         """The loads β_k δ(x − ξ_k): the rows of Bᵀ, or of C."""
@@ -90,15 +94,22 @@ class Discretisation:
     def load(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
         if (constant := getattr(function, "constant", None)) is not None:
             return constant * self.segments.volumes
-        return self.space.assemble_load(function)
+        return self.space.assemble_load(self._pointwise(function, "function"))
 
-    def loads(self, functions: Gain) -> np.ndarray:
-        """The load of each row of `functions`(x)."""
+    def loads(self, functions: Gain, rows: int | None = None) -> np.ndarray:
+        """The load of each of the `rows` of `functions`(x)."""
+        if rows is None:
+            rows = on_every_rank(self.space.comm, lambda: len(functions(np.zeros(1))))
+        gain = self._pointwise(functions, "gain", rows)
 
         def row(k: int) -> np.ndarray:
-            return self.load(lambda x: functions(x)[k])
+            return self.space.assemble_load(lambda x: gain(x)[k])
 
-        return np.array([row(k) for k in range(len(functions(np.zeros(1))))])
+        return np.array([row(k) for k in range(rows)])
+
+    def _pointwise(self, function: Gain, key: str, rows: int | None = None) -> Pointwise:
+        length = self.case.rod.length
+        return on_every_rank(self.space.comm, lambda: Pointwise(function, length, key, rows))
 
     def stiffness_times(self, functions: np.ndarray) -> np.ndarray:
         """S z. Differences are taken first, since the entries of S are large and nearly cancel."""

@@ -143,5 +143,10 @@ def solve(
         riccati = DiscreteRiccati(mesh, problem, tolerance=tolerance)
         accuracy = {"residual": riccati.residual}
         parts[problem.name] = Part(riccati.eigenvalues(count), riccati.gain(x), accuracy)
-    size = {"degree": degree, "cells": mesh.cells, "unknowns": mesh.unknowns, "aligned": aligned}
+    size = {
+        "degree": mesh.degree,
+        "cells": mesh.cells,
+        "unknowns": mesh.unknowns,
+        "aligned": bool(aligned),
+    }
     return Solution(x, parts.get("regulator"), parts.get("filter"), size)

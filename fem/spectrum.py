@@ -122,7 +122,4 @@ def gain_loads(discretisation: Discretisation, problem: Problem, gain: Gain) -> 
     owner: Any = getattr(gain, "__self__", None)
     if getattr(owner, "discretisation", None) is discretisation and owner.problem is problem:
         return owner.loads
-    size = len(problem.positions)
-    if (shape := np.shape(gain(np.zeros(2)))) != (size, 2):
-        raise InputError(f"gain: at 2 positions it has the shape {shape}, not {(size, 2)}")
-    return discretisation.loads(gain)
+    return discretisation.loads(gain, len(problem.positions))

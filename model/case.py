@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .errors import InputError
 from .problem import Problem
 from .profile import Profile, ProfileLike
 from .rod import Actuator, Rod, Sensor, store
-from .values import choice, number
+from .values import choice, number, plain
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Cost:
     control: Any = 1.0
 
     def __post_init__(self) -> None:
-        store(self, state=_plain(self.state, "state"), control=_nested(self.control, depth=2))
+        store(self, state=_profile(self.state, "state"), control=_nested(self.control, depth=2))
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Disturbance:
         store(
             self,
             kind=choice(self.kind, "kind", ("coherent", "white")),
-            strength=_plain(self.strength, "strength"),
+            strength=_profile(self.strength, "strength"),
         )
 
 
@@ -99,7 +99,7 @@ class Case:
         weight = b = self.disturbance_strength
         coherent = self.disturbance.kind == "coherent"
         if not coherent:
-            squared = (lambda x: b(x) ** 2) if b.constant is None else b.constant**2
+            squared = partial(_squared, b) if b.constant is None else b.constant**2
             weight = Profile(squared, self.rod.length, b.key)
         penalty = np.diag([sensor.noise**2 for sensor in self.sensors])
         return self._problem("filter", self.sensors, penalty, weight, coherent)
@@ -142,7 +142,12 @@ class Case:
                     )
 
 
-def _plain(source: ProfileLike, key: str) -> ProfileLike:
+def _squared(profile: Profile, x: np.ndarray) -> np.ndarray:
+    return profile(x) ** 2
+
+
+def _profile(source: ProfileLike, key: str) -> ProfileLike:
+    source = plain(source)
     return source if isinstance(source, str) or callable(source) else number(source, key)
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .callables import Pointwise
 from .errors import InputError
 from .formula import Formula
-from .values import decimal_point, naming, number
+from .values import decimal_point, naming, number, plain
 
 type ProfileLike = float | str | Callable[[np.ndarray], Any]
 
@@ -24,11 +25,11 @@ class Profile:
     def __init__(self, source: ProfileLike, length: float, key: str) -> None:
         self.key = key
         self.constant: float | None = None
-        self._function: Callable[[np.ndarray], Any]
+        source = plain(source)
         if callable(source):
-            self._function = _vectorised(source)
+            self._function = Pointwise(source, length, key)
         elif isinstance(source, str) and (formula := _parse(source, key)).varies:
-            self._function = formula
+            self._function = Pointwise(formula, length, key)
         else:
             self.constant = self.least = number(source, key)
             self.least_at, self.peak, self.steepness = 0.0, abs(self.constant), 0.0
@@ -43,12 +44,7 @@ class Profile:
         x = np.asarray(x, dtype=float)
         if self.constant is not None:
             return np.full(x.shape, self.constant)
-        values = np.broadcast_to(self._function(x.ravel()), (x.size,))
-        if values.dtype.kind not in "biuf":
-            raise InputError(f"{self.key}: the function must return real numbers")
-        if not (finite := np.isfinite(values)).all():
-            raise InputError(f"{self.key}: not finite at x = {x.ravel()[~finite][0]:g}")
-        return values.astype(float).reshape(x.shape)
+        return self._function(x.ravel()).reshape(x.shape)
 
     def _extreme(self, length: float, sign: float) -> tuple[float, float]:
         """Where sign · f is largest, and f there: a grid, then a zoom on each local maximum."""
@@ -69,12 +65,3 @@ class Profile:
 def _parse(text: str, key: str) -> Formula:
     with naming(key):
         return Formula(decimal_point(text))
-
-
-def _vectorised(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
-    """Callables written for one number at a time, with `math` or an `if`, work too."""
-    try:
-        function(np.zeros(2))
-    except (TypeError, ValueError):
-        return np.vectorize(function, otypes=[float])
-    return function

@@ -35,7 +35,7 @@ def test_both_routes_against_scipy(name, degree, cells, aligned):
     for problem in mesh.case.problems:
         m, a, b, w, r = dense_problem(mesh, problem)
         inverse = np.linalg.inv(m)
-        x = scipy.linalg.solve_continuous_are(inverse @ a, inverse @ b, (w + w.T) / 2, r)
+        x = scipy.linalg.solve_continuous_are(inverse @ a, inverse @ b, w, r)
         # One Newton step, since SciPy leaves errors of 1e-8 in the copper rod's units.
         k = np.linalg.solve(r, b.T @ inverse @ x)
         x = scipy.linalg.solve_continuous_lyapunov((inverse @ (a - b @ k)).T, -w - k.T @ r @ k)
