@@ -1,16 +1,21 @@
-"""SLEPc on a loop, by shift and invert. The `-eps_*` options reach it."""
+"""SLEPc on a loop, by shift and invert. The `-rodlqg_eps_*` options reach it."""
 
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from ..model import ConvergenceError
+from ..model import ConvergenceError, InputError
+from .capacity import check_global_size
 from .loop import Loop
+from .options import PREFIX, options_note
 from .space import apply
 from .stack import PETSc, SLEPc, plain_errors
 
 _TOLERANCE = 1e-13
+# An eigenpair's residual may reach the first times its eigenvalue, plus the second times the
+# operator's size. Each is about a hundred times what sound solves leave on hard rods.
+_RESIDUAL, _ROUNDING = 1e-7, 1e-9
 
 
 class _Inverse:
@@ -74,11 +79,13 @@ def _dominant(
     """The largest eigenvalues of `_Inverse`, leaving out those of the `known` states."""
     space = loop.discretisation.space
     sizes = (int(np.prod(loop.shape)), PETSc.DECIDE)
+    check_global_size(space.comm.allreduce(sizes[0]))
     # Parallel PETSc objects are destroyed by hand: the garbage collector is not collective.
     with plain_errors(), ExitStack() as stack:
 
         def own(item: Any) -> Any:
             stack.callback(item.destroy)
+            item.setOptionsPrefix(PREFIX)
             return item
 
         def vector(state: np.ndarray) -> Any:
@@ -88,25 +95,95 @@ def _dominant(
         operator.setUp()
         eps = own(SLEPc.EPS().create(space.comm))
         eps.setOperators(operator)
-        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
         room = operator.getSize()[0] - len(known)
         eps.setDimensions(count, min(room, width))
         eps.setTolerances(tolerance, 2000)
         eps.setInitialSpace([vector(start)])
         if len(known):
             eps.setDeflationSpace([vector(state) for state in known])
-        eps.setFromOptions()
+        _configure(eps, count, room)
         eps.solve()
         if (found := eps.getConverged()) < count:
             raise ConvergenceError(
                 f"SLEPc did not converge: it found {found} of {count} eigenvalues "
-                f"in {eps.getIterationNumber()} iterations"
+                f"in {eps.getIterationNumber()} iterations{options_note()}"
             )
         states = np.empty((found, *loop.shape))
         for state, column in zip(states, eps.getInvariantSubspace(), strict=True):
             state[:] = own(column).array_r.reshape(loop.shape)
-        return np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex), states
+        if eps.getType() == SLEPc.EPS.Type.LAPACK:  # it gives eigenvectors, not Schur vectors
+            states = _orthonormal(loop, states)
+        values = np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
+    _check_residuals(loop, values, states, known, max(tolerance, _RESIDUAL))
+    return values, states
+
+
+def _configure(eps: Any, count: int, room: int) -> None:
+    """Options choose how to search. What to find, and how well, is set again after them."""
+
+    def pose() -> None:
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+        eps.setTarget(0.0)
+        eps.setConvergenceTest(SLEPc.EPS.Conv.REL)
+        eps.setTrueResidual(False)  # it knows nothing of the deflated states
+        eps.setBalance(SLEPc.EPS.Balance.NONE)  # the states must come out orthonormal
+
+    loosest = max(eps.getTolerances()[0], _RESIDUAL / 10)
+    pose()
+    eps.setFromOptions()
+    pose()
+    tolerance, iterations = eps.getTolerances()
+    eps.setTolerances(min(tolerance, loosest), iterations)
+    if eps.getST().getType() != SLEPc.ST.Type.PRECOND:  # which the Davidson solvers need
+        eps.getST().setType(SLEPc.ST.Type.SHIFT)  # the operator is inverted already
+    eps.getST().setShift(0.0)
+    if not eps.getRG().isTrivial():
+        raise InputError(f"a region would hide some of the slowest eigenvalues{options_note()}")
+    _, width, projected = eps.getDimensions()
+    eps.setDimensions(count, min(room, max(width, count + 1)), projected)
+
+
+def _orthonormal(loop: Loop, states: np.ndarray) -> np.ndarray:
+    rows = states.reshape(len(states), -1)
+    factor = np.linalg.cholesky(loop.discretisation.space.pair(rows, rows))
+    return np.linalg.solve(factor, rows).reshape(states.shape)
+
+
+def _check_residuals(
+    loop: Loop,
+    values: np.ndarray,
+    states: np.ndarray,
+    known: np.ndarray | tuple[()],
+    tolerance: float,
+) -> None:
+    """Each of `values` must have an eigenvector among the orthonormal `states`, up to `known`."""
+    space = loop.discretisation.space
+    basis = states.reshape(len(states), -1)
+    deflated = np.reshape(known, (len(known), basis.shape[1]))
+    images = invert(loop, states).reshape(basis.shape)
+    largest = np.sqrt(space.sum(np.einsum("ij,ij->i", images, images)).max())
+    if len(deflated):
+        images -= space.pair(images, deflated) @ deflated
+    # A residual has a part in the span of the states, and a part orthogonal to it.
+    projected = space.pair(images, basis)
+    images -= projected @ basis
+    gram = space.pair(images, images)
+    ritz_values, mixtures = np.linalg.eig(projected.T)
+    for value in values:
+        nearest_ritz = np.abs(ritz_values - value).argmin()
+        mixture = mixtures[:, nearest_ritz]
+        if abs(ritz_values[nearest_ritz] - value) > tolerance * abs(value):
+            # A nearly defective eigenvalue moves by the root of the rounding, and its vector too.
+            mixture = np.linalg.svd(projected.T - value * np.eye(len(basis)))[2][-1].conj()
+        inside = np.linalg.norm(mixture @ projected - value * mixture)
+        outside = np.sqrt(abs(mixture @ gram @ mixture.conj()))
+        residual = np.hypot(inside, outside)
+        if not residual <= tolerance * abs(value) + _ROUNDING * largest:
+            raise ConvergenceError(
+                "SLEPc did not converge: an eigenpair has the relative residual "
+                f"{residual / (abs(value) or largest):.1e}{options_note()}"
+            )
 
 
 def _start(loop: Loop, modes: int) -> np.ndarray:

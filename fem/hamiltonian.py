@@ -12,6 +12,7 @@ from ..model import ConvergenceError, InputError, Problem
 from .discretisation import Discretisation
 from .eigensolver import nearest
 from .loop import Loop, open_loop
+from .options import PREFIX
 from .resolvent import Resolvent
 from .shifts import knee
 from .small import whiten
@@ -123,6 +124,8 @@ def _stable_subspace(pencil: np.ndarray, mass: np.ndarray, rate: float) -> np.nd
     inverse = np.linalg.solve(pencil - shift * mass, mass)
     operator = PETSc.Mat().createDense(inverse.shape, array=inverse, comm=PETSc.COMM_SELF)
     eps = SLEPc.EPS().create(PETSc.COMM_SELF)
+    operator.setOptionsPrefix(PREFIX)
+    eps.setOptionsPrefix(PREFIX)
     eps.setOperators(operator)
     eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     eps.setType(SLEPc.EPS.Type.LAPACK)

@@ -7,22 +7,25 @@ cuts, whose row sums follow from M alone, and which is eliminated with no subtra
 
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg.lapack import dpttrs
 
 from ..model import ConvergenceError, Rod
+from .options import LINEAR_SOLVER, PREFIX, given_options, options_note
 from .segments import Segments
 from .space import Space
 from .stack import PETSc
 
 _TERMS = 5
 _LARGE = 50_000  # unknowns on a rank, above which the series pays
+_BACKWARD_ERROR = 1e-11  # the most that a user's solver may leave; a factorisation leaves 1e-16
 
 
 class Resolvent:
-    """It keeps the last shift's factors. The `-ksp_*` and `-pc_*` options reach its solver."""
+    """It keeps the last shift's factors. `-rodlqg_ksp_*` and `-rodlqg_pc_*` reach its solver."""
 
     def __init__(self, rod: Rod, space: Space, segments: Segments) -> None:
         self._rod, self._space, self._segments = rod, space, segments
@@ -37,17 +40,13 @@ class Resolvent:
         self._matrix = PETSc.Mat().createAIJWithArrays(
             (size, size), (*self._pattern, self._entries), comm=PETSc.COMM_SELF
         )
+        self._matrix.setOptionsPrefix(PREFIX)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._scratch = np.zeros((2, size))
         self._vectors = self._matrix.createVecs()
-        self._ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-        self._ksp.setType("preonly")
-        self._ksp.setTolerances(rtol=1e-14)
-        self._ksp.getPC().setType("cholesky")
-        self._ksp.getPC().setFactorOrdering("natural")
-        self._ksp.setOperators(self._matrix)
-        self._ksp.setFromOptions()
+        self._ksp = _create_solver(self._matrix)
+        self._customised = bool(given_options(LINEAR_SOLVER))
         # Column j is the solution with no load that is 1 at cut j and 0 at the others.
         rows = np.arange(0, 2 * size + 1, 2, dtype=np.int32)
         self._extension = scipy.sparse.csr_array(
@@ -117,7 +116,10 @@ class Resolvent:
         if each:
             on_cuts = dpttrs(self._pivots, self._multipliers, on_cuts.T)[0].T
         if not np.isfinite(on_cuts).all():
-            raise ConvergenceError(f"the linear solver failed at the shift {self._shift:g}")
+            raise ConvergenceError(
+                f"the linear solver failed at the shift {self._shift:g}"
+                + options_note(LINEAR_SOLVER)
+            )
         for row, index in enumerate(each):
             functions[index] += self._extension @ on_cuts[row, segments.own]
         return functions
@@ -137,7 +139,31 @@ class Resolvent:
         self._ksp.solve(right_side, solution)
         right_side.resetArray()
         solution.resetArray()
-        return self._ksp.getConvergedReason() > 0
+        if self._ksp.getConvergedReason() <= 0:
+            return False
+        return not self._customised or self._satisfies(load, function)
+
+    def _satisfies(self, load: np.ndarray, function: np.ndarray) -> bool:
+        """Options can make PETSc report success for a rough solution."""
+        starts, columns = self._pattern
+        matrix = scipy.sparse.csr_array((self._entries, columns, starts), shape=(len(load),) * 2)
+        residual = np.abs(matrix @ function - load).max()
+        scale = (abs(matrix) @ np.abs(function)).max()
+        return bool(residual <= _BACKWARD_ERROR * scale)
+
+
+def _create_solver(matrix: Any) -> Any:
+    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp.setOptionsPrefix(PREFIX)
+    # A preconditioner that is no factorisation needs an iteration around it.
+    preconditioner = PETSc.Options(PREFIX).getString("pc_type", "cholesky")
+    ksp.setType("preonly" if preconditioner in ("cholesky", "lu") else "cg")
+    ksp.setTolerances(rtol=1e-14)
+    ksp.getPC().setType("cholesky")
+    ksp.getPC().setFactorOrdering("natural")
+    ksp.setOperators(matrix)
+    ksp.setFromOptions()
+    return ksp
 
 
 def _eliminate(

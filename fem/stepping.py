@@ -1,9 +1,10 @@
-"""A loop in time, by the implicit midpoint rule on PETSc's TS. The `-ts_*` options reach it.
+"""A loop in time, by the implicit midpoint rule on PETSc's TS. `-rodlqg_ts_*` reaches it.
 
 At any step size, this rule keeps two things exact: the balance between the cost spent and the cost
 to go, and the stationary covariance under noise that is held over each step.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..model import ConvergenceError
 from .loop import Loop
+from .options import PREFIX, TIME_STEPPER, options_note
 from .space import apply
 from .stack import PETSc, plain_errors
 
@@ -51,10 +53,13 @@ def integrate(
         load = forcing(step)
 
     state = PETSc.Vec().createWithArray(initial.ravel().copy(), comm=PETSc.COMM_SELF)
+    state.setOptionsPrefix(PREFIX)
     solver = _Solver(loop)  # also stands in for the Jacobian, which is never applied
     shell = PETSc.Mat().createPython((size, size), solver, PETSc.COMM_SELF)
+    shell.setOptionsPrefix(PREFIX)
     shell.setUp()
     ts = PETSc.TS().create(PETSc.COMM_SELF)
+    ts.setOptionsPrefix(PREFIX)
     ts.setProblemType(PETSc.TS.ProblemType.LINEAR)
     ts.setType("theta")
     ts.setTheta(0.5)
@@ -62,19 +67,25 @@ def integrate(
     ts.setIJacobian(jacobian, shell)
     ts.setPreStep(before)
     ts.setPostStep(lambda ts: observe(ts.getSolution().array_r.reshape(loop.shape).copy()))
-    ts.setTimeStep(steps[0])
-    ts.setMaxSteps(len(steps))
-    ts.setMaxTime(2 * steps.sum())
-    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
     # The -ksp_* options are meant for the solves inside the preconditioner.
-    ts.getKSP().setOptionsPrefix("step_")
+    ts.getKSP().setOptionsPrefix(f"{PREFIX}step_")
     ts.getKSP().setType("preonly")
     ts.getKSP().getPC().setType("python")
     ts.getKSP().getPC().setPythonContext(solver)
     ts.setFromOptions()
+    # The steps are the caller's, whatever the options say.
+    ts.setTime(0.0)
+    ts.setTimeStep(steps[0])
+    ts.setMaxSteps(len(steps))
+    ts.setMaxTime(2 * steps.sum())
+    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
     observe(initial)
     with plain_errors():
         ts.solve(state)
-    if (taken := ts.getStepNumber()) < len(steps):
-        raise ConvergenceError(f"the time stepper stopped after {taken} of {len(steps)} steps")
+    taken, time = ts.getStepNumber(), ts.getTime()
     ts.destroy()
+    if taken < len(steps) or not math.isclose(time, steps.sum()):
+        raise ConvergenceError(
+            f"the time stepper stopped after {taken} of {len(steps)} steps, "
+            f"at t = {time:g} of {steps.sum():g}{options_note(TIME_STEPPER)}"
+        )

@@ -1,5 +1,7 @@
 """Meshes, point sources and linear solves."""
 
+from types import SimpleNamespace
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from rods import named, relative
 
 from rodlqg import fem
+from rodlqg.fem import capacity
 from rodlqg.fem.mesh import Layout
 from rodlqg.model import Actuator, Case, InputError, Rod
 
@@ -85,6 +88,48 @@ def test_memory_is_checked_before_the_work(monkeypatch):
     monkeypatch.setattr("rodlqg.fem.capacity._memory", lambda: 2 * 10**9)
     with pytest.raises(InputError, match="GB of memory, and there are 2 GB"):
         fem.Discretisation("example2", 1, 10**7)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/", {"memory.max": 5000}),
+        ("0::/job/step/task", {"job/memory.max": 5000, "job/step/task/memory.max": "max"}),
+        ("0::/job/step", {"job/memory.max": 9000, "job/step/memory.max": 5000}),
+        (
+            "5:cpu:/other\n4:memory:/job/step\n0::/",
+            {
+                "memory/job/memory.limit_in_bytes": 5000,
+                "memory/job/step/memory.limit_in_bytes": 2**63 - 4096,
+                "memory/other/memory.limit_in_bytes": 10,
+            },
+        ),
+        ("4:memory:/docker/unmounted", {"memory/memory.limit_in_bytes": 5000}),
+    ],
+)
+def test_the_tightest_control_group_limits_memory(tmp_path, membership, files):
+    contents = {f"sys/fs/cgroup/{name}": limit for name, limit in files.items()}
+    for name, content in (contents | {"proc/self/cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    assert capacity._memory(tmp_path) == 5000
+
+
+def test_a_vector_must_fit_petscs_indices(monkeypatch):
+    def check(cells, index_type):
+        monkeypatch.setattr(capacity, "PETSc", SimpleNamespace(IntType=index_type))
+        cluster = SimpleNamespace(size=512, allgather=lambda _: [("node", 10**15)])
+        capacity.check_capacity(named("example1"), 1, cells, cluster)
+
+    check(3 * 10**9, np.int64)
+    check(2 * 10**9, np.int32)
+    with pytest.raises(InputError, match="too long for this PETSc's 32-bit indices"):
+        check(3 * 10**9, np.int32)
+    # Rod and compensator together are twice as long as the mesh.
+    monkeypatch.setattr(capacity, "PETSc", SimpleNamespace(IntType=np.int8))
+    mesh = fem.Discretisation("example3", 1, 100, aligned=False)
+    with pytest.raises(InputError, match="202 entries is too long"):
+        fem.coupled_spectrum(mesh, lambda x: [-x] * 3, lambda x: [x] * 2)
 
 
 def test_the_smallest_meshes():
