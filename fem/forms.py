@@ -1,16 +1,21 @@
 """The elements and their three forms, compiled once for each degree."""
 
+import contextlib
 import shutil
 import sysconfig
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from os import environ
+from pathlib import Path
 from typing import Any
 
 from ..model import MissingStackError
-from .collective import on_first_rank
+from .collective import on_every_rank, on_first_rank
 from .stack import MPI, basix, create_domain, dolfinx, ufl
+
+_LOCK_SECONDS = 3  # how long to wait for another process's compilation, which takes about one
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Forms:
 def compile_forms(degree: int, comm: MPI.Comm) -> Forms:
     """Rank 0 compiles and the others then load its work, so a cold cache causes no race."""
     on_first_rank(comm, lambda: bool(_forms(degree)))
-    return _forms(degree)
+    return on_every_rank(comm, lambda: _forms(degree))
 
 
 @cache
@@ -44,17 +49,11 @@ def _forms(degree: int) -> Forms:
 
 
 def _compile(form: Any) -> Any:
-    # FFCx rounds table entries that are near 0 or ±1, by more than a verifier can bear.
-    options = {"scalar_type": "float64", "table_rtol": 1e-15, "table_atol": 1e-15}
     try:
         try:
-            return dolfinx.fem.compile_form(MPI.COMM_SELF, form, options, {"timeout": 3})
+            return _jit(form, timeout=_LOCK_SECONDS)
         except OSError:
-            # The cache is read-only, or a killed run left its lock behind.
-            with tempfile.TemporaryDirectory() as scratch:
-                return dolfinx.fem.compile_form(
-                    MPI.COMM_SELF, form, options, {"cache_dir": scratch}
-                )
+            return _compile_aside(form)
     except Exception as error:
         compiler = (environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
         cause = error if shutil.which(compiler) else f"the C compiler {compiler!r} was not found"
@@ -62,3 +61,44 @@ def _compile(form: Any) -> Any:
             f"DOLFINx could not compile its forms: {cause}. It needs a C compiler and Python's "
             "headers (Debian, Ubuntu: apt install gcc python3-dev)"
         ) from error
+
+
+def _jit(form: Any, **jit_options: Any) -> Any:
+    # FFCx rounds table entries that are near 0 or ±1, by more than a verifier can bear.
+    options = {"scalar_type": "float64", "table_rtol": 1e-15, "table_atol": 1e-15}
+    return dolfinx.fem.compile_form(MPI.COMM_SELF, form, options, jit_options)
+
+
+def _compile_aside(form: Any) -> Any:
+    """For a home or a cache that cannot be used, or that holds an interrupted compilation."""
+    with tempfile.TemporaryDirectory() as scratch, _configuration_in(scratch):
+        compiled = _jit(form, cache_dir=scratch)
+        with contextlib.suppress(OSError):
+            for source in Path(scratch).glob("*.c"):
+                _mend_cache(form, source.name)
+        return compiled
+
+
+def _mend_cache(form: Any, name: str) -> None:
+    """FFCx takes the source file `name` as its lock, and marks success with a second file."""
+    folder = Path(dolfinx.jit.get_options()["cache_dir"])
+    lock, mark = folder / name, folder / f"{name}.cached"
+    if lock.exists() != mark.exists():
+        lock.unlink(missing_ok=True)
+        mark.unlink(missing_ok=True)
+        _jit(form, timeout=_LOCK_SECONDS)
+
+
+@contextlib.contextmanager
+def _configuration_in(folder: str) -> Iterator[None]:
+    """FFCx and DOLFINx accept a missing file of options, but not an unreadable folder for it."""
+    name = "XDG_CONFIG_HOME"
+    earlier = environ.get(name)
+    environ[name] = folder
+    try:
+        yield
+    finally:
+        if earlier is None:
+            del environ[name]
+        else:
+            environ[name] = earlier

@@ -13,6 +13,12 @@ from ..model import MissingStackError
 try:
     # First, or a DOLFINx wheel cannot find its MPI.
     from mpi4py import MPI  # isort: skip
+    import petsc4py
+
+    # PETSc's handlers dress a SIGTERM up as a crash, and that is how a pool ends its workers.
+    # This does nothing if the caller has started PETSc already.
+    petsc4py.init(["rodlqg", "-no_signal_handler"])
+
     import basix.ufl
     import dolfinx
     import ufl

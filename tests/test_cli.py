@@ -106,7 +106,17 @@ def test_a_missing_compiler_is_named(tmp_path):
     assert run.returncode == 2 and "the C compiler 'no-such-cc' was not found" in run.stderr
 
 
-def test_a_lock_left_in_the_form_cache_does_not_block(tmp_path):
+def test_a_lock_left_in_the_form_cache_is_cleared(tmp_path):
     expected = rodlqg_json("solve", "example1", "--degree", 1, XDG_CACHE_HOME=str(tmp_path))
-    next(tmp_path.glob("fenics/*.cached")).unlink()
+    interrupted, unlocked, _ = marks = sorted(tmp_path.glob("fenics/*.cached"))
+    interrupted.unlink()
+    unlocked.with_suffix("").unlink()
     assert rodlqg_json("solve", "example1", "--degree", 1, XDG_CACHE_HOME=str(tmp_path)) == expected
+    assert all(mark.exists() and mark.with_suffix("").exists() for mark in marks)
+
+
+def test_a_home_that_is_not_a_folder(tmp_path):
+    (tmp_path / "home").touch()
+    unset = "import os\nfor kind in 'CACHE', 'CONFIG': os.environ.pop(f'XDG_{kind}_HOME', None)"
+    data = rodlqg_json("solve", "example1", "--degree", 2, before=unset, HOME=f"{tmp_path}/home")
+    assert data["regulator"]["eigenvalues"][0] == pytest.approx([-1.412251, 0], abs=1e-6)
