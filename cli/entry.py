@@ -3,27 +3,27 @@
 import contextlib
 import io
 import json
-import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import TextIO
 
 from .arguments import FINITE_ELEMENT_COMMANDS, parse
 from .ranks import Ranks, limit_threads
+from .streams import claim_output, forgive_closed_streams
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command as the whole of this process, and return its exit status."""
+    forgive_closed_streams()
     ranks = Ranks()
     with contextlib.ExitStack() as stack:
-        if ranks.rank:
+        if ranks.quiet:
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         options = parse(sys.argv[1:] if arguments is None else arguments)
     limit_threads()
-    output = _claim_output() if options.json else sys.stdout
+    output = claim_output() if options.json else sys.stdout
     if hasattr(output, "reconfigure"):
         output.reconfigure(errors="replace")
 
@@ -34,12 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         if options.command in FINITE_ELEMENT_COMMANDS:
             ranks.start(options.petsc)
-        elif ranks.rank:
-            return 0
         outcome = getattr(commands, options.command)(options, ranks)
-        if ranks.rank == 0 and options.json:
+        if options.json and not ranks.quiet:
             print(json.dumps(outcome.data, allow_nan=False), file=output, flush=True)
-        elif ranks.rank == 0:
+        elif not ranks.quiet:
             outcome.show()
     except RodError as error:
         return ranks.fail(str(error), 1 if isinstance(error, ConvergenceError) else 2)
@@ -48,22 +46,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return ranks.fail("interrupted", 130)
     except MemoryError:
         return ranks.fail("out of memory: use fewer cells, or more machines", 1)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
-        return 141
     except Exception as error:
         if hasattr(error, "ierr"):
-            return ranks.fail(f"PETSc refused: {_petsc_reason(error)}", 2 if options.petsc else 1)
+            from ..fem.options import options_note
+
+            note = options_note()
+            status = 2 if options.petsc or note else 1
+            return ranks.fail(f"PETSc refused: {_petsc_reason(error)}{note}", status)
         return ranks.fail(f"an unexpected error: {error}\n{traceback.format_exc()}", 1)
+    if not outcome.passed and ranks.quiet and ranks.alone:
+        return ranks.fail("a check failed", 1)
     return 0 if outcome.passed else 1
-
-
-def _claim_output() -> TextIO:
-    """Keep standard output for the JSON. What PETSc or a compiler prints goes to standard error."""
-    sys.stdout.flush()
-    output = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    return output
 
 
 def _petsc_reason(error: Exception) -> str:

@@ -13,7 +13,7 @@ from .ranks import Ranks
 @contextmanager
 def progress_bar(ranks: Ranks) -> Iterator[Callable[[int, int, str], None]]:
     """Off a terminal, as under mpiexec or in a log, it prints a line for each fifth of the work."""
-    console = Console(stderr=True, quiet=ranks.rank > 0)
+    console = Console(stderr=True, quiet=ranks.quiet)
     if not console.is_terminal:
         fifth = -1
 

@@ -1,6 +1,7 @@
 """Running under MPI: one rank speaks, and no failure leaves the others waiting."""
 
 import os
+import stat
 import sys
 import time
 from collections.abc import Callable
@@ -10,9 +11,18 @@ _PATIENCE = 3.0  # seconds that a failed rank waits to learn whether the others 
 
 
 def launcher_rank() -> int:
-    """This process's rank as mpiexec tells it, for commands that never start MPI."""
-    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+    """This process's rank as mpiexec or srun tells it, which needs no MPI."""
+    names = ["OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"]
+    # What a task's own script starts inherits the task's number, but is no copy of another's work.
+    process = str(os.getpid())
+    if os.environ.get("SLURM_TASK_PID", process) == process:
+        names.append("SLURM_PROCID")
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 0)
+
+
+def _prints_to_a_file() -> bool:
+    """A launcher gathers output through pipes or terminals, so a file is this process's own."""
+    return stat.S_ISREG(os.fstat(1).st_mode)
 
 
 def limit_threads() -> None:
@@ -23,12 +33,21 @@ def limit_threads() -> None:
 
 
 class Ranks:
-    """The ranks of this run. Until `start`, the process acts alone."""
+    """The ranks of this run. A `quiet` one leaves the printing of results to rank 0.
+
+    Until `start` joins it to others, a process is `alone`. It cannot know that they have the same
+    arguments, so it does all the work and reports its own failure.
+    """
 
     def __init__(self) -> None:
         self.rank = launcher_rank()
+        self.quiet = self.rank > 0 and not _prints_to_a_file()
         self._world: Any = None
         self._failures: Any = None
+
+    @property
+    def alone(self) -> bool:
+        return self._world is None
 
     def start(self, petsc_options: list[str]) -> None:
         """Start MPI and PETSc. If either is missing, the import of `fem` says how to get it."""
@@ -40,14 +59,17 @@ class Ranks:
         else:
             # PETSc's own handlers would dress a closed pipe or a SIGTERM up as a crash.
             petsc4py.init(["rodlqg", "-no_signal_handler", *petsc_options])
-            self.rank = MPI.COMM_WORLD.rank
             if MPI.COMM_WORLD.size > 1:
+                self.rank = MPI.COMM_WORLD.rank
+                self.quiet = self.rank > 0
                 self._world, self._failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
-        from .. import fem  # noqa: F401
+        from ..fem.options import adopt_plain_options
+
+        adopt_plain_options()
 
     def once[T](self, action: Callable[[], T]) -> T:
         """Do `action` on one rank, for all."""
-        if not self._world:
+        if self.alone:
             return action()
         from ..fem.collective import on_first_rank
 
@@ -62,6 +84,8 @@ class Ranks:
             self._world.Abort(status)
         if self.rank == 0:
             print(f"rodlqg: {message}", file=sys.stderr, flush=True)
+        elif self.alone:
+            print(f"rodlqg (rank {self.rank}): {message}", file=sys.stderr, flush=True)
         return status
 
     def _all_failed(self) -> bool:
