@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import secrets
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..model import InputError
+
+_MATLAB_BYTES = 2**31 - 256  # the most that MATLAB reads of one variable, less room for its header
 
 
 @contextlib.contextmanager
@@ -38,7 +41,8 @@ def write_files(folder: str | Path, files: dict[str, str | bytes]) -> list[Path]
                 if path.is_dir():
                     raise IsADirectoryError("it is a folder")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                staged[path] = path.with_name(f".{os.getpid()}.{len(staged)}.tmp")
+                # Tasks on other machines may share the folder, and a process id too.
+                staged[path] = path.with_name(f".{secrets.token_hex(8)}.tmp")
                 with staged[path].open("wb") as file:
                     file.write(
                         content.encode(errors="replace") if isinstance(content, str) else content
@@ -61,6 +65,22 @@ def check_matrix_file(path: Path) -> None:
     check_writable(path.parent)
 
 
+def _check_matlab_sizes(data: dict[str, Any]) -> None:
+    import scipy.sparse
+
+    for key, value in data.items():
+        if scipy.sparse.issparse(value):
+            # The file has a double and a 32-bit row for each entry, and a start for each column.
+            size = 12 * int(value.nnz) + 4 * (value.shape[1] + 1)
+        else:
+            size = np.asarray(value).nbytes
+        if size > _MATLAB_BYTES:
+            raise InputError(
+                f"out: {key} takes {size / 2**30:.1f} GiB, and MATLAB reads at most 2 GiB of a "
+                "variable in a .mat file; use fewer cells, or write an .npz file"
+            )
+
+
 def write_matrices(path: str | Path, data: dict[str, Any]) -> None:
     """Save `fem.export`'s result for MATLAB (.mat) or NumPy (.npz).
 
@@ -73,6 +93,7 @@ def write_matrices(path: str | Path, data: dict[str, Any]) -> None:
     check_matrix_file(path := Path(path))
     buffer = io.BytesIO()
     if path.suffix.lower() == ".mat":
+        _check_matlab_sizes(data)
         scipy.io.savemat(buffer, data, oned_as="column")
     else:
         arrays: dict[str, Any] = {}

@@ -1,12 +1,19 @@
 """Exports, read back by other software."""
 
+import re
+from dataclasses import replace
+from pathlib import Path
+
 import control
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
 from commands import rodlqg_json
-from rods import relative, source
+from rods import named, relative, source
+
+from rodlqg import compare, fem
+from rodlqg.model import Cost, Disturbance, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")
 
@@ -34,9 +41,36 @@ def test_python_control_returns_our_gains(name, path, ranks):
     assert (d["x"].min() > 0) == (name == "copper")
     inverse = np.linalg.inv(d["E"])
     a, b = inverse @ d["A"], inverse @ d["B"]
-    gain = control.lqr(a, b, (d["Q"] + d["Q"].T) / 2, d["R"])[0]
+    gain = control.lqr(a, b, d["Q"], d["R"])[0]
     assert relative(-gain, d["K"]) < 1e-8
     assert relative(d["K_nodal"] @ d["E"], d["K"]) < 1e-14
-    noise = inverse @ (d["W"] if "W" in d else d["G"] @ d["G"].T) @ inverse
-    correction = control.lqr(a.T, d["C"].T, (noise + noise.T) / 2, d["V"])[0].T
-    assert relative(correction, d["L"]) < 1e-8
+    noise = d["W"] if "W" in d else d["G"] @ d["G"].T
+    dual_gain = control.lqr(a, inverse @ d["C"].T, noise, d["V"])[0]
+    assert relative(inverse @ dual_gain.T, d["L"]) < 1e-8
+
+
+@pytest.mark.parametrize("state", [1000, "1000*exp(-30*(x-0.7)^2)"])
+def test_symmetric_matrices_are_exactly_so(state):
+    case = replace(named("unstable"), cost=Cost(state), disturbance=Disturbance("white", state))
+    compare.write_matrices("rod.mat", fem.export(fem.Discretisation(case, 4, 16)))
+    d = read("rod.mat")
+    assert [name for name in "EAQRWV" if (d[name] != d[name].T).any()] == []
+
+
+def test_the_guide_loads_into_a_struct_since_format_is_a_command():
+    guide = (Path(__file__).parent.parent / "docs/guide.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```matlab\n(.*?)```", guide, re.DOTALL)
+    compare.write_matrices("rod.mat", fem.export(fem.Discretisation("example3", 2, 16)))
+    assert code.startswith("rod = load('rod.mat');")
+    assert {"format", *re.findall(r"rod\.([A-Z]\w*)", code)} <= read("rod.mat").keys()
+
+
+def test_a_variable_too_large_for_matlab_is_refused(monkeypatch):
+    with pytest.raises(InputError, match=r"B takes 2\.0 GiB, and MATLAB .* write an \.npz"):
+        compare.write_matrices("rod.mat", {"B": np.broadcast_to(0.0, (2**27, 2))})
+    monkeypatch.setattr("rodlqg.compare.files._MATLAB_BYTES", 1500)
+    sparse = {"E": scipy.sparse.csc_matrix(np.eye(100))}  # 800 bytes of values, 804 of indices
+    with pytest.raises(InputError, match="E takes"):
+        compare.write_matrices("rod.mat", sparse)
+    compare.write_matrices("rod.npz", sparse)
+    assert [path.name for path in Path().iterdir()] == ["rod.npz"]
