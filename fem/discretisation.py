@@ -50,7 +50,9 @@ class Discretisation:
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
         self.space = Space(layout, degree, comm)
-        self.mass, self.diffusion = self.space.assemble_mass_and_stiffness()
+        with self.space.assembling():
+            self.mass = self.space.assemble_mass()
+            self.diffusion = self.space.assemble_stiffness()
         self.diffusion.data *= case.rod.diffusivity
         self.segments = Segments(self.space, self.diffusion, self.mass)
         self.resolvent = Resolvent(case.rod, self.space, self.segments)
@@ -105,7 +107,8 @@ class Discretisation:
         def row(k: int) -> np.ndarray:
             return self.space.assemble_load(lambda x: gain(x)[k])
 
-        return np.array([row(k) for k in range(rows)])
+        with self.space.assembling():
+            return np.array([row(k) for k in range(rows)])
 
     def _pointwise(self, function: Gain, key: str, rows: int | None = None) -> Pointwise:
         length = self.case.rod.length

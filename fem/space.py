@@ -6,7 +6,8 @@ of a shared node. A *load* has each rank's own part of ∫ f v dx, so the parts 
 up. Matrices are each rank's own part too, and turn functions into loads with no communication.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ class Space:
         self.nodes = layout.nodes(np.arange(cells.start, cells.stop + bool(cells)))
         # Basix lists a cell's two vertices before its interior points.
         self._cell_order = np.array([0, degree, *range(1, degree)], dtype=np.int32)
+        self._mesh: Any = None
+        self._space: Any = None
+        self._matrix: Any = None
 
     @property
     def x(self) -> np.ndarray:
@@ -87,8 +91,33 @@ class Space:
         """Entry [k, j] is function k at x[j], on every rank."""
         return self.sum(apply(self.point_matrix(x), functions))
 
-    def assemble_mass_and_stiffness(self) -> list[scipy.sparse.csr_array]:
-        return self._assemble(self._create_mesh(), [self._forms.mass, self._forms.stiffness], {})
+    @contextmanager
+    def assembling(self) -> Iterator[None]:
+        """Keep DOLFINx's objects for the assemblies inside, and no longer.
+
+        Each holds communicators, and MPI has few.
+        """
+        if self._mesh is not None:
+            yield
+            return
+        first_dofs = self.degree * np.arange(len(self.cells), dtype=np.int32)
+        cell_dofs = first_dofs[:, None] + self._cell_order
+        try:
+            self._mesh = create_mesh(self.comm, self._index_map(1), self.nodes, self.cells.start)
+            self._space = create_space(
+                self._mesh, self._forms.element, self._index_map(self.degree), cell_dofs
+            )
+            yield
+        finally:
+            self._mesh = self._space = self._matrix = None
+
+    def assemble_stiffness(self) -> scipy.sparse.csr_array:
+        with self.assembling():
+            return self._assemble(self._forms.stiffness, {})
+
+    def assemble_mass(self) -> scipy.sparse.csr_array:
+        with self.assembling():
+            return self._assemble(self._forms.mass, {})
 
     def assemble_weighted(self, weight: Callable[[np.ndarray], Any]) -> scipy.sparse.csr_array:
         """∫ weight · u v dx."""
@@ -97,12 +126,14 @@ class Space:
         series = on_every_rank(
             self.comm, lambda: legendre_series(weight, self.nodes, 2 * self.degree, length)
         )
-        mesh = self._create_mesh()
         dofs = np.arange(series.size, dtype=np.int32).reshape(series.shape)
         index_map, coefficient = create_index_map(self.comm, series.size), self._forms.coefficient
-        w = dolfinx.fem.Function(create_space(mesh, coefficient.ufl_element(), index_map, dofs))
-        w.x.array[:] = series.ravel()
-        return self._assemble(mesh, [self._forms.weighted], {coefficient: w})[0]
+        with self.assembling():
+            w = dolfinx.fem.Function(
+                create_space(self._mesh, coefficient.ufl_element(), index_map, dofs)
+            )
+            w.x.array[:] = series.ravel()
+            return self._assemble(self._forms.weighted, {coefficient: w})
 
     def assemble_load(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
         """∫ function · v dx. The basis functions add up to 1, so it is a row sum."""
@@ -122,24 +153,12 @@ class Space:
         owned = len(self.cells) * per_cell + self.holds_ends[1]
         return create_index_map(self.comm, owned, self.cells.stop * per_cell if shared else None)
 
-    def _create_mesh(self) -> Any:
-        """DOLFINx's objects last for one assembly: each holds communicators, and MPI has few."""
-        return create_mesh(self.comm, self._index_map(1), self.nodes, self.cells.start)
-
-    def _assemble(
-        self, mesh: Any, compiled: list[Any], coefficients: dict[Any, Any]
-    ) -> list[scipy.sparse.csr_array]:
-        first_dofs = self.degree * np.arange(len(self.cells), dtype=np.int32)
-        cell_dofs = first_dofs[:, None] + self._cell_order
-        space = create_space(mesh, self._forms.element, self._index_map(self.degree), cell_dofs)
-        forms = [
-            dolfinx.fem.create_form(each, [space, space], mesh, {}, coefficients, {})
-            for each in compiled
-        ]
-        matrix = dolfinx.fem.create_matrix(forms[0])
-        return [self._local_matrix(form, matrix) for form in forms]
-
-    def _local_matrix(self, form: Any, matrix: Any) -> scipy.sparse.csr_array:
+    def _assemble(self, compiled: Any, coefficients: dict[Any, Any]) -> scipy.sparse.csr_array:
+        spaces = [self._space, self._space]
+        form = dolfinx.fem.create_form(compiled, spaces, self._mesh, {}, coefficients, {})
+        if self._matrix is None:
+            self._matrix = dolfinx.fem.create_matrix(form)
+        matrix = self._matrix
         matrix.data[:] = 0
         # Ghost rows are not sent to their owners: each rank keeps its own cells' part.
         dolfinx.fem.assemble_matrix(matrix, form)
