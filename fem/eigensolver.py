@@ -168,18 +168,17 @@ def _check_residuals(
     # A residual has a part in the span of the states, and a part orthogonal to it.
     projected = space.pair(images, basis)
     images -= projected @ basis
-    gram = space.pair(images, images)
-    ritz_values, mixtures = np.linalg.eig(projected.T)
+    squares, directions = np.linalg.eigh(space.pair(images, images))
+    outside = (directions * np.sqrt(squares.clip(0))).T
+    ritz_values, ritz_vectors = np.linalg.eig(projected.T)
     for value in values:
-        nearest_ritz = np.abs(ritz_values - value).argmin()
-        mixture = mixtures[:, nearest_ritz]
-        if abs(ritz_values[nearest_ritz] - value) > tolerance * abs(value):
-            # A nearly defective eigenvalue moves by the root of the rounding, and its vector too.
-            mixture = np.linalg.svd(projected.T - value * np.eye(len(basis)))[2][-1].conj()
-        inside = np.linalg.norm(mixture @ projected - value * mixture)
-        outside = np.sqrt(abs(mixture @ gram @ mixture.conj()))
-        residual = np.hypot(inside, outside)
-        if not residual <= tolerance * abs(value) + _ROUNDING * largest:
+        allowed = tolerance * abs(value) + _ROUNDING * largest
+        defect = np.vstack([projected.T - value * np.eye(len(basis)), outside])
+        residual = np.linalg.norm(defect @ ritz_vectors[:, np.abs(ritz_values - value).argmin()])
+        if residual > allowed:
+            # In a cluster, the Ritz vector is not the best that the span holds.
+            residual = np.linalg.svd(defect, compute_uv=False)[-1]
+        if not residual <= allowed:
             raise ConvergenceError(
                 "SLEPc did not converge: an eigenpair has the relative residual "
                 f"{residual / (abs(value) or largest):.1e}{options_note()}"
