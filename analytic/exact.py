@@ -25,6 +25,7 @@ class ExactRiccati:
     def __init__(self, problem: Problem, count: int = 6) -> None:
         check_solvable(problem)
         self.problem, self._count = problem, max(plain(count), 12)
+        self._eigenvalues = np.empty(0, dtype=complex)
         rod = problem.rod
         slow = max(2 * self._count, 2 * modes_below(rod, rod.growth_bound + abs(rod.reaction)))
         x = _probes(problem)
@@ -41,8 +42,11 @@ class ExactRiccati:
         count = whole(count, "count", most=limits.EIGENVALUES)
         if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalues(count)
-        estimates = self._fine.eigenvalues(count)
-        return certified_eigenvalues(self.problem, estimates) if self.problem.uniform else estimates
+        if count > len(self._eigenvalues):
+            self._eigenvalues = self._fine.eigenvalues(count)
+            if self.problem.uniform:
+                self._eigenvalues = certified_eigenvalues(self.problem, self._eigenvalues)
+        return self._eigenvalues[:count].copy()
 
     def gain(self, x: ArrayLike) -> np.ndarray:
         """Entry [k, j] is K_k, or L_k, at x[j]."""

@@ -22,7 +22,7 @@ def python_control(data: dict[str, Any]) -> Solve:
     import control
 
     a, e, q = (data[name].toarray() for name in "AEQ")
-    return lambda: -control.care(a, data["B"], (q + q.T) / 2, data["R"], E=e, method="slycot")[2]
+    return lambda: -control.care(a, data["B"], q, data["R"], E=e, method="slycot")[2]
 
 
 def python_control_symmetric(data: dict[str, Any]) -> Solve:

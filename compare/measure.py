@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import fem
 from ..fem.hamiltonian import dense_rounding
-from ..fem.loop import Loop, coupled_loop
+from ..fem.loop import coupled_loop, in_error_coordinates
 from ..fem.mesh import Layout
 from ..fem.spectrum import search
 from ..model import Problem
@@ -75,7 +75,7 @@ def _measure_coupled(
 ) -> None:
     """The spectrum of rod and compensator, against the union of the two exact spectra."""
     mesh = solved[0].discretisation
-    loop = balanced(coupled_loop(mesh, solved[0].loads, solved[1].loads))
+    loop = in_error_coordinates(coupled_loop(mesh, solved[0].loads, solved[1].loads))
     coupled = search(loop, min(EIGENVALUES, mesh.unknowns)).eigenvalues
     union = np.concatenate([np.asarray(target.eigenvalues) for target in exact])
     floor = max(Floors(mesh, target).eigenvalues.max() for target in exact)
@@ -105,7 +105,8 @@ def _measure_part(
         if dense:
             pair = compare_kernels(dense, target)
             result.add(f"{name}_kernel", label, pair, floors.of_dense_solve("kernel"))
-        if dense and target.cost is not None:
+        # The kernel has too few meshes to judge a moment whose sign changes with the points' cells.
+        if dense and target.cost is not None and result.on_nodes[name]:
             pair = scalars(_kernel_moment(dense), target.cost)
             result.add(f"{name}_kernel_moment", label, pair, floors.of_dense_solve("cost"))
 
@@ -202,9 +203,3 @@ def _quadrature(mesh: fem.Discretisation, points: np.ndarray) -> tuple[np.ndarra
     half = np.diff(edges)[kept, None] / 2
     stands_for = np.diff(numbers)[owner[kept], None]
     return (edges[:-1][kept, None] + half * (1 + t)).ravel(), (stands_for * half * weights).ravel()
-
-
-def balanced(loop: Loop) -> Loop:
-    change = np.array([[1.0, 0.0], [2.0**20, -(2.0**20)]])
-    back = np.array([[1.0, 0.0], [1.0, -(2.0**-20)]])
-    return Loop(loop.discretisation, change @ loop.inputs, back.T @ loop.outputs)

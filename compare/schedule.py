@@ -34,7 +34,7 @@ class Failure:
 def group_size(jobs: Sequence[Job], ranks: int, requested: int | None) -> int:
     """The ranks for each solve: as `requested`, or whichever ends the last solve soonest."""
     if requested is not None:
-        if whole(requested, "ranks per solve") > ranks:
+        if (requested := whole(requested, "ranks per solve")) > ranks:
             raise InputError(
                 f"ranks per solve: {requested} is more than the {ranks} rank(s) running"
             )

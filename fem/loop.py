@@ -5,6 +5,8 @@ import numpy as np
 from ..model import Problem
 from .discretisation import Discretisation
 
+_ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
+
 
 class Loop:
     """M z' = −S z + Σ_k inputs[k] ⟨outputs[k], z⟩.
@@ -68,3 +70,14 @@ def coupled_loop(
         inputs = np.concatenate([on(discretisation.sources(case.regulator), 1, 1), inputs])
         outputs = np.concatenate([on(control, 0, 1), outputs])
     return Loop(discretisation, inputs, outputs)
+
+
+def in_error_coordinates(coupled: Loop) -> Loop:
+    """`coupled` for (z, s (z − ẑ)), by a change of variables that assumes nothing about it.
+
+    In (z, ẑ), large gains can cost the eigenvalues ten digits. Here the feedback that cancels does
+    so before any solve, and the large s keeps rounding in z from being read as an error of ẑ.
+    """
+    forward = np.array([[1, 0], [_ERROR_SCALE, -_ERROR_SCALE]])
+    back = np.array([[1, 0], [1, -1 / _ERROR_SCALE]])
+    return Loop(coupled.discretisation, forward @ coupled.inputs, back.T @ coupled.outputs)

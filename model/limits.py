@@ -1,6 +1,7 @@
 """What rodlqg refuses before the work starts. docs/guide.md lists these."""
 
 FILE_BYTES = 1_000_000
+TABLE_BYTES = 10_000_000  # room for a gain at some 200,000 points
 FORMULA_CHARACTERS = 1000
 POINTS = 32  # of each kind: actuators, sensors
 EIGENVALUES = 200

@@ -28,6 +28,11 @@ def read_text(path: str | Path, *, lossy: bool = False, limit: int = limits.FILE
         raise InputError(f"cannot read the file: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"the file is too large; the limit is {limit} bytes")
+    return decode(data, lossy=lossy)
+
+
+def decode(data: bytes, *, lossy: bool = False) -> str:
+    """Like `read_text`, for bytes that are in memory."""
     encoding = _encoding(data)
     try:
         text = _decode_lossily(data, encoding) if lossy else data.decode(encoding)

@@ -5,6 +5,7 @@ They take a problem's data and share no numerics with rodlqg. Each method return
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import scipy.linalg
@@ -106,6 +107,7 @@ def chebyshev_galerkin(rod, degree):
     return Scheme(mass, stiffness, read)
 
 
+@cache
 def gauss(length, points):
     t, weights = legendre.leggauss(points)
     return length * (t + 1) / 2, length * weights / 2
@@ -122,6 +124,8 @@ METHODS = {
 
 @dataclass
 class Answer:
+    """`cost` is from the state x/ℓ."""
+
     eigenvalues: np.ndarray
     gain: Callable
     cost: float

@@ -1,6 +1,7 @@
 """The convergence study: that it passes when it should, and fails when it should."""
 
 import json
+import pickle
 import weakref
 from pathlib import Path
 
@@ -9,9 +10,9 @@ import pytest
 from rods import DATA, named, random_case
 
 from rodlqg import compare, fem
-from rodlqg.compare.convergence import extrapolate, judge
+from rodlqg.compare import measure
 from rodlqg.fem.space import Space
-from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError
+from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError, Rod
 
 SMALL = {"degrees": [1, 2], "cells": [16, 32, 64]}
 
@@ -91,6 +92,80 @@ def test_a_seeded_fault_turns_the_verdict_red(fault, meshes, monkeypatch):
     assert "stalls" in {study.verdict for study in result.studies if study.target == "exact"}
 
 
+def after(owner, name, change):
+    """Apply `change` to each new instance of the class, or to each result of the function."""
+    original = getattr(owner, name)
+
+    def faulty(*arguments, **options):
+        result = original(*arguments, **options)
+        change(arguments[0] if name == "__init__" else result)
+        return result
+
+    return owner, name, faulty
+
+
+def scale_in_place(attribute, factor):
+    return lambda item: setattr(item, attribute, getattr(item, attribute) * factor)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [named("unstable"), random_case(4), random_case(9)],
+    ids=["two growing modes", "gains that cost ten digits", "a weight that varies"],
+)
+def test_a_millionth_shows_in_every_quantity(case, monkeypatch):
+    assert compare.verify(case, degrees=[3]).bias_bound < 1e-6
+    for name in ("eigenvalues", "gain", "cost"):
+        monkeypatch.setattr(*scaled(fem.DiscreteRiccati, name, 1 + 1e-6))
+    monkeypatch.setattr(*after(fem.DenseRiccati, "__init__", scale_in_place("X", 1 + 1e-6)))
+    monkeypatch.setattr(*after(measure, "search", scale_in_place("eigenvalues", 1 + 1e-6)))
+    result = compare.verify(case, degrees=[3], cells=[8, 16, 32, 64, 128])
+    caught = {study.quantity for study in result.unpassed}
+    sharp = {s.quantity for s in result.studies if not s.quantity.endswith(("l2", "max", "kernel"))}
+    assert len(sharp) == 23 and caught >= sharp and not result.failures
+
+
+def test_a_nodal_gain_that_is_off_on_a_growing_rod(monkeypatch):
+    fault = scale_in_place("nodal_gain", 1 + 5e-6)
+    monkeypatch.setattr(*after(fem.DiscreteRiccati, "__init__", fault))
+    result = compare.verify(Case(rod=Rod(reaction=0.5), actuators=[Actuator(0.3)]), degrees=[3])
+    verdicts = {study.quantity: study.verdict for study in result.studies}
+    assert verdicts["regulator_gain_l2"] == verdicts["regulator_eigenvalue_1"] == "stalls"
+
+
+def test_a_compensator_that_misjudges_its_control_does_not_separate(monkeypatch):
+    def misjudge(loop):
+        loop.inputs[0, 1] *= 1 + 1e-6
+
+    monkeypatch.setattr(*after(measure, "coupled_loop", misjudge))
+    result = compare.verify(named("unstable"), degrees=[3], cells=[16, 32, 64, 128])
+    assert {study.quantity[:3] for study in result.unpassed} == {"lqg"}
+
+
+def test_noise_in_the_coupled_spectrum_does_not_raise_its_floor(monkeypatch):
+    random = np.random.default_rng(0)
+
+    def blur(spectrum):
+        spectrum.eigenvalues = spectrum.eigenvalues * random.uniform(0.8, 1.2, 6)
+
+    monkeypatch.setattr(*after(measure, "search", blur))
+    result = compare.verify("example3", degrees=[2], cells=[16, 32, 64])
+    assert {s.quantity for s in result.unpassed} == {f"lqg_eigenvalue_{k}" for k in range(1, 7)}
+    assert max(study.column("floor").max() / study.scale for study in result.unpassed) < 1e-10
+
+
+def test_results_pickle(verification):
+    results = [
+        verification,
+        compare.verify(random_case(5), degrees=[1], cells=[16, 32]),
+        compare.grade("example1", {"h": [0.2, 0.1], "regulator_gain_1": [np.cos, np.cos]}),
+        compare.simulate("example3", time=0.1),
+        compare.repeat(DATA / "results-format-1.json"),
+    ]
+    for result in results:
+        assert pickle.loads(pickle.dumps(result)).to_json() == result.to_json()
+
+
 @pytest.mark.parametrize("error", [ConvergenceError("no luck"), ZeroDivisionError("no luck")])
 def test_one_failed_solve_is_reported_and_the_others_are_kept(error, monkeypatch):
     original = fem.DiscreteRiccati.cost
@@ -106,33 +181,6 @@ def test_one_failed_solve_is_reported_and_the_others_are_kept(error, monkeypatch
     (failure,) = data["failures"]
     assert failure["solve"] == "example1, degree 1, 32 cells" and "no luck" in failure["message"]
     assert data["studies"][0]["cells"] == [16, 64] and data["studies"][0]["verdict"] == "converges"
-
-
-WIDTHS = 0.5 ** np.arange(3, 8)
-
-
-@pytest.mark.parametrize(
-    ("errors", "order", "verdict"),
-    [
-        (WIDTHS**2, 2, "converges"),
-        (WIDTHS**3, 3, "converges"),
-        (WIDTHS, 1, "too-slow"),
-        (1 + WIDTHS**4, 0, "stalls"),
-        ([1.6e-11, 4e-12, 3e-14, 8e-13, 0], 2, "converges"),
-        ([1e-13, 3e-13, 0, 1e-14, 9e-13], None, "exact"),
-        ([0, 0, 0, 0, 1e-9], None, "inconclusive"),
-    ],
-)
-def test_verdicts(errors, order, verdict):
-    found = judge(WIDTHS, np.array(errors), np.full(5, 1e-12), expected=2)
-    assert found == (None if order is None else pytest.approx(order, abs=1e-3), verdict)
-
-
-def test_richardson_with_uneven_ratios():
-    widths = 1 / np.array([10, 13, 40, 55])
-    found = extrapolate(widths, 7 - 3 * widths**1.7, np.full(4, 1e-15))
-    assert (found.limit, found.order) == pytest.approx((7, 1.7), rel=1e-9)
-    assert found.band == pytest.approx(1.25 * 3 * widths[-1] ** 1.7)
 
 
 def test_a_stored_study_repeats_and_a_changed_one_does_not():

@@ -1,6 +1,5 @@
 """From numbers to verdicts: the one judge that `verify` and `grade` share."""
 
-from .bias import shows_bias
 from .errors import Errors, Expectation, Order
 from .judge import PASSING, Judgement, judge
 from .richardson import extrapolate
@@ -17,5 +16,4 @@ __all__ = [
     "all_pass",
     "extrapolate",
     "judge",
-    "shows_bias",
 ]

@@ -16,6 +16,8 @@ _MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
 _BRISK_ORDER = 1.5
 # Errors keep to a stated order if no step is short of it by more than this.
 _STEP_SHORTFALL = 0.1
+# Errors scatter about a stated order if their constants are within this factor of each other.
+_BAND = 5.0
 # Errors lie on a line if their orders are within this factor, and at least this order. A bias as
 # large as the finest error spreads the orders by 1.4 or more, or brings them lower.
 _STRAIGHTNESS, _STRAIGHT_ORDER = 1.25, 0.75
@@ -47,7 +49,8 @@ def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
         _extrapolated(errors[-3:])
         # Errors often alternate between two families of meshes.
         or (_extrapolated(errors[-5::2]) if len(errors) >= 5 else None)
-        or _on_a_line(errors, order)
+        or (_at_the_stated_order(errors, order) if order and order >= _BRISK_ORDER else None)
+        or (_on_a_line(errors[-4:]) if len(errors) >= 4 else None)
         or _plunging(errors[-3:])
     )
 
@@ -87,15 +90,22 @@ def _confirmed(errors: Errors, fit: Extrapolation | None) -> Approach | None:
     return Approach(errors.orders[-1], _best_order(errors[-2:])) if hits or outruns else None
 
 
-def _on_a_line(errors: Errors, order: float | None) -> Approach | None:
-    """Whether three errors keep to the stated `order`, or four to an order of their own."""
-    three, four = errors[-3:], errors[-4:]
-    brisk = order is not None and order >= _BRISK_ORDER
-    if order and brisk and three.one_signed and three.orders.min() >= order - _STEP_SHORTFALL:
+def _at_the_stated_order(errors: Errors, order: float) -> Approach | None:
+    """Whether three errors keep to `order`, or five scatter about it with no rise at the end."""
+    three, five = errors[-3:], errors[-5:]
+    if three.one_signed and three.orders.min() >= order - _STEP_SHORTFALL:
         return Approach(three.orders[-1], order)
+    constants = five.sizes * (five.widths[0] / five.widths) ** order
+    in_a_band = constants.max() <= _BAND * constants.min() and constants.argmax() < 3
+    if len(five) == 5 and five.one_signed and in_a_band:
+        return Approach(five.fitted_order, order)
+    return None
+
+
+def _on_a_line(four: Errors) -> Approach | None:
+    """Whether four errors keep to an order of their own. A bias would bend their line."""
     least, most = four.orders.min(), four.orders.max()
-    straight = least >= _STRAIGHT_ORDER and most <= _STRAIGHTNESS * least
-    if len(four) == 4 and four.one_signed and straight:
+    if four.one_signed and least >= _STRAIGHT_ORDER and most <= _STRAIGHTNESS * least:
         return Approach(four.fitted_order, most)
     return None
 

@@ -15,8 +15,10 @@ LEAST_ORDER = 0.25  # anything slower is not called convergence
 # erratic error can keep its size over one refinement.
 _UNSETTLED_SAFETY = 10
 # For two and three successive Richardson limits: how many times their spread they must miss by.
-# Erratic errors then agree that well by luck in under one table in a thousand.
-_AGREEMENT_SAFETY = {2: 30, 3: 10}
+# Less would let erratic errors agree by luck.
+_AGREEMENT_SAFETY = {2: 100, 3: 10}
+# The error's next term can move all those limits alike, by about this share of the finest error.
+_NEXT_TERM = 0.1
 # Rounding also grows as a mesh is refined, so growth counts only this far above the floor.
 _GROWTH_MARGIN = 100
 
@@ -49,7 +51,8 @@ def _limits_agree_elsewhere(errors: Errors) -> bool:
         fits.append(fit)
         spread = max(abs(other.limit - fits[0].limit) for other in fits)
         safety = _AGREEMENT_SAFETY.get(len(fits))
-        if safety and abs(fits[0].limit) > safety * spread + fits[0].noise:
+        unsure = fits[0].noise + _NEXT_TERM * errors.sizes[-1]
+        if safety and abs(fits[0].limit) > safety * spread + unsure:
             return True
     return False
 

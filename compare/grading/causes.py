@@ -12,7 +12,7 @@ import numpy as np
 from ...analytic import ExactRiccati, paper
 from ...analytic.diagonal import applies
 from ...model import InputError, Problem, Robin, RodError, limits
-from ..convergence import Errors, shows_bias
+from ..convergence import Errors, Expectation, judge
 from ..targets import printed_target
 from .sampling import Sample, counterpart
 from .tables import Quantity
@@ -29,7 +29,8 @@ CAUSES = {
     "weight-without-mass": "what a weight without its mass matrix gives",
     "gain-without-mass": "the gain with a mass matrix too many or too few",
 }
-# A slip must account for all but this share of the error, on both of the finest meshes.
+# A slip must account for all but this share of the error, on both of the finest meshes. Unless
+# the column can be seen to converge to what the slip gives, the share is the square of this.
 _UNEXPLAINED = 0.1
 # A nodal value's share of a cell, inside the rod and at an end.
 _NODAL_SHARES = (1.0, 0.5)
@@ -65,16 +66,22 @@ def find_cause(
 def _fits(
     suspect: _Suspect, samples: list[Sample], floors: np.ndarray, right: list[np.ndarray]
 ) -> bool:
-    gaps = []
+    """The finest mesh comes first, so that most suspects cost one series at most."""
+    gaps, sizes = [], []
     for sample, floor, values in reversed(list(zip(samples, floors, right, strict=True))):
         wrong = suspect.values(sample)
         gaps.append(sample.distance(wrong))
-        size = min(abs(sample.distance(values)), sample.rms(wrong))
-        if len(gaps) <= 2 and abs(gaps[-1]) > min(_UNEXPLAINED * size + floor, size / 2):
+        sizes.append(min(abs(sample.distance(values)), sample.rms(wrong)))
+        allowed = min(_UNEXPLAINED * sizes[-1] + floor, sizes[-1] / 2)
+        if len(gaps) <= 2 and abs(gaps[-1]) > allowed:
             return False
-    widths = np.array([sample.width for sample in samples])
-    left_over = Errors(widths, np.array(gaps[::-1]), floors)
-    return suspect.drifts or not shows_bias(left_over, erratic=False)
+    if suspect.drifts:
+        return True
+    widths, scale = np.array([sample.width for sample in samples]), samples[-1].rms(wrong)
+    left_over = judge(Errors(widths, np.array(gaps[::-1]) / scale, floors / scale), Expectation())
+    if left_over.verdict == "inconclusive":
+        return abs(gaps[0]) <= _UNEXPLAINED**2 * sizes[0]
+    return left_over.verdict != "stalls"
 
 
 def _suspects(quantity: Quantity, exact: ExactRiccati) -> Iterator[_Suspect]:

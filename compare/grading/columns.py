@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,13 +38,15 @@ def grade_column(
     """One grade for a number; for a gain function, one in L² and one in the maximum norm."""
     quantity, problem = column.quantity, exact.problem
     samples = samples_of(column, problem)
-    references = [counterpart(exact, quantity, problem, sample) for sample in samples]
     is_function = quantity.kind == "gain_function"
+    if is_function:
+        references = [counterpart(exact, quantity, problem, sample) for sample in samples]
+    else:
+        references = [counterpart(exact, quantity, problem, samples[0])] * len(samples)
     # As in `verify`, a function is shown by its value at its own actuator or sensor.
     shown_at = problem.positions[quantity.index] if is_function else 0.0
     reference = exact.gain([shown_at])[quantity.index, 0] if is_function else references[-1][0]
     cells = problem.rod.length / column.widths
-    cause = None
 
     for name in study_names(column):
         in_l2 = name.endswith("_l2")
@@ -55,7 +58,7 @@ def grade_column(
             error = sample.rms(gaps) if in_l2 else np.abs(gaps).max()
             shown = np.interp(shown_at, sample.x, sample.values)
             readings.append(Reading(_tidy(count), sample.width, shown, error, floor))
-        grade = Grade(
+        yield Grade(
             case,
             name,
             "exact",
@@ -67,10 +70,15 @@ def grade_column(
             norms=is_function,
             unfinished=min(column.missing, default=np.inf) <= column.widths[-1],
         )
-        if grade.verdict == "stalls":
-            cause = cause or find_cause(quantity, samples, floors, exact)
-            grade = replace(grade, limit=cause)
-        yield grade
+
+
+def with_cause(grades: list[Grade], column: Column, exact: ExactRiccati) -> list[Grade]:
+    """The `grades` of `column`, with its likely cause on those that stall."""
+    if not any(grade.verdict == "stalls" for grade in grades):
+        return grades
+    samples = samples_of(column, exact.problem)
+    cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact)
+    return [replace(grade, limit=cause) if grade.verdict == "stalls" else grade for grade in grades]
 
 
 def _scale(
@@ -84,6 +92,7 @@ def _scale(
     return max(_largest_gains(exact)[column.quantity.index], np.abs(reference).max()) or 1.0
 
 
+@lru_cache(maxsize=2)  # the regulator's and the filter's
 def _largest_gains(exact: ExactRiccati) -> np.ndarray:
     problem = exact.problem
     return np.abs(exact.gain([*problem.positions, *problem.rod.positions(None)])).max(axis=1)

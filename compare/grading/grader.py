@@ -6,8 +6,8 @@ from ...model.casefile import CaseLike
 from ...model.values import positive
 from ..convergence import Expectation, Order
 from ..provenance import provenance
-from .columns import Demand, grade_column, study_names
-from .grades import Grading
+from .columns import Demand, grade_column, study_names, with_cause
+from .grades import Grade, Grading
 from .options import PerColumn, by_column, order_of_convergence
 from .tables import TableLike, read_table
 
@@ -41,12 +41,10 @@ def grade(
     quantities = [column.quantity for column in read.columns]
     # Two eigenvalues more than the table has, for a solver that has missed a mode.
     count = 3 + max(quantity.index for quantity in quantities)
-    exact = {
-        part: ExactRiccati(getattr(case, part), count) for part in {q.part for q in quantities}
-    }
-    grades = [
-        each
-        for column in read.columns
-        for each in grade_column(case.name, column, exact[column.quantity.part], demands)
-    ]
+    parts = {quantity.part for quantity in quantities}
+    exact = {part: ExactRiccati(getattr(case, part), count) for part in parts}
+    grades: list[Grade] = []
+    for column in read.columns:
+        series = exact[column.quantity.part]
+        grades += with_cause(list(grade_column(case.name, column, series, demands)), column, series)
     return Grading(case, grades, provenance(finite_elements=False), read.notes)

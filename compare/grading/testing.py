@@ -93,9 +93,7 @@ def _row(solver: Solver, cells: int) -> dict[str, Any]:
 
 
 def _explanation(grading: Grading, failing: list[Grade]) -> str:
-    lines = [
-        f"{len(failing)} of {len(grading.studies)} results do not pass on {grading.case.name}."
-    ]
+    lines = [f"{grading.case.name}: {len(failing)} of {len(grading.studies)} results do not pass."]
     for study in failing:
         lines += ["", f"{study.quantity}: {study.verdict}. {study.diagnosis}", *_table(study)]
     if grading.notes:

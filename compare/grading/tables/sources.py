@@ -1,13 +1,12 @@
 """Where a table comes from, and which form it has. The content decides that, never the suffix."""
 
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from ....model import InputError
-from ....model.text import read_text
+from ....model import InputError, limits
+from ....model.text import decode
 from .delimited import find_header, read_delimited
 from .jsontext import looks_like_json, read_json
 from .latex import read_latex
@@ -15,7 +14,6 @@ from .memory import read_memory
 from .sheet import Sheet
 from .workbook import is_workbook, read_workbook
 
-TABLE_BYTES = 10_000_000  # room for a gain at some 200,000 points
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
@@ -47,7 +45,7 @@ def read_sheet(source: Any) -> Sheet:
     data = _read(source)
     if is_workbook(data):
         return read_workbook(data)
-    text = _decode(data, source).translate(_FULL_WIDTH)
+    text = decode(data, lossy=True).translate(_FULL_WIDTH)
     if looks_like_json(text) and not _has_plain_header(text):
         return read_json(text)
     return read_latex(text) or read_delimited(text)
@@ -60,10 +58,10 @@ def _is_stream(source: Any) -> bool:
 def _read(source: Any) -> bytes:
     try:
         if _is_stream(source):
-            data = source.read(TABLE_BYTES + 1)
+            data = source.read(limits.TABLE_BYTES + 1)
         else:
             with Path(source).open("rb") as file:
-                data = file.read(TABLE_BYTES + 1)
+                data = file.read(limits.TABLE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}") from None
     except UnicodeDecodeError as error:
@@ -72,19 +70,9 @@ def _read(source: Any) -> bytes:
         raise InputError(f"cannot read the file: {error}") from None
     if isinstance(data, str):
         data = data.encode(errors="replace")
-    if len(data) > TABLE_BYTES:
-        raise InputError(f"the file is too large; the limit is {TABLE_BYTES} bytes")
+    if len(data) > limits.TABLE_BYTES:
+        raise InputError(f"the file is too large; the limit is {limits.TABLE_BYTES} bytes")
     return data
-
-
-def _decode(data: bytes, source: Any) -> str:
-    if not _is_stream(source) and Path(source).is_file():
-        return read_text(source, lossy=True, limit=TABLE_BYTES)
-    # A stream or a pipe can be read only once.
-    with tempfile.NamedTemporaryFile() as copy:
-        copy.write(data)
-        copy.flush()
-        return read_text(copy.name, lossy=True, limit=TABLE_BYTES)
 
 
 def _has_plain_header(text: str) -> bool:
