@@ -41,8 +41,10 @@ class Floors:
         return own + self._reference(kind)
 
     def of_dense_solve(self, kind: str) -> float:
-        own = dense_rounding(self.mesh) * _DENSE_FACTOR * (1 + self._magnification.max())
-        return _LEAST_DENSE_ROUNDING + own + self._reference(kind)
+        # The dense solver inverts about a shift, which blurs a mode that is much slower.
+        blur = max(1, self.mesh.case.rod.rate / np.abs(np.asarray(self.exact.eigenvalues)).min())
+        own = dense_rounding(self.mesh) * _DENSE_FACTOR * blur
+        return _LEAST_DENSE_ROUNDING + own + self.of_solve(kind)
 
     @property
     def _magnification(self) -> np.ndarray:

@@ -11,6 +11,10 @@ TIMEOUT = 180
 ENVIRONMENT = os.environ | {
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     "MPIEXEC_TIMEOUT": str(TIMEOUT),
+    # Waiting ranks give up their core, which the other tests need.
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
     # Open MPI's names for: more ranks than cores, and root in a container.
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",

@@ -30,3 +30,11 @@ def verification():
 @pytest.fixture(scope="session")
 def audit(verification):
     return verification.audit
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share the whole verification go to one worker, which then computes it once."""
+    for item in items:
+        if "verification" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("verification"))

@@ -9,18 +9,19 @@ from .richardson import Extrapolation, at_order, richardson
 
 # The constants here were set on the tests' own solvers. docs/verdicts.md has the rates they give.
 
+ORDER_SLACK = 0.25  # on usable meshes, the error's next term still moves the order this far
 # An extrapolated limit may miss the reference by this share of the finest error, for each unit of
 # order up to two. Slow convergence gets less room, since it looks so much like a bias.
 _MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
 # From this order up, errors may also fall faster than foreseen. Below it, that is often luck.
 _BRISK_ORDER = 1.5
-# Errors keep to a stated order if no step is short of it by more than this.
-_STEP_SHORTFALL = 0.1
+# A step at a lower order than this cannot be told from one that is levelling off.
+_FALLING_ORDER = 0.75
 # Errors scatter about a stated order if their constants are within this factor of each other.
 _BAND = 5.0
-# Errors lie on a line if their orders are within this factor, and at least this order. A bias as
-# large as the finest error spreads the orders by 1.4 or more, or brings them lower.
-_STRAIGHTNESS, _STRAIGHT_ORDER = 1.25, 0.75
+# Errors lie on a line if their orders are within this factor. A bias as large as the finest error
+# spreads them by 1.4 or more.
+_STRAIGHTNESS = 1.25
 # Errors that change sign have no Richardson limit, and count only if they fall at this order.
 _PLUNGING_ORDER = 4.0
 # Where in its cell a point falls can lift an erratic error this far above the coarser meshes' line.
@@ -91,10 +92,11 @@ def _confirmed(errors: Errors, fit: Extrapolation | None) -> Approach | None:
 
 
 def _at_the_stated_order(errors: Errors, order: float) -> Approach | None:
-    """Whether three errors keep to `order`, or five scatter about it with no rise at the end."""
+    """Whether three errors fall and reach `order`, or five scatter about it with no rise at the end."""
     three, five = errors[-3:], errors[-5:]
-    if three.one_signed and three.orders.min() >= order - _STEP_SHORTFALL:
-        return Approach(three.orders[-1], order)
+    earlier, last = three.orders
+    if three.one_signed and earlier >= _FALLING_ORDER and last >= order - ORDER_SLACK:
+        return Approach(last, last)
     constants = five.sizes * (five.widths[0] / five.widths) ** order
     in_a_band = constants.max() <= _BAND * constants.min() and constants.argmax() < 3
     if len(five) == 5 and five.one_signed and in_a_band:
@@ -105,7 +107,7 @@ def _at_the_stated_order(errors: Errors, order: float) -> Approach | None:
 def _on_a_line(four: Errors) -> Approach | None:
     """Whether four errors keep to an order of their own. A bias would bend their line."""
     least, most = four.orders.min(), four.orders.max()
-    if four.one_signed and least >= _STRAIGHT_ORDER and most <= _STRAIGHTNESS * least:
+    if four.one_signed and least >= _FALLING_ORDER and most <= _STRAIGHTNESS * least:
         return Approach(four.fitted_order, most)
     return None
 

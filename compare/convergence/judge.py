@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .approach import Approach, find_approach
+from .approach import ORDER_SLACK, Approach, find_approach
 from .bias import LEAST_ORDER, shows_bias
 from .errors import Errors, Expectation
 
 PASSING = ("converges", "exact", "within-tolerance")
 
 HIGHEST_FLOOR = 4e-3  # agreement to fewer than three digits proves nothing
-# An order may fall short by the larger of these: on usable meshes, the next term still shows.
-_ORDER_SLACK, _ORDER_SHARE = 0.25, 0.1
+_ORDER_SHARE = 0.1  # of a high order, which settles more slowly than `ORDER_SLACK` allows for
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def _fast_enough(errors: Errors, approach: Approach, expected: Expectation) -> b
         return approach.best_order >= LEAST_ORDER
     if expected.order == "spectral":
         return _order_rises(errors, approach)
-    slack = max(_ORDER_SLACK, _ORDER_SHARE * expected.order)
+    slack = max(ORDER_SLACK, _ORDER_SHARE * expected.order)
     return approach.best_order >= max(expected.order - slack, LEAST_ORDER)
 
 

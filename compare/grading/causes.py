@@ -76,8 +76,11 @@ def _fits(
         if len(gaps) <= 2 and abs(gaps[-1]) > allowed:
             return False
     if suspect.drifts:
-        return True
-    widths, scale = np.array([sample.width for sample in samples]), samples[-1].rms(wrong)
+        # There is no limit to converge to, so the unexplained share must shrink, or be tiny.
+        shares = np.abs(gaps) / sizes
+        return bool(shares[0] <= max(shares[1], _UNEXPLAINED**2))
+    widths = np.array([sample.width for sample in samples])
+    scale = samples[-1].rms(samples[-1].values)
     left_over = judge(Errors(widths, np.array(gaps[::-1]) / scale, floors / scale), Expectation())
     if left_over.verdict == "inconclusive":
         return abs(gaps[0]) <= _UNEXPLAINED**2 * sizes[0]
