@@ -92,7 +92,9 @@ def test_errors_that_are_not_one_power(errors, expected, verdict):
     [
         ([1e-3], None, "inconclusive"),
         ([0.0], None, "inconclusive"),
-        ([4e-3, 1e-3], None, "inconclusive"),
+        ([4e-3, 1e-3], None, "converges"),
+        ([5e-3, 1e-3], None, "inconclusive"),
+        ([2e-3, 1e-3], None, "inconclusive"),
         ([4e-3, 1e-3], 2, "converges"),
         ([5e-3, 2e-3], 2, "inconclusive"),
         ([0.0216, 0.0204], 2, "inconclusive"),

@@ -39,7 +39,13 @@ def test_the_printed_regulator_is_not_reached_but_the_printed_filter_gain_is(ver
 
 
 @pytest.mark.parametrize(
-    "case", [*map(named, ["copper", "hotspot", "unstable"]), random_case(13), random_case(309, 6)]
+    "case",
+    [
+        *map(named, ["copper", "hotspot", "unstable"]),
+        random_case(13),
+        random_case(47),
+        random_case(309, 6),
+    ],
 )
 def test_harder_rods_pass(case):
     assert compare.verify(case).passed

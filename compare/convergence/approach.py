@@ -17,6 +17,7 @@ _MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
 _BRISK_ORDER = 1.5
 # A step at a lower order than this cannot be told from one that is levelling off.
 _FALLING_ORDER = 0.75
+_WHOLE_ORDER_SLACK = 0.03  # one biased pair in twenty is this near a whole order by luck
 # Errors scatter about a stated order if their constants are within this factor of each other.
 _BAND = 5.0
 # Errors lie on a line if their orders are within this factor. A bias as large as the finest error
@@ -44,6 +45,7 @@ def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
     if order and expected.erratic and (approach := _under_a_line(errors, order)):
         return approach
     if len(errors) == 2:
+        order = order or _whole_order(errors)
         fit = at_order(errors.widths, errors.signed, errors.floors, order) if order else None
         return _confirmed(errors, fit)
     return (
@@ -65,6 +67,13 @@ def _into_the_floor(errors: Errors) -> Approach:
         return Approach(order, np.inf)
     last_step = errors.orders[np.flatnonzero(errors.resolved)[-1]]
     return Approach(order, max(_best_order(seen[-3:-1]), _best_order(seen[-2:]), last_step))
+
+
+def _whole_order(two: Errors) -> float | None:
+    """A bias rarely leaves two errors at a whole order of two or more, so that may stand in."""
+    (order,) = two.orders
+    nearest = float(np.round(order))
+    return nearest if nearest >= 2 and abs(order - nearest) <= _WHOLE_ORDER_SLACK else None
 
 
 def _under_a_line(errors: Errors, order: float) -> Approach | None:
@@ -92,7 +101,7 @@ def _confirmed(errors: Errors, fit: Extrapolation | None) -> Approach | None:
 
 
 def _at_the_stated_order(errors: Errors, order: float) -> Approach | None:
-    """Whether three errors fall and reach `order`, or five scatter about it with no rise at the end."""
+    """Whether three errors fall and reach `order`, or five scatter about it with no late rise."""
     three, five = errors[-3:], errors[-5:]
     earlier, last = three.orders
     if three.one_signed and earlier >= _FALLING_ORDER and last >= order - ORDER_SLACK:

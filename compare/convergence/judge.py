@@ -11,7 +11,9 @@ from .errors import Errors, Expectation
 PASSING = ("converges", "exact", "within-tolerance")
 
 HIGHEST_FLOOR = 4e-3  # agreement to fewer than three digits proves nothing
-_ORDER_SHARE = 0.1  # of a high order, which settles more slowly than `ORDER_SLACK` allows for
+# A high order settles more slowly than `ORDER_SLACK` allows for, so it may be short by this share.
+# The second is for an error that reaches its floor, where no finer mesh can show the order settle.
+_ORDER_SHARE, _CUT_SHORT_SHARE = 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def _fast_enough(errors: Errors, approach: Approach, expected: Expectation) -> b
         return approach.best_order >= LEAST_ORDER
     if expected.order == "spectral":
         return _order_rises(errors, approach)
-    slack = max(ORDER_SLACK, _ORDER_SHARE * expected.order)
+    share = _ORDER_SHARE if errors.resolved[-1] else _CUT_SHORT_SHARE
+    slack = max(ORDER_SLACK, share * expected.order)
     return approach.best_order >= max(expected.order - slack, LEAST_ORDER)
 
 

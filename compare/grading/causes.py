@@ -96,9 +96,8 @@ def _suspects(quantity: Quantity, exact: ExactRiccati) -> Iterator[_Suspect]:
     for cause, other in _misread_problems(problem):
         yield _Suspect(cause, partial(_solved, quantity, other))
     if not problem.coherent:
-        for power in (1, -1):
-            values = partial(_weighted_by_width, quantity, problem, power)
-            yield _Suspect("weight-without-mass", values, drifts=True)
+        values = partial(_weighted_by_width, quantity, problem)
+        yield _Suspect("weight-without-mass", values, drifts=True)
     if quantity.kind == "eigenvalue":
         for index in range(min(quantity.index + 3, limits.EIGENVALUES)):
             neighbour = replace(quantity, index=index)
@@ -154,13 +153,10 @@ def _series(problem: Problem) -> ExactRiccati:
     return ExactRiccati(problem)
 
 
-def _weighted_by_width(
-    quantity: Quantity, problem: Problem, power: int, sample: Sample
-) -> np.ndarray:
-    """The solution for Q / hᵖᵒʷᵉʳ. It is that for R hᵖᵒʷᵉʳ, but for the scale of the cost."""
-    factor = sample.width**power
-    values = _solved(quantity, replace(problem, penalty=factor * problem.penalty), sample)
-    return values / factor if quantity.kind == "cost" else values
+def _weighted_by_width(quantity: Quantity, problem: Problem, sample: Sample) -> np.ndarray:
+    """The solution for Q/h. It is that for R h, but for the scale of the cost."""
+    values = _solved(quantity, replace(problem, penalty=sample.width * problem.penalty), sample)
+    return values / sample.width if quantity.kind == "cost" else values
 
 
 def _scaled_by_width(right: _Values, share: float, power: int, sample: Sample) -> np.ndarray:
