@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.collective import on_first_rank
-from ..fem.stack import MPI
-from ..fem.threads import single_threaded
+from ..fem.runtime.collective import on_first_rank
+from ..fem.runtime.stack import MPI
+from ..fem.runtime.threads import single_threaded
 from ..model.results import FORMAT, jsonable
 from .claims import costs, derivation, examples, filtering, studies, synthesis
 from .claims.bench import Bench

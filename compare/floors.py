@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import fem
-from ..fem.hamiltonian import dense_rounding
+from ..fem.rod.hamiltonian import dense_rounding
 from .targets import REFERENCE_MARGIN, Target
 
 # The factors here leave a margin of three or more over the noise on the seeded random rods.

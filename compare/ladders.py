@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fem.mesh import suitable_cells
+from ..fem.rod.layout import suitable_cells
 from ..model import Case
 
 _RUNGS = 5

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import fem
-from ..fem.hamiltonian import dense_rounding
-from ..fem.loop import coupled_loop, in_error_coordinates
-from ..fem.mesh import Layout
-from ..fem.spectrum import search
+from ..fem.rod.hamiltonian import dense_rounding
+from ..fem.rod.layout import Layout
+from ..fem.spectrum.loop import coupled_loop, in_error_coordinates
+from ..fem.spectrum.search import search
 from ..model import Problem
 from ..model.formula import Formula
 from ..model.results import Gain, slowest_first

@@ -10,7 +10,7 @@ def provenance(ranks: int = 1, *, finite_elements: bool = True) -> dict[str, Any
     versions = {name: version(name) for name in ("rodlqg", "numpy", "scipy", "mpmath")}
     versions["python"] = platform.python_version()
     if finite_elements:
-        from ..fem import stack
+        from ..fem.runtime import stack
 
         versions |= stack.versions()
     return {

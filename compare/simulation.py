@@ -9,10 +9,10 @@ from scipy.special import stdtrit
 from .. import fem
 from ..analytic import ExactRiccati, quadrature
 from ..analytic.modes import Modes
-from ..fem.collective import on_first_rank
-from ..fem.mesh import suitable_cells
-from ..fem.stack import MPI
-from ..fem.trajectory import Trajectory, run
+from ..fem.rod.layout import suitable_cells
+from ..fem.rod.trajectory import Trajectory, run
+from ..fem.runtime.collective import on_first_rank
+from ..fem.runtime.stack import MPI
 from ..model import Case, InputError, case_to_dict, load_case
 from ..model.casefile import CaseLike
 from ..model.profile import Profile, ProfileLike

@@ -8,10 +8,10 @@ from typing import Any
 
 from .. import fem
 from ..analytic import check_solvable
-from ..fem.capacity import check_capacity
-from ..fem.forms import compile_forms
-from ..fem.stack import MPI
-from ..fem.threads import single_threaded
+from ..fem.line.forms import compile_forms
+from ..fem.rod.capacity import check_capacity
+from ..fem.runtime.stack import MPI
+from ..fem.runtime.threads import single_threaded
 from ..model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.results import FORMAT, jsonable

@@ -1,10 +1,10 @@
 """The finite-element solution, on DOLFINx, PETSc and SLEPc."""
 
-from .discretisation import Discretisation
-from .hamiltonian import DenseRiccati, hamiltonian_eigenvalues
-from .matrices import export
-from .riccati import DiscreteRiccati, solve
-from .spectrum import Spectrum, closed_loop_spectrum, coupled_spectrum
+from .rod.discretisation import Discretisation
+from .rod.export import export
+from .rod.hamiltonian import DenseRiccati, hamiltonian_eigenvalues
+from .rod.riccati import DiscreteRiccati, solve
+from .spectrum.search import Spectrum, closed_loop_spectrum, coupled_spectrum
 
 __all__ = [
     "DenseRiccati",

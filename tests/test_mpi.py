@@ -11,7 +11,7 @@ from rods import complex_list, each_relative, named, relative, source
 
 from rodlqg import compare, fem
 from rodlqg.compare.schedule import Job, group_size
-from rodlqg.fem.stack import versions
+from rodlqg.fem.runtime.stack import versions
 
 STUDY = ("verify", "example3", "--degrees", 1, 2, "--cells", 8, 16, 32)
 
@@ -21,7 +21,7 @@ def on_rank_1(statement):
     return f"""
 import os, signal
 from rodlqg import fem
-from rodlqg.fem.stack import MPI
+from rodlqg.fem.runtime.stack import MPI
 def fault(*arguments):
     {statement}
 if MPI.COMM_WORLD.rank == 1:

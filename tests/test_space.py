@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from rods import named, relative
 
 from rodlqg import fem
-from rodlqg.fem import capacity
-from rodlqg.fem.mesh import Layout
+from rodlqg.fem.rod import capacity
+from rodlqg.fem.rod.layout import Layout
 from rodlqg.model import Actuator, Case, InputError, Rod
 
 
@@ -85,7 +85,7 @@ def test_refusals(options, message):
 
 
 def test_memory_is_checked_before_the_work(monkeypatch):
-    monkeypatch.setattr("rodlqg.fem.capacity._memory", lambda: 2 * 10**9)
+    monkeypatch.setattr("rodlqg.fem.rod.capacity._memory", lambda: 2 * 10**9)
     with pytest.raises(InputError, match="GB of memory, and there are 2 GB"):
         fem.Discretisation("example2", 1, 10**7)
 

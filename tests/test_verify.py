@@ -11,7 +11,7 @@ from rods import DATA, named, random_case
 
 from rodlqg import compare, fem
 from rodlqg.compare import measure
-from rodlqg.fem.space import Space
+from rodlqg.fem.line.space import Space
 from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError, Rod
 
 SMALL = {"degrees": [1, 2], "cells": [16, 32, 64]}

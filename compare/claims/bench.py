@@ -9,7 +9,7 @@ from scipy.linalg import solve_continuous_are
 
 from ... import fem
 from ...analytic import ExactRiccati, paper
-from ...fem.stack import MPI
+from ...fem.runtime.stack import MPI
 from ...model import Case, Cost, Problem, load_case
 
 DEGREE, CELLS, DENSE_CELLS = 4, 64, 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import fem
 from ...analytic import paper
-from ...fem.spectrum import gain_loads, point_feedback_spectrum
+from ...fem.spectrum.search import gain_loads, point_feedback_spectrum
 from ..convergence import Expectation, Reading, Study
 from ..floors import rounding_level
 from ..measure import Comparison, compare_gains, compare_kernels, scalars

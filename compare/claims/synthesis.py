@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import fem
 from ...analytic import paper
-from ...fem.spectrum import point_feedback_spectrum
+from ...fem.spectrum.search import point_feedback_spectrum
 from ...model.results import slowest_first
 from .bench import Bench
 from .claim import Claim

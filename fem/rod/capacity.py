@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model import Case, InputError
-from .stack import MPI, PETSc
+from ...model import Case, InputError
+from ..runtime.stack import MPI, PETSc
 
 
 def estimated_bytes(case: Case, degree: int, cells: int) -> float:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model import ConvergenceError, InputError
-from .capacity import check_global_size
+from ...model import ConvergenceError, InputError
+from ..line.space import apply
+from ..rod.capacity import check_global_size
+from ..runtime.options import PREFIX, options_note
+from ..runtime.stack import PETSc, SLEPc, plain_errors
 from .loop import Loop
-from .options import PREFIX, options_note
-from .space import apply
-from .stack import PETSc, SLEPc, plain_errors
 
 _TOLERANCE = 1e-13
 # An eigenpair's residual may reach the first times its eigenvalue, plus the second times the

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse
 
-from ..model import Problem
-from .discretisation import Discretisation
-from .space import apply
+from ...model import Problem
+from ..line.space import apply
+from ..rod.discretisation import Discretisation
 
 
 class Weight:

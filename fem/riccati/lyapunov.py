@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .discretisation import Discretisation
-from .loop import Loop
-from .space import apply
+from ..line.space import apply
+from ..rod.discretisation import Discretisation
+from ..spectrum.loop import Loop
 from .weight import Weight
 
 

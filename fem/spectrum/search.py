@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Problem, limits
-from ..model.results import Gain, slowest_first
-from ..model.values import whole
-from .discretisation import Discretisation
+from ...model import InputError, Problem, limits
+from ...model.results import Gain, slowest_first
+from ...model.values import whole
+from ..rod.discretisation import Discretisation
+from ..runtime.threads import single_threaded
 from .eigensolver import invert, nearest, polish
 from .loop import Loop, closed_loop, coupled_loop
-from .threads import single_threaded
 
 
 class Spectrum:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model import ConvergenceError, Problem
-from .discretisation import Discretisation
+from ...model import ConvergenceError, Problem
+from ..rod.discretisation import Discretisation
 
 _MOST = 1000
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .collective import on_every_rank
+from ..rod.layout import Layout
+from ..runtime.collective import on_every_rank
+from ..runtime.stack import MPI, create_index_map, create_mesh, create_space, dolfinx
 from .forms import compile_forms
-from .mesh import Layout
-from .moments import legendre_series
-from .stack import MPI, create_index_map, create_mesh, create_space, dolfinx
+from .legendre import legendre_series
 
 
 class Space:

@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import ConvergenceError, InputError, Part, Problem, Solution, limits, load_case
-from ..model.casefile import CaseLike
-from ..model.profile import Profile, ProfileLike
-from ..model.values import positive, whole
+from ...model import ConvergenceError, InputError, Part, Problem, Solution, limits, load_case
+from ...model.casefile import CaseLike
+from ...model.profile import Profile, ProfileLike
+from ...model.values import positive, whole
+from ..line.space import apply
+from ..riccati.lyapunov import Lyapunov
+from ..riccati.projected import whiten
+from ..riccati.projection import Projection
+from ..riccati.shifts import Shifts, knee, rate_grid
+from ..riccati.weight import Weight
+from ..runtime.stack import MPI
+from ..runtime.threads import single_threaded
+from ..spectrum.loop import closed_loop
+from ..spectrum.search import Spectrum, search
 from .discretisation import Discretisation
-from .loop import closed_loop
-from .lyapunov import Lyapunov
-from .mesh import accurate_cells, suitable_cells
-from .projection import Projection
-from .shifts import Shifts, knee, rate_grid
-from .small import whiten
-from .space import apply
-from .spectrum import Spectrum, search
-from .stack import MPI
-from .threads import single_threaded
-from .weight import Weight
+from .layout import accurate_cells, suitable_cells
 
 TOLERANCE = 1e-10
 _NEWTON_STEPS = 6

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .discretisation import Discretisation
-from .space import apply
+from ..line.space import apply
+from ..rod.discretisation import Discretisation
 
 _CHUNK = 2048
 _SAMPLES = 512

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model import InputError, Problem, limits, load_case
-from ..model.callables import Pointwise
-from ..model.casefile import CaseLike
-from ..model.results import Gain
-from ..model.values import whole
+from ...model import InputError, Problem, limits, load_case
+from ...model.callables import Pointwise
+from ...model.casefile import CaseLike
+from ...model.results import Gain
+from ...model.values import whole
+from ..line.resolvent import Resolvent
+from ..line.segments import Segments
+from ..line.space import Space, apply
+from ..runtime.collective import on_every_rank
+from ..runtime.stack import MPI
 from .capacity import check_capacity
-from .collective import on_every_rank
-from .mesh import Layout, accurate_cells
-from .resolvent import Resolvent
-from .segments import Segments
-from .space import Space, apply
-from .stack import MPI
+from .layout import Layout, accurate_cells
 
 _CHUNK = 768
 

@@ -7,14 +7,14 @@ weight b bᵀ, X itself has low rank, and the solves are on b.
 
 import numpy as np
 
-from ..model import Problem
+from ...model import Problem
+from ..line.space import apply
+from ..rod.discretisation import Discretisation
+from ..spectrum.eigensolver import invert, nearest
+from ..spectrum.loop import open_loop
 from .basis import Basis
-from .discretisation import Discretisation
-from .eigensolver import invert, nearest
-from .loop import open_loop
+from .projected import solve_projected
 from .shifts import Shifts, knee, rate_grid
-from .small import solve_projected
-from .space import apply
 from .weight import Weight
 
 _ROUNDS = 8

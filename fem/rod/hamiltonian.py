@@ -8,18 +8,18 @@ With state z and costate p = X M z, the optimal motion obeys
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import ConvergenceError, InputError, Problem
+from ...model import ConvergenceError, InputError, Problem
+from ..line.resolvent import Resolvent
+from ..riccati.projected import whiten
+from ..riccati.shifts import knee
+from ..riccati.weight import Weight
+from ..runtime.options import PREFIX
+from ..runtime.stack import PETSc, SLEPc
+from ..runtime.threads import single_threaded
+from ..spectrum.eigensolver import nearest
+from ..spectrum.loop import Loop, open_loop
+from ..spectrum.search import search
 from .discretisation import Discretisation
-from .eigensolver import nearest
-from .loop import Loop, open_loop
-from .options import PREFIX
-from .resolvent import Resolvent
-from .shifts import knee
-from .small import whiten
-from .spectrum import search
-from .stack import PETSc, SLEPc
-from .threads import single_threaded
-from .weight import Weight
 
 DENSE_UNKNOWNS = 1100
 

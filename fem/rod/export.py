@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model.results import FORMAT
+from ...model.results import FORMAT
+from ..riccati.weight import Weight
 from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
-from .weight import Weight
 
 CONVENTIONS = (
     "E z' = A z + B u + noise, y = C z + w, cost = integral of z'Qz + u'Ru. "

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model import Problem
-from .discretisation import Discretisation
+from ...model import Problem
+from ..rod.discretisation import Discretisation
 
 _ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
 

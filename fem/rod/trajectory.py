@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model.profile import Profile
+from ...model.profile import Profile
+from ..line.space import apply
+from ..riccati.weight import Weight
+from ..runtime.threads import single_threaded
+from ..spectrum.loop import closed_loop, coupled_loop
+from ..stepping.midpoint import integrate
 from .discretisation import Discretisation
-from .loop import closed_loop, coupled_loop
 from .riccati import DiscreteRiccati
-from .space import apply
-from .stepping import integrate
-from .threads import single_threaded
-from .weight import Weight
 
 _PICTURE_POINTS = 129
 

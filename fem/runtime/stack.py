@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model import MissingStackError
+from ...model import MissingStackError
 
 try:
     # First, or a DOLFINx wheel cannot find its MPI.

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model import ConvergenceError
-from .loop import Loop
-from .options import PREFIX, TIME_STEPPER, options_note
-from .space import apply
-from .stack import PETSc, plain_errors
+from ...model import ConvergenceError
+from ..line.space import apply
+from ..runtime.options import PREFIX, TIME_STEPPER, options_note
+from ..runtime.stack import PETSc, plain_errors
+from ..spectrum.loop import Loop
 
 
 class _Solver:

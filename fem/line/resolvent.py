@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg.lapack import dpttrs
 
-from ..model import ConvergenceError, Rod
-from .options import LINEAR_SOLVER, PREFIX, given_options, options_note
+from ...model import ConvergenceError, Rod
+from ..runtime.options import LINEAR_SOLVER, PREFIX, given_options, options_note
+from ..runtime.stack import PETSc
 from .segments import Segments
 from .space import Space
-from .stack import PETSc
 
 _TERMS = 5
 _LARGE = 50_000  # unknowns on a rank, above which the series pays

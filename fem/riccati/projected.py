@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from ..model import ConvergenceError, Problem
+from ...model import ConvergenceError, Problem
 from .shifts import knee
 
 

@@ -11,9 +11,9 @@ from os import environ
 from pathlib import Path
 from typing import Any
 
-from ..model import MissingStackError
-from .collective import on_every_rank, on_first_rank
-from .stack import MPI, basix, create_domain, dolfinx, ufl
+from ...model import MissingStackError
+from ..runtime.collective import on_every_rank, on_first_rank
+from ..runtime.stack import MPI, basix, create_domain, dolfinx, ufl
 
 _LOCK_SECONDS = 3  # how long to wait for another process's compilation, which takes about one
 

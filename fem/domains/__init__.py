@@ -1,0 +1,1 @@
+"""Matrices, forms or a case, as a `System` on PETSc."""
