@@ -1,0 +1,121 @@
+"""The seam between models and solvers: E z′ = A z + B u, y = C z, spread over ranks.
+
+Vectors are the rows of NumPy arrays, and each rank holds `size` entries of each. They are of two
+kinds. A *function* is a state, such as z. A *load* is a right side, such as E z or a column of B.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .runtime.stack import MPI
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Where the open loop's spectrum lies, as positive rates. Each need only be roughly right.
+
+    `unit` is about a tenth of the spacing of the slowest modes, and only a few modes decay more
+    slowly than `few_modes`. No mode grows faster than `growth`, which is 0 if none grows.
+    """
+
+    unit: float
+    few_modes: float
+    fastest: float
+    growth: float = 0.0
+
+    @property
+    def safe_shift(self) -> float:
+        """A σ to the right of the whole spectrum."""
+        return self.growth + self.unit
+
+
+class System(ABC):
+    """E z′ = A z + B u + noise, y = C z + w, where E is symmetric positive definite.
+
+    `System(E, A, B=B, C=C)` takes SciPy sparse, NumPy or distributed PETSc matrices, and
+    `System.from_forms` takes UFL forms. Every call is collective over `comm`.
+    """
+
+    comm: MPI.Comm
+    size: int
+    unknowns: int
+    symmetric: bool
+    inputs: np.ndarray
+    """The columns of B, as loads."""
+    outputs: np.ndarray
+    """The rows of C, as loads."""
+    keeps_factors: bool
+    """Whether a factorisation costs so many solves that a few shifts should be used over again."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> "System":
+        if cls is System:
+            from .domains import MatrixSystem
+
+            return super().__new__(MatrixSystem)
+        return super().__new__(cls)
+
+    @staticmethod
+    def from_forms(mass: Any, operator: Any, **options: Any) -> "System":
+        """The system whose E and A are these bilinear forms. `FormSystem` has the options."""
+        from .domains import FormSystem
+
+        return FormSystem(mass, operator, **options)
+
+    @property
+    @abstractmethod
+    def scales(self) -> Scales: ...
+
+    @property
+    @abstractmethod
+    def transposed(self) -> "System":
+        """The system with Aᵀ for A. It shares this one's factorisations."""
+
+    @abstractmethod
+    def mass_times(self, functions: np.ndarray) -> np.ndarray:
+        """E z, for each function along the last axis."""
+
+    @abstractmethod
+    def operator_times(self, functions: np.ndarray) -> np.ndarray:
+        """A z, for each function along the last axis."""
+
+    @abstractmethod
+    def solve(self, shift: float, loads: np.ndarray) -> np.ndarray:
+        """The functions z with (σE − A) z = load, for each load along the last axis."""
+
+    @abstractmethod
+    def sketch(self, functions: np.ndarray) -> np.ndarray:
+        """Short rows, the same on each rank, that are about as independent as the functions."""
+
+    @abstractmethod
+    def random_functions(self, count: int, seed: int) -> np.ndarray:
+        """Functions with a share of every slow mode."""
+
+    def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Entry [i, j] of each is function i times σE − A, or E, times function j.
+
+        σ is the safe shift, so the first is an energy.
+        """
+        mass = self.pair(functions, self.mass_times(functions))
+        operator = self.pair(functions, self.operator_times(functions))
+        return self.scales.safe_shift * mass - operator, (mass + mass.T) / 2
+
+    def agree(self, functions: np.ndarray) -> None:  # noqa: B027
+        """Make the ranks' copies of an entry equal again. Most systems keep no copies."""
+
+    def sum(self, local: np.ndarray) -> np.ndarray:
+        """The sum of `local` over the ranks."""
+        if self.comm.size > 1:
+            local = np.array(local, order="C")
+            self.comm.Allreduce(MPI.IN_PLACE, local)
+        return local
+
+    def pair(self, loads: np.ndarray, functions: np.ndarray) -> np.ndarray:
+        """Entry [i, j] is load i applied to function j."""
+        return self.sum(loads @ functions.T)
+
+    def largest(self, functions: np.ndarray) -> float:
+        local = max(functions.max(initial=0), -functions.min(initial=0))
+        return self.comm.allreduce(float(local), MPI.MAX)
