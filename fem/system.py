@@ -19,17 +19,27 @@ class Scales:
 
     `unit` is about a tenth of the spacing of the slowest modes, and only a few modes decay more
     slowly than `few_modes`. No mode grows faster than `growth`, which is 0 if none grows.
+    Rounding cannot tell a rate below `neutral` from zero.
     """
 
     unit: float
     few_modes: float
     fastest: float
-    growth: float = 0.0
+    growth: float
+    neutral: float
 
     @property
     def safe_shift(self) -> float:
         """A σ to the right of the whole spectrum."""
         return self.growth + self.unit
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Some `eigenvalues`, and real `functions` that span their modes."""
+
+    eigenvalues: np.ndarray
+    functions: np.ndarray
 
 
 class System(ABC):
@@ -47,8 +57,8 @@ class System(ABC):
     """The columns of B, as loads."""
     outputs: np.ndarray
     """The rows of C, as loads."""
-    keeps_factors: bool
-    """Whether a factorisation costs so many solves that a few shifts should be used over again."""
+    solves_per_shift: int = 1
+    """How often to use a shift before the next. It is more where a factorisation is dear."""
 
     def __new__(cls, *arguments: Any, **options: Any) -> "System":
         if cls is System:
@@ -68,6 +78,15 @@ class System(ABC):
     @abstractmethod
     def scales(self) -> Scales: ...
 
+    @abstractmethod
+    def marginal_modes(self) -> Modes:
+        """Every mode that does not decay, and perhaps a few that barely do."""
+
+    @property
+    def oscillating(self) -> np.ndarray:
+        """Estimates of eigenvalues far from the real axis, where a search would not look."""
+        return np.empty(0, dtype=complex)
+
     @property
     @abstractmethod
     def transposed(self) -> "System":
@@ -82,16 +101,19 @@ class System(ABC):
         """A z, for each function along the last axis."""
 
     @abstractmethod
-    def solve(self, shift: float, loads: np.ndarray) -> np.ndarray:
-        """The functions z with (σE − A) z = load, for each load along the last axis."""
+    def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The functions z with (σE − A) z = load, for each load along the last axis.
+
+        The factors of the last positive shift are kept, and those of the last negative one.
+        """
 
     @abstractmethod
     def sketch(self, functions: np.ndarray) -> np.ndarray:
         """Short rows, the same on each rank, that are about as independent as the functions."""
 
     @abstractmethod
-    def random_functions(self, count: int, seed: int) -> np.ndarray:
-        """Functions with a share of every slow mode."""
+    def random_functions(self, count: int, modes: int) -> np.ndarray:
+        """Functions with a share of each of the slowest `modes`, which also seeds them."""
 
     def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Entry [i, j] of each is function i times σE − A, or E, times function j.

@@ -41,11 +41,11 @@ def test_python_control_returns_our_gains(name, path, ranks):
     assert (d["x"].min() > 0) == (name == "copper")
     inverse = np.linalg.inv(d["E"])
     a, b = inverse @ d["A"], inverse @ d["B"]
-    gain = control.lqr(a, b, d["Q"], d["R"])[0]
+    gain = control.lqr(a, b, d["Q"], d["R"], method="scipy")[0]
     assert relative(-gain, d["K"]) < 1e-8
     assert relative(d["K_nodal"] @ d["E"], d["K"]) < 1e-14
     noise = d["W"] if "W" in d else d["G"] @ d["G"].T
-    dual_gain = control.lqr(a, inverse @ d["C"].T, noise, d["V"])[0]
+    dual_gain = control.lqr(a, inverse @ d["C"].T, noise, d["V"], method="scipy")[0]
     assert relative(inverse @ dual_gain.T, d["L"]) < 1e-8
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ...model import MissingStackError
-from ..runtime.collective import on_every_rank, on_first_rank
-from ..runtime.stack import MPI, basix, create_domain, dolfinx, ufl
+from ..runtime import MPI, basix, dolfinx, on_every_rank, on_first_rank, ufl
+from .private import create_domain
 
 _LOCK_SECONDS = 3  # how long to wait for another process's compilation, which takes about one
 

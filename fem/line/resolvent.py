@@ -14,8 +14,7 @@ import scipy.sparse
 from scipy.linalg.lapack import dpttrs
 
 from ...model import ConvergenceError, Rod
-from ..runtime.options import LINEAR_SOLVER, PREFIX, given_options, options_note
-from ..runtime.stack import PETSc
+from ..runtime import LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
 from .segments import Segments
 from .space import Space
 

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..rod.layout import Layout
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import MPI, create_index_map, create_mesh, create_space, dolfinx
+from ..domains.rod import Layout, legendre_series
+from ..runtime import MPI, dolfinx, on_every_rank
 from .forms import compile_forms
-from .legendre import legendre_series
+from .private import create_index_map, create_mesh, create_space
 
 
 class Space:
@@ -51,21 +50,12 @@ class Space:
             self.comm.Allreduce(MPI.IN_PLACE, local)
         return local
 
-    def pair(self, loads: np.ndarray, functions: np.ndarray) -> np.ndarray:
-        """Entry [i, j] is load i applied to function j."""
-        return self.sum(loads @ functions.T)
-
     def agree(self, functions: np.ndarray) -> None:
         """Make both copies of each shared node equal again, after rounding has parted them."""
         if self.comm.size > 1:
             firsts = self.comm.allgather(functions[:, :1].copy())
             if self.cells and not self.holds_ends[1]:
                 functions[:, -1:] = firsts[self.comm.rank + 1]
-
-    def largest(self, functions: np.ndarray) -> float:
-        return self.comm.allreduce(
-            float(max(functions.max(initial=0), -functions.min(initial=0))), MPI.MAX
-        )
 
     def point_matrix(self, x: np.ndarray) -> scipy.sparse.csr_array:
         """Row j is the load δ(· − x[j]), which also reads a function's value at x[j].
@@ -86,10 +76,6 @@ class Space:
         columns = self.degree * cell[:, None] + self._cell_order
         entries = (values.ravel(), (np.repeat(rows, self.degree + 1), columns.ravel()))
         return scipy.sparse.csr_array(entries, shape=(len(x), self.size))
-
-    def evaluate(self, functions: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Entry [k, j] is function k at x[j], on every rank."""
-        return self.sum(apply(self.point_matrix(x), functions))
 
     @contextmanager
     def assembling(self) -> Iterator[None]:
@@ -135,10 +121,6 @@ class Space:
             w.x.array[:] = series.ravel()
             return self._assemble(self._forms.weighted, {coefficient: w})
 
-    def assemble_load(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
-        """∫ function · v dx. The basis functions add up to 1, so it is a row sum."""
-        return self.assemble_weighted(function) @ np.ones(self.size)
-
     def gather(self, matrix: Any, *, square: bool = False) -> scipy.sparse.csr_array:
         """The whole of a matrix of loads (one a row), or of a `square` one, on every rank."""
         part, start = scipy.sparse.coo_array(matrix), self.cells.start * self.degree
@@ -166,11 +148,3 @@ class Space:
         local = scipy.sparse.csr_array(arrays, shape=(self.size, self.size + self.degree))
         local.resize(self.size, self.size)
         return local
-
-
-def apply(matrix: Any, vectors: np.ndarray) -> np.ndarray:
-    """`matrix` times each vector along the last axis."""
-    result = np.empty((*vectors.shape[:-1], matrix.shape[0]), dtype=vectors.dtype)
-    for index in np.ndindex(vectors.shape[:-1]):
-        result[index] = matrix @ vectors[index]
-    return result

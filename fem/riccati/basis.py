@@ -1,23 +1,66 @@
-"""A growing, well-conditioned basis of functions, and its Ritz modes."""
+"""A growing, well-conditioned basis of functions, and the system projected on it."""
+
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
-from ..line.space import apply
-from ..rod.discretisation import Discretisation
+from ..system import System
 
-_CHUNK = 2048
-_SAMPLES = 512
+_CHUNK = 2048  # entries combined at a time, so that the work stays in the cache
+_LEAST_MASS = 1e-14  # relative to the slowest mode's: below this, a Ritz mode's mass is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class RitzModes:
+    """E-orthonormal modes, whose coefficients in the basis are the rows of `coefficients`.
+
+    In them the system is z′ = −`decay` z. The symmetric part of that is diag(`rates`), which rise.
+    """
+
+    coefficients: np.ndarray
+    rates: np.ndarray
+    decay: np.ndarray
+
+
+class _Sketches:
+    """The sketches of a basis, which are nearly orthonormal rows."""
+
+    def __init__(self) -> None:
+        self._rows, self._gram = np.empty((0, 0)), np.empty((0, 0))
+
+    def append(self, rows: np.ndarray) -> None:
+        old = len(self._rows)
+        self._rows = np.vstack([self._rows, rows]) if old else rows
+        products = rows @ self._rows.T
+        self._gram = np.block([[self._gram, products[:, :old].T], [products]])
+
+    def truncate(self, size: int) -> None:
+        self._rows, self._gram = self._rows[:size], self._gram[:size, :size]
+
+    def remove_from(self, rows: np.ndarray) -> np.ndarray:
+        """Leave in `rows` what is outside their span, and return the coefficients of the rest."""
+        overlap = np.zeros((len(rows), len(self._rows)))
+        if len(self._rows):
+            factor = scipy.linalg.cho_factor(self._gram, check_finite=False)
+            for _ in range(2):  # twice is enough
+                along = scipy.linalg.cho_solve(factor, self._rows @ rows.T, check_finite=False).T
+                rows -= along @ self._rows
+                overlap += along
+        return overlap
 
 
 class Basis:
     """Write new functions into `reserve(n)`, then call `absorb`."""
 
-    def __init__(self, discretisation: Discretisation) -> None:
-        self._discretisation, space = discretisation, discretisation.space
-        self._store = np.empty((0, space.size))
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._store = np.empty((0, system.size))
+        self._sketches = _Sketches()
         self._size = 0
-        self._sites = _sample_sites(discretisation)
-        self._sampler = space.point_matrix(self._sites)
+
+    def __len__(self) -> int:
+        return self._size
 
     @property
     def functions(self) -> np.ndarray:
@@ -25,61 +68,69 @@ class Basis:
 
     def reserve(self, count: int) -> np.ndarray:
         if self._size + count > len(self._store):
-            kept, self._store = self.functions, np.empty((self._size + count, self._store.shape[1]))
+            kept, self._store = self.functions, np.empty((self._size + count, self._system.size))
             self._store[: self._size] = kept
         return self._store[self._size : self._size + count]
 
-    def absorb(self, shares: np.ndarray, threshold: float) -> None:
+    def absorb(self, shares: np.ndarray, threshold: float) -> np.ndarray:
         """Keep the new directions that, times their functions' `shares`, exceed `threshold`.
 
-        The mixing is worked out on a sample of the rod, so that the whole
-        mesh is passed over once.
+        This is randomised Gram–Schmidt: the coefficients come from a sketch, so that the whole
+        mesh is passed over once. It returns the functions kept.
         """
         old, block = self._size, self._store[: self._size + len(shares)]
-        sketch = self._sketch(block)
-        norms = np.linalg.norm(sketch[old:], axis=1)
-        scale = np.append(np.ones(old), shares / np.where(norms > 0, norms, np.inf))
-        triangle = np.linalg.qr(sketch.T * scale, "r")
-        _, strengths, directions = np.linalg.svd(triangle[old:, old:], full_matrices=False)
-        directions = directions[strengths > threshold] / strengths[strengths > threshold, None]
-        overlap = np.linalg.solve(triangle[:old, :old], triangle[:old, old:])
-        mixing = np.hstack([-directions @ overlap.T, directions]) * scale
-        self._size += len(mixing)
+        room = self._system.unknowns - old
+        if not (len(shares) and room):
+            return block[:0]
+        sketch = self._system.sketch(block[old:])
+        norms = np.linalg.norm(sketch, axis=1)
+        scale = shares / np.where(norms > 0, norms, np.inf)
+        sketch *= scale[:, None]
+        overlap = self._sketches.remove_from(sketch)
+        directions, strengths, _ = np.linalg.svd(np.linalg.qr(sketch.T, "r").T, full_matrices=False)
+        kept = slice(min(int((strengths > threshold).sum()), room))
+        mixing = (directions[:, kept] / strengths[kept]).T
+        coefficients = np.hstack([-mixing @ overlap, mixing * scale])
+        self._size = old + len(mixing)
         for start in range(0, block.shape[1], _CHUNK):
             part = block[:, start : start + _CHUNK]
-            part[old : self._size] = mixing @ part
-        self._discretisation.space.agree(block[old : self._size])
+            part[old : self._size] = coefficients @ part
+        new = block[old : self._size]
+        self._system.agree(new)
+        if len(new):
+            # They are sketched afresh, since rounding in a faint direction would otherwise pile up.
+            self._sketches.append(self._system.sketch(new))
+        return new
 
-    def ritz(self, fastest: float) -> tuple[np.ndarray, np.ndarray]:
-        """Rising rates a and mixtures T, for which T V is M-orthonormal and turns S into diag(a).
+    def add(self, functions: np.ndarray, threshold: float) -> np.ndarray:
+        self.reserve(len(functions))[:] = functions
+        return self.absorb(np.ones(len(functions)), threshold)
 
-        It takes the eigenvalues of M against the energy, whose largest are the slow modes. Modes
-        that outrun `fastest` are given just enough mass not to, which keeps their static response
-        and the conditioning.
+    def truncate(self, size: int) -> None:
+        self._size = size
+        self._sketches.truncate(size)
+
+    def ritz(self, fastest: float) -> RitzModes:
+        """From the eigenvalues of E against the energy, whose largest are the slow modes'.
+
+        Modes that outrun `fastest` are given just enough mass not to, which keeps their static
+        response and the conditioning.
         """
-        energy, mass = self._discretisation.gram(self.functions)
-        whiten = np.linalg.inv(np.linalg.cholesky(energy))
+        shift = self._system.scales.safe_shift
+        operator, mass = self._system.gram(self.functions)
+        energy = (operator + operator.T) / 2
+        try:
+            factor = np.linalg.cholesky(energy)
+        except np.linalg.LinAlgError:
+            # An unsymmetric system can gain energy for a while although each mode decays.
+            extra = 2 * abs(scipy.linalg.eigvalsh(energy, mass)[0]) + shift
+            factor, shift = np.linalg.cholesky(energy + extra * mass), shift + extra
+        whiten = np.linalg.inv(factor)
         inverses, directions = np.linalg.eigh(whiten @ mass @ whiten.T)
-        inverses = inverses.clip(max(1 / fastest, 1e-14 * inverses[-1]))[::-1]
-        mixtures = (directions[:, ::-1] / np.sqrt(inverses)).T @ whiten
-        return 1 / inverses - self._discretisation.safe_shift, mixtures
-
-    def _sketch(self, functions: np.ndarray) -> np.ndarray:
-        """Rows whose sums of squares are close to the functions' energies."""
-        rod, gaps = self._discretisation.case.rod, np.diff(self._sites)
-        values = self._discretisation.space.sum(apply(self._sampler, functions))
-        slopes = np.diff(values) * np.sqrt(rod.diffusivity / gaps)
-        means = (values[:, 1:] + values[:, :-1]) / 2
-        rate = self._discretisation.safe_shift - rod.reaction
-        return np.hstack([slopes, means * np.sqrt(rate * gaps)])
-
-
-def _sample_sites(discretisation: Discretisation) -> np.ndarray:
-    """Positions along the rod, ever closer to its ends and points, down to the mesh's scale."""
-    layout, degree = discretisation.space.layout, discretisation.degree
-    last = layout.cells * degree
-    steps = np.round(1.1 ** np.arange(np.log(last) / np.log(1.1)))
-    points = np.interp(discretisation.case.points, layout.breaks, layout.marks * degree).round()
-    near = np.add.outer([0, last, *points], np.concatenate([-steps, [0], steps]))
-    numbers = np.unique(np.append(near, np.linspace(0, last, _SAMPLES).round()).clip(0, last))
-    return np.unique(layout.nodes(numbers / degree))
+        inverses = inverses.clip(max(1 / fastest, _LEAST_MASS * inverses[-1]))[::-1]
+        coefficients = (directions[:, ::-1] / np.sqrt(inverses)).T @ whiten
+        rates = 1 / inverses - shift
+        decay = np.diag(rates)
+        if not self._system.symmetric:
+            decay += coefficients @ ((operator - operator.T) / 2) @ coefficients.T
+        return RitzModes(coefficients, rates, decay)

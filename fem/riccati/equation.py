@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..system import System
+
+_BLOCK = 16  # functions weighted at a time, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,16 @@ class Weight:
             loads += system.pair(self.factor, functions).T @ self.factor
         return loads
 
+    def project(self, system: System, functions: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        """W on the E-orthonormal combinations `modes` @ `functions`."""
+        moments = system.pair(self.factor, functions) @ modes.T
+        projected = self.mass_multiple * np.eye(len(modes)) + moments.T @ moments
+        if self.sparse:
+            blocks = np.split(functions, range(_BLOCK, len(functions), _BLOCK))
+            products = np.vstack([system.pair(self.sparse(block), functions) for block in blocks])
+            projected += modes @ ((products + products.T) / 2) @ modes.T
+        return projected
+
 
 @dataclass(frozen=True, eq=False)
 class Equation:
@@ -42,7 +55,7 @@ class Equation:
 
     The columns of B are the `sources`, as loads, and R is the `penalty`. `name` is "regulator" or
     "filter", whose equation is this one on the transposed system, with Cᵀ for B. If it is known,
-    `bandwidth` is the rate above which the feedback is weak.
+    `bandwidth` is a rate above which the feedback is weak, and one round of shifts will often do.
     """
 
     name: str
@@ -51,3 +64,12 @@ class Equation:
     penalty: np.ndarray
     weight: Weight
     bandwidth: float | None = None
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """L⁻¹, where R = L Lᵀ. Applied to the sources, it turns R into the identity."""
+        return np.linalg.inv(np.linalg.cholesky(self.penalty))
+
+    @cached_property
+    def whitened_sources(self) -> np.ndarray:
+        return self.whitener @ self.sources

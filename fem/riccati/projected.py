@@ -1,78 +1,110 @@
-"""The projected Riccati equation, a few dozen unknowns wide."""
+"""The Riccati equation projected on a basis: dense, and graded from slow modes to fast ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from ...model import ConvergenceError, Problem
-from .shifts import knee
+from ...model import ConvergenceError
+from .basis import RitzModes
+
+_NEWTON_STEPS = 80
+# Newton's method ends at the first change, or below the second once the change stops falling.
+_CONVERGED, _STAGNATED = 1e-13, 1e-7
+_FEELS_FEEDBACK = 1e3  # times the bandwidth: faster modes are left out of the start
+_START_WEIGHT = 1e-8  # times the unit rate: it keeps a nearly neutral mode's two eigenvalues apart
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """−Dᵀ P − P D − P b bᵀ P + W = 0, with D = `modes.decay`, b = `inputs` and P = `solution`."""
+
+    modes: RitzModes
+    inputs: np.ndarray
+    weight: np.ndarray
+    solution: np.ndarray
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        return self.solution @ self.inputs
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        return -self.modes.decay - self.inputs @ self.gain.T
+
+    @cached_property
+    def closed_rates(self) -> np.ndarray:
+        """−λ of the closed loop. Inverting first keeps the slow ones' digits."""
+        inverted = np.linalg.eigvals(np.linalg.inv(self.closed))
+        rates = -1 / inverted[inverted != 0]
+        return rates[rates.real > 0]
+
+    def response(self, s: float, loads: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(s * np.eye(len(loads)) - self.closed, loads)
+
+    def loop_gain(self, s: float) -> float:
+        """The size of K (s − A)⁻¹ B."""
+        responses = np.linalg.solve(s * np.eye(len(self.inputs)) + self.modes.decay, self.inputs)
+        return float(np.linalg.norm(self.gain.T @ responses, 2))
 
 
 def solve_projected(
-    problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    """The stabilising P of −aP − Pa − P B Bᵀ P + W = 0, with a = diag(`rates`), B = `inputs`."""
-    _check_modes(problem, rates, inputs, weight)
-    if not inputs.any():
-        return weight / np.add.outer(rates, rates)
-    solution, last = _schur_start(problem, rates, inputs, weight), np.inf
-    for _ in range(80):
-        gain = solution @ inputs
-        defect = weight - np.add.outer(rates, rates) * solution - gain @ gain.T
-        # Reversed, the matrix is graded downward, which the Schur form needs for its small values.
-        form, vectors = scipy.linalg.schur((gain @ inputs.T + np.diag(rates))[::-1, ::-1])
-        if np.diag(form).min() <= 0:
-            break
-        vectors = vectors[::-1]
-        correction = (
-            vectors @ dtrsyl(form, form, vectors.T @ defect @ vectors, tranb="T")[0] @ vectors.T
-        )
-        solution = solution + (correction + correction.T) / 2
-        change = np.linalg.norm(correction @ inputs) / (np.linalg.norm(solution @ inputs) or 1)
-        if change < 1e-13 or last <= change < 1e-7:
-            return solution
-        last = change
+    name: str, modes: RitzModes, inputs: np.ndarray, weight: np.ndarray, unit: float, band: float
+) -> Projected:
+    """Newton–Kleinman from a Schur start. `unit` is a slow rate, and `band` the bandwidth."""
+    size = len(weight)
+    slow = max(1, int(np.searchsorted(modes.rates, _FEELS_FEEDBACK * band)))
+    for count in dict.fromkeys((slow, size)):
+        start = np.zeros((size, size))
+        part = np.s_[:count, :count]
+        if inputs[:count].any() and (modes.rates[0] <= 0 or (weight @ inputs).any()):
+            extra = _START_WEIGHT * unit
+            start[part] = _schur(modes.decay[part], inputs[:count], weight[part], extra, band)
+        if (solution := _newton(modes.decay, inputs, weight, start)) is not None:
+            return Projected(modes, inputs, weight, solution)
     raise ConvergenceError(
-        f"the {problem.name}'s Riccati equation did not converge: "
+        f"the {name}'s Riccati equation did not converge: "
         "it is too close to one with no stabilising solution for double precision"
     )
 
 
-def _check_modes(
-    problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray
-) -> None:
-    rod = problem.rod
-    neutral = 1e-13 * (rod.rate + abs(rod.reaction))
-    full_reach = np.abs(whiten(problem, np.diag(problem.strengths))).max() / np.sqrt(rod.length)
-    full_weight = problem.weight.peak**2 * rod.length if problem.coherent else problem.weight.peak
-    for n in np.flatnonzero(rates <= neutral):
-        if np.abs(inputs[n]).max() <= 1e-10 * full_reach:
-            raise problem.unreachable(int(n), -rates[n] if rates[n] < -neutral else 0.0)
-        if rates[n] >= -neutral and weight[n, n] <= 1e-20 * full_weight:
-            raise problem.unweighted(int(n))
+def _newton(
+    decay: np.ndarray, inputs: np.ndarray, weight: np.ndarray, solution: np.ndarray
+) -> np.ndarray | None:
+    """None if an iterate does not stabilise, or if they do not converge."""
+    last = np.inf
+    for _ in range(_NEWTON_STEPS):
+        gain, flow = solution @ inputs, solution @ decay
+        defect = weight - flow - flow.T - gain @ gain.T
+        # Reversed, the matrix is graded downward, which the Schur form needs for its small values.
+        form, vectors = scipy.linalg.schur((gain @ inputs.T + decay.T)[::-1, ::-1])
+        if np.diag(form).min() <= 0:
+            return None
+        vectors = vectors[::-1]
+        step = vectors @ dtrsyl(form, form, vectors.T @ defect @ vectors, tranb="T")[0] @ vectors.T
+        solution = solution + (step + step.T) / 2
+        change = np.linalg.norm(step @ inputs) / (np.linalg.norm(solution @ inputs) or 1)
+        if change < _CONVERGED or last <= change < _STAGNATED:
+            return solution
+        last = change
+    return None
 
 
-def whiten(problem: Problem, rows: np.ndarray) -> np.ndarray:
-    """L⁻¹ `rows`, where R = L Lᵀ. It turns R into the identity."""
-    return np.linalg.inv(np.linalg.cholesky(problem.penalty)) @ rows
-
-
-def _schur_start(
-    problem: Problem, rates: np.ndarray, inputs: np.ndarray, weight: np.ndarray
+def _schur(
+    decay: np.ndarray, inputs: np.ndarray, weight: np.ndarray, extra: float, band: float
 ) -> np.ndarray:
-    """A stabilising start, from the stable subspace of the slower modes' Hamiltonian."""
-    start = np.zeros_like(weight)
-    if rates[0] > 0 and np.abs(weight @ inputs).max() == 0:
-        return start
-    n = max(1, int(np.searchsorted(rates, 1e3 * knee(problem))))
-    coupling = inputs[:n] @ inputs[:n].T
-    unit = knee(problem) / np.abs(coupling).max()
-    # The added weight keeps a nearly neutral mode's two eigenvalues apart.
-    floor = 1e-8 * problem.rod.rate * np.eye(n)
-    a = np.diag(rates[:n])
-    hamiltonian = np.block([[-a, -unit * coupling], [-weight[:n, :n] / unit - floor, a]])
-    _, vectors, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
-    if stable == n:
-        graph = np.linalg.lstsq(vectors[:n, :n].T, vectors[n:, :n].T, rcond=0)[0]
-        start[:n, :n] = unit * (graph + graph.T) / 2
-    return start
+    """From the stable subspace of the Hamiltonian, with the costate scaled like the state."""
+    size, coupling = len(decay), inputs @ inputs.T
+    scale = band / np.abs(coupling).max()
+    scaled_weight = weight / scale + extra * np.eye(size)
+    hamiltonian = np.block([[-decay, -scale * coupling], [-scaled_weight, decay.T]])
+    try:
+        _, vectors, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
+    except np.linalg.LinAlgError:  # rounding moved an eigenvalue across the axis
+        stable = 0
+    if stable != size:
+        return np.zeros((size, size))
+    graph = np.linalg.lstsq(vectors[:size, :size].T, vectors[size:, :size].T, rcond=0)[0]
+    return scale * (graph + graph.T) / 2

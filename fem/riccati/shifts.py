@@ -2,57 +2,53 @@
 
 import numpy as np
 
-from ...model import ConvergenceError, Problem
-from ..rod.discretisation import Discretisation
+from ...model import ConvergenceError
+from ..system import Scales
 
 _MOST = 1000
+_GRID_STEP = 0.1  # in the logarithm of the rate
+_CLEARANCE = 0.02  # how near a shift may come to a growing mode, relative to its size
 
 
 class Shifts:
-    """Greedy (Leja) shifts. They shrink weight(λ) ∏ |(λ − σ_j)/(λ + σ_j + gap)|² over `rates`.
+    """Greedy (Leja) shifts. They shrink share(λ) ∏ |(λ − σ_j)/(λ + σ_j + gap)|² over `rates`.
 
-    They keep clear of the rates in `avoid`, at which S + σM is singular.
+    They keep clear of the rates in `avoid`, at which σE − A is singular. Each is used up to
+    `repeats` times running.
     """
 
     def __init__(
-        self, rates: np.ndarray, weights: np.ndarray, avoid: np.ndarray, gap: float = 0.0
+        self, rates: np.ndarray, avoid: np.ndarray, repeats: int = 1, gap: float = 0.0
     ) -> None:
-        self._rates, self._errors, self._avoid, self._gap = rates, weights.copy(), avoid, gap
+        self.rates, self._avoid, self._repeats, self._gap = rates, avoid, repeats, gap
+        self._reductions = np.ones(len(rates))
         self.chosen: list[float] = []
 
-    @property
-    def error(self) -> float:
-        return float(self._errors.max())
+    def error(self, shares: np.ndarray) -> float:
+        return float((shares * self._reductions).max())
 
     def clear(self, shift: float) -> float:
-        while (np.abs(self._avoid - shift) < 0.02 * shift).any():
-            shift *= 1.05
+        while (np.abs(self._avoid - shift) < _CLEARANCE * self._repeats * shift).any():
+            shift *= 1 + 2.5 * _CLEARANCE
         return shift
 
-    def extend(self, target: float) -> list[float]:
+    def extend(self, shares: np.ndarray, target: float) -> list[float]:
         """The further shifts that bring the error to `target`."""
         known = len(self.chosen)
-        while self.error > target:
-            if len(self.chosen) == _MOST:
+        while self.error(shares) > target:
+            if len(self.chosen) >= _MOST:
                 raise ConvergenceError(
                     f"the Riccati solver did not converge in {_MOST} shifts: "
                     "the closed loop is barely damped"
                 )
-            shift = float(abs(self._rates[self._errors.argmax()]))
-            shift = self.clear(shift)
-            self._errors *= np.abs((self._rates - shift) / (self._rates + shift + self._gap)) ** 2
-            self.chosen.append(shift)
+            shift = self.clear(float(abs(self.rates[(shares * self._reductions).argmax()])))
+            reduction = np.abs((self.rates - shift) / (self.rates + shift + self._gap)) ** 2
+            self._reductions *= reduction**self._repeats
+            self.chosen += [shift] * self._repeats
         return self.chosen[known:]
 
 
-def rate_grid(discretisation: Discretisation, start: float) -> np.ndarray:
-    """Rates in steps of 10%, from `start` past the top of the mesh's spectrum."""
-    rod, finest = discretisation.case.rod, discretisation.space.layout.widths.min()
-    top = max(12 * rod.diffusivity * discretisation.degree**4 / finest**2, 1e4 * rod.rate)
-    return np.exp(np.arange(np.log(start), np.log(top + 10 * abs(rod.reaction)), 0.1))
-
-
-def knee(problem: Problem) -> float:
-    """The rate above which a mode's share of the gain falls like 1/√rate."""
-    rod = problem.rod
-    return max(problem.bandwidth, rod.rate + abs(rod.reaction), rod.growth_bound)
+def rate_grid(scales: Scales, start: float) -> np.ndarray:
+    """Rates from `start` past the top of the spectrum."""
+    top = max(scales.fastest, 2 * start)
+    return np.exp(np.arange(np.log(start), np.log(top), _GRID_STEP))

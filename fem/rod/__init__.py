@@ -1,1 +1,37 @@
-"""See docs/architecture.md."""
+"""A case's rod on a mesh: its gains, spectra, exports and runs in time, by the general solvers."""
+
+from .capacity import check_capacity
+from .dense import DenseRiccati, dense_rounding
+from .discretisation import Discretisation, prepare
+from .export import export
+from .resolution import suitable_cells
+from .riccati import DiscreteRiccati, solve
+from .spectra import (
+    Spectrum,
+    closed_loop_spectrum,
+    compensated_eigenvalues,
+    coupled_spectrum,
+    hamiltonian_eigenvalues,
+    point_feedback_spectrum,
+)
+from .trajectory import Trajectory, run
+
+__all__ = [
+    "DenseRiccati",
+    "DiscreteRiccati",
+    "Discretisation",
+    "Spectrum",
+    "Trajectory",
+    "check_capacity",
+    "closed_loop_spectrum",
+    "compensated_eigenvalues",
+    "coupled_spectrum",
+    "dense_rounding",
+    "export",
+    "hamiltonian_eigenvalues",
+    "point_feedback_spectrum",
+    "prepare",
+    "run",
+    "solve",
+    "suitable_cells",
+]

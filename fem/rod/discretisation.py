@@ -1,7 +1,7 @@
-"""The rod on one mesh: M z' = −S z, with S = κ · stiffness − c M + the Robin terms."""
+"""A case on one mesh."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,18 @@ from ...model.callables import Pointwise
 from ...model.casefile import CaseLike
 from ...model.results import Gain
 from ...model.values import whole
-from ..line.resolvent import Resolvent
-from ..line.segments import Segments
-from ..line.space import Space, apply
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import MPI
+from ..domains.rod import Layout, RodSystem
+from ..line import LineSystem
+from ..line.forms import compile_forms
+from ..riccati import Equation, Weight
+from ..runtime import MPI, on_every_rank
 from .capacity import check_capacity
-from .layout import Layout, accurate_cells
+from .resolution import accurate_cells
 
-_CHUNK = 768
+
+def prepare(degree: int, comm: MPI.Comm) -> None:
+    """Compile the forms on one rank for all, before groups of ranks each ask for them."""
+    compile_forms(degree, comm)
 
 
 class Discretisation:
@@ -44,103 +47,79 @@ class Discretisation:
         self.degree = degree = whole(degree, "degree", most=limits.DEGREE)
         cells = accurate_cells(case) if cells is None else whole(cells, "cells")
         check_capacity(case, degree, cells, comm)
-        layout = Layout.of(case, cells, aligned)
+        self.layout = layout = Layout.of(case, cells, aligned)
         self.cells, self.width = layout.cells, float(layout.widths.max())
         self.unknowns = layout.cells * degree + 1 - int(np.isinf(case.rod.losses).sum())
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
-        self.space = Space(layout, degree, comm)
-        with self.space.assembling():
-            self.mass = self.space.assemble_mass()
-            self.diffusion = self.space.assemble_stiffness()
-        self.diffusion.data *= case.rod.diffusivity
-        self.segments = Segments(self.space, self.diffusion, self.mass)
-        self.resolvent = Resolvent(case.rod, self.space, self.segments)
-
-    @property
-    def safe_shift(self) -> float:
-        """A σ for which S + σM is positive definite."""
-        return self.case.rod.growth_bound + self.case.rod.rate
-
-    @cached_property
-    def robin(self) -> np.ndarray:
-        """The diagonal that the Robin ends add to S."""
-        diagonal = np.zeros(self.space.size)
-        for end, held, h in zip((0, -1), self.space.holds_ends, self.case.rod.losses, strict=True):
-            if held and np.isfinite(h):
-                diagonal[end] = h
-        return diagonal
+        self.system: RodSystem = LineSystem(case, layout, degree, comm)
 
     @property
     def free(self) -> slice:
         """The unknowns of the whole mesh that no Dirichlet end holds at zero."""
-        left, right = np.isinf(self.case.rod.losses)
-        return slice(int(left), -1 if right else None)
+        return self.system.free
+
+    @property
+    def safe_shift(self) -> float:
+        """A σ for which S + σM is positive definite."""
+        return self.system.scales.safe_shift
 
     def matrices(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """The whole of M and S, without the Dirichlet unknowns, on every rank."""
-        ends = scipy.sparse.dia_array((self.robin[None], [0]), shape=self.mass.shape)
-        stiffness = self.diffusion - self.case.rod.reaction * self.mass + ends
-        return self.whole(self.mass), self.whole(stiffness)
+        return self.whole(self.system.mass), _symmetrised(self.system.whole_stiffness())
 
-    def whole(self, matrix: scipy.sparse.sparray) -> scipy.sparse.csr_array:
+    def whole(self, matrix: Any) -> scipy.sparse.csr_array:
         """The whole of a symmetric matrix, without the Dirichlet unknowns, on every rank."""
-        gathered = self.space.gather(matrix, square=True)[self.free, self.free]
-        # Assembly rounds the two triangles differently, and Riccati solvers refuse that.
-        return (gathered + gathered.T) / 2
+        return _symmetrised(self.system.whole(matrix))
 
     def sources(self, problem: Problem) -> np.ndarray:
         """The loads β_k δ(x − ξ_k): the rows of Bᵀ, or of C."""
-        return problem.strengths[:, None] * self.space.point_matrix(problem.positions).toarray()
+        return self.system.sources(problem)
 
     def load(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
         if (constant := getattr(function, "constant", None)) is not None:
-            return constant * self.segments.volumes
-        return self.space.assemble_load(self._pointwise(function, "function"))
+            return constant * self.system.volumes
+        return self.system.loads([self._pointwise(function, "function")])[0]
 
     def loads(self, functions: Gain, rows: int | None = None) -> np.ndarray:
         """The load of each of the `rows` of `functions`(x)."""
         if rows is None:
-            rows = on_every_rank(self.space.comm, lambda: len(functions(np.zeros(1))))
+            rows = on_every_rank(self.system.comm, lambda: len(functions(np.zeros(1))))
         gain = self._pointwise(functions, "gain", rows)
+        return self.system.loads([partial(_row, gain, k) for k in range(rows)])
 
-        def row(k: int) -> np.ndarray:
-            return self.space.assemble_load(lambda x: gain(x)[k])
+    def equation(self, problem: Problem) -> Equation:
+        """`problem` on this mesh. The rod is symmetric, so the filter's needs no transpose."""
+        if problem.rod != self.case.rod:
+            raise InputError("the problem and the discretisation are for different rods")
+        system, rod, no_rows = self.system, problem.rod, np.zeros((0, self.system.size))
+        if problem.coherent:
+            weight = Weight(self.load(problem.weight)[None])
+        elif problem.uniform:
+            weight = Weight(no_rows, problem.weight.peak)
+        else:
+            matrix = system.weighted_mass(problem.weight)
+            weight = Weight(no_rows, sparse=partial(system.times, matrix))
+        band = max(problem.bandwidth, rod.rate + abs(rod.reaction), rod.growth_bound)
+        return Equation(problem.name, system, self.sources(problem), problem.penalty, weight, band)
 
-        with self.space.assembling():
-            return np.array([row(k) for k in range(rows)])
+    def whole_weight(self, problem: Problem) -> Any:
+        """All of W, sparse; or if it is coherent, its factor as a dense column."""
+        if problem.coherent:
+            return self.system.whole_loads(self.load(problem.weight)[None]).T
+        if problem.uniform:
+            return problem.weight.peak * self.whole(self.system.mass)
+        return self.whole(self.system.weighted_mass(problem.weight))
 
     def _pointwise(self, function: Gain, key: str, rows: int | None = None) -> Pointwise:
         length = self.case.rod.length
-        return on_every_rank(self.space.comm, lambda: Pointwise(function, length, key, rows))
+        return on_every_rank(self.system.comm, lambda: Pointwise(function, length, key, rows))
 
-    def stiffness_times(self, functions: np.ndarray) -> np.ndarray:
-        """S z. Differences are taken first, since the entries of S are large and nearly cancel."""
-        loads = self.robin * functions - self.case.rod.reaction * apply(self.mass, functions)
-        for k, (band, _) in enumerate(self._bands, start=1):
-            flux = band * (functions[..., k:] - functions[..., :-k])
-            loads[..., :-k] += flux
-            loads[..., k:] -= flux
-        return loads
 
-    def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The inner products in S + `safe_shift` · M and in M, again from differences."""
-        energy, mass = totals = np.zeros((2, len(functions), len(functions)))
-        # Chunks keep the temporaries in the cache.
-        for start in range(0, self.space.size, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            mass += (functions[:, part] * self.segments.volumes[part]) @ functions[:, part].T
-            for k, bands in enumerate(self._bands, start=1):
-                steps = functions[:, k:][:, part] - functions[:, :-k][:, part]
-                for total, band in zip(totals, bands, strict=True):
-                    total -= (steps * band[part]) @ steps.T
-        (ends,) = np.nonzero(self.robin)
-        energy += (functions[:, ends] * self.robin[ends]) @ functions[:, ends].T
-        energy += (self.safe_shift - self.case.rod.reaction) * mass
-        energy, mass = self.space.sum(totals)
-        return energy, mass
+def _row(gain: Gain, k: int, x: np.ndarray) -> np.ndarray:
+    return gain(x)[k]
 
-    @cached_property
-    def _bands(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        offsets = range(1, self.degree + 1)
-        return [(self.diffusion.diagonal(k), self.mass.diagonal(k)) for k in offsets]
+
+def _symmetrised(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Assembly rounds the two triangles differently, and other Riccati solvers refuse that."""
+    return (matrix + matrix.T) / 2

@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse
 
 from ...model.results import FORMAT
-from ..riccati.weight import Weight
 from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
 
@@ -22,34 +21,28 @@ CONVENTIONS = (
 
 def export(discretisation: Discretisation) -> dict[str, Any]:
     """The matrices and gains that `CONVENTIONS` describes, on every rank. Large ones are sparse."""
-    case, space, free = discretisation.case, discretisation.space, discretisation.free
-
-    def whole(functions: np.ndarray) -> np.ndarray:
-        owned = functions if space.holds_ends[1] else functions[..., :-1]
-        return np.concatenate(space.comm.allgather(owned), axis=-1)[..., free]
-
+    case, system = discretisation.case, discretisation.system
     mass, stiffness = discretisation.matrices()
     size, nothing = discretisation.unknowns, np.zeros((0, 0))
     data: dict[str, Any] = {
         "format": FORMAT,
         "conventions": CONVENTIONS,
-        "x": whole(space.x),
+        "x": system.whole_functions(system.x),
         "E": mass,
         "A": -stiffness,
-        "Q": discretisation.whole(space.assemble_weighted(case.state_weight)),
+        "Q": discretisation.whole(system.weighted_mass(case.state_weight)),
         "B": np.zeros((size, 0)),
         "C": np.zeros((0, size)),
         "R": nothing,
     }
     for problem in case.problems:
-        sources = space.gather(discretisation.sources(problem))[:, free].toarray()
-        gain = whole(DiscreteRiccati(discretisation, problem).nodal_gain)
+        sources = system.whole_loads(discretisation.sources(problem))
+        gain = system.whole_functions(DiscreteRiccati(discretisation, problem).nodal_gain)
         if problem.name == "regulator":
             data.update(B=sources.T, R=problem.penalty, K=gain @ mass, K_nodal=gain)
         else:
-            weight = Weight(discretisation, problem).gather()
             data.update(C=sources, V=problem.penalty, L=gain.T)
-            data.update({"G": weight.toarray()} if problem.coherent else {"W": weight})
+            data["G" if problem.coherent else "W"] = discretisation.whole_weight(problem)
     return {
         key: scipy.sparse.csc_matrix(value) if scipy.sparse.issparse(value) else value
         for key, value in data.items()

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...model.profile import Profile
-from ..line.space import apply
-from ..riccati.weight import Weight
-from ..runtime.threads import single_threaded
-from ..spectrum.loop import closed_loop, coupled_loop
-from ..stepping.midpoint import integrate
+from ..domains.rod import apply
+from ..runtime import single_threaded
+from ..spectrum import coupled_loop
+from ..stepping import integrate
 from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
+from .spectra import closed_loop
 
 _PICTURE_POINTS = 129
+_INSTANT = 1e17  # times the fastest rate: at this shift, σ (σE − A)⁻¹ is E⁻¹ to rounding
+_STEP_GROWTH = 0.1  # in the logarithm of the step
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +49,20 @@ def run(
 ) -> Trajectory:
     """Start from z = `initial` and ẑ = 0, on one rank. With a `seed`, the noises are on."""
     (mesh,) = {riccati.discretisation for riccati in (regulator, estimator) if riccati}
-    rod, control = mesh.case.rod, regulator.loads if regulator else None
+    system, rod = mesh.system, mesh.case.rod
+    control = regulator.loads if regulator else None
     if estimator:
-        loop = coupled_loop(mesh, control, estimator.loads)
+        loop = coupled_loop(system, control, estimator.loads)
     else:
         loop = closed_loop(mesh, mesh.case.regulator, np.asarray(control))
     fastest = 12 * rod.diffusivity * mesh.degree**4 / mesh.width**2
     start = np.zeros(loop.shape)
-    start[0] = 1e17 * fastest * mesh.resolvent.solve(1e17 * fastest, mesh.load(initial))  # M⁻¹
+    start[0] = _INSTANT * fastest * system.solve(_INSTANT * fastest, mesh.load(initial))
     sizes = _graded(duration, steps, 1 / fastest)
 
     x = np.linspace(0, rod.length, _PICTURE_POINTS)
-    sampler = mesh.space.point_matrix(x)
-    weight = Weight(mesh, regulator.problem) if regulator else None
+    sampler = system.point_loads(x)
+    weight = regulator.solution.equation.weight if regulator else None
     pictures, readings, squares, heat, last = [], [], [], [], start
 
     def observe(state: np.ndarray) -> None:
@@ -67,8 +70,8 @@ def run(
         middle, error, last = (last[:1] + state[:1]) / 2, state[0] - state[-1], state
         pictures.append(apply(sampler, state))
         readings.append(loop.read(state[None])[0])
-        squares.append(error @ (mesh.mass @ error))
-        heat.append(np.vdot(middle, weight.times(middle)) if weight else 0.0)
+        squares.append(error @ system.mass_times(error))
+        heat.append(np.vdot(middle, weight.times(system, middle)) if weight else 0.0)
 
     forcing = (lambda _: 0.0) if seed is None else _noise(mesh, estimator, seed)
     integrate(loop, start, sizes, forcing, observe)
@@ -82,7 +85,7 @@ def run(
         extras = {
             "controls": controls,
             "cost": float(sizes @ (heat[1:] + effort)),
-            "cost_to_go": regulator.cost_of_load(mesh.mass @ last[0]),
+            "cost_to_go": regulator.cost_of_load(system.mass_times(last[0])),
         }
     if estimator:
         extras |= {"error": frames[:, 0] - frames[:, 1], "squared_error": np.array(squares)}
@@ -92,7 +95,7 @@ def run(
 def _graded(duration: float, steps: int, first: float) -> np.ndarray:
     """Steps that grow from `first`: the midpoint rule damps a mode only with steps of its scale."""
     step = duration / steps
-    ramp = step * np.exp(np.arange(np.log(min(first / step, 0.1)), 0, 0.1))
+    ramp = step * np.exp(np.arange(np.log(min(first / step, 0.1)), 0, _STEP_GROWTH))
     return np.append(ramp, np.full(steps, (duration - ramp.sum()) / steps))
 
 
@@ -107,10 +110,11 @@ def _noise(
     else:
         # Independent point sources at Gauss points have the covariance ∫ b² u v dx.
         t, weights = np.polynomial.legendre.leggauss(mesh.degree + 2)
-        halves = np.diff(mesh.space.nodes)[:, None] / 2
-        x = (mesh.space.nodes[:-1, None] + halves * (1 + t)).ravel()
+        nodes = mesh.layout.nodes(np.arange(mesh.cells + 1))
+        halves = np.diff(nodes)[:, None] / 2
+        x = (nodes[:-1, None] + halves * (1 + t)).ravel()
         sizes = strength(x) * np.sqrt(halves * weights).ravel()
-        shapes = mesh.space.point_matrix(x).T.multiply(sizes).tocsr()
+        shapes = mesh.system.point_loads(x).T.multiply(sizes).tocsr()
     channels = [shapes]
     if estimator:
         channels.append(estimator.loads.T * [sensor.noise for sensor in case.sensors])

@@ -1,25 +1,26 @@
-"""Copies of the rod joined by feedback of low rank, which is never formed as a matrix."""
+"""Copies of a system joined by feedback of low rank, which is never formed as a matrix."""
 
 import numpy as np
 
-from ...model import Problem
-from ..rod.discretisation import Discretisation
+from ..system import System
 
 _ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
 
 
 class Loop:
-    """M z' = −S z + Σ_k inputs[k] ⟨outputs[k], z⟩.
+    """E z′ = A z + Σ_k inputs[k] ⟨outputs[k], z⟩.
 
-    `inputs` and `outputs` are loads, indexed [k, copy, unknown]; a state is [copy, unknown].
+    `inputs` and `outputs` are loads, indexed [k, copy, entry]; a state is [copy, entry].
     """
 
-    def __init__(
-        self, discretisation: Discretisation, inputs: np.ndarray, outputs: np.ndarray
-    ) -> None:
-        self.discretisation, self.inputs, self.outputs = discretisation, inputs, outputs
+    def __init__(self, system: System, inputs: np.ndarray, outputs: np.ndarray) -> None:
+        self.system, self.inputs, self.outputs = system, inputs, outputs
         self.shape = inputs.shape[1:]
         self.shift = np.nan
+
+    @property
+    def unknowns(self) -> int:
+        return self.shape[0] * self.system.unknowns
 
     def factor(self, shift: float) -> None:
         if shift != self.shift:
@@ -28,48 +29,53 @@ class Loop:
             self._capacitance = np.eye(len(self.inputs)) - self.read(self._responses).T
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
-        """(σM + S − feedback)⁻¹ on a stack of loads, by the Woodbury identity."""
+        """(σE − A − feedback)⁻¹ on a stack of loads, by the Woodbury identity."""
         states = self._solve_open(loads)
         if len(self.inputs):
             strengths = np.linalg.solve(self._capacitance, self.read(states).T).T
-            states += np.tensordot(strengths, self._responses, 1)
+            states += (strengths @ _flat(self._responses)).reshape(states.shape)
         return states
+
+    def invert(self, states: np.ndarray) -> np.ndarray:
+        """The shifted and inverted loop, whose eigenvalues are 1/(σ − λ)."""
+        return self.solve(self.system.mass_times(states))
 
     def read(self, states: np.ndarray) -> np.ndarray:
         """Entry [i, k] is ⟨outputs[k], states[i]⟩."""
-        return self.discretisation.space.sum(np.tensordot(states, self.outputs, ([1, 2], [1, 2])))
+        return self.system.pair(_flat(states), _flat(self.outputs))
+
+    def random_state(self, modes: int) -> np.ndarray:
+        return self.system.random_functions(self.shape[0], modes)
 
     def _solve_open(self, loads: np.ndarray) -> np.ndarray:
-        return self.discretisation.resolvent.solve(self.shift, loads)
+        return self.system.solve(self.shift, loads)
 
 
-def open_loop(discretisation: Discretisation) -> Loop:
-    nothing = np.zeros((0, 1, discretisation.space.size))
-    return Loop(discretisation, nothing, nothing)
+def _flat(stack: np.ndarray) -> np.ndarray:
+    return stack.reshape(len(stack), stack.shape[1] * stack.shape[2])
 
 
-def closed_loop(discretisation: Discretisation, problem: Problem, gain: np.ndarray) -> Loop:
-    """The rod under state feedback, or the filter's error, for a `gain` given as loads."""
-    points, gain = discretisation.sources(problem)[:, None], gain[:, None]
-    if problem.name == "regulator":
-        return Loop(discretisation, points, gain)
-    return Loop(discretisation, -gain, points)
+def open_loop(system: System) -> Loop:
+    nothing = np.zeros((0, 1, system.size))
+    return Loop(system, nothing, nothing)
 
 
-def coupled_loop(
-    discretisation: Discretisation, control: np.ndarray | None, correction: np.ndarray
-) -> Loop:
-    """Rod and compensator in (z, ẑ), for K and L as loads. Its first outputs are the controls."""
-    case = discretisation.case
+def state_feedback(system: System, inputs: np.ndarray, outputs: np.ndarray) -> Loop:
+    """A + Σ_k inputs[k] outputs[k]ᵀ, for rows of loads."""
+    return Loop(system, inputs[:, None], outputs[:, None])
 
-    def on(loads: np.ndarray, rod: int, estimate: int) -> np.ndarray:
-        return np.stack([rod * loads, estimate * loads], axis=1)
 
-    inputs, outputs = on(correction, 0, 1), on(discretisation.sources(case.filter), 1, -1)
+def coupled_loop(system: System, control: np.ndarray | None, correction: np.ndarray) -> Loop:
+    """Plant and compensator in (z, ẑ), for K and E L as loads. Its first outputs are u."""
+
+    def on(loads: np.ndarray, plant: int, estimate: int) -> np.ndarray:
+        return np.stack([plant * loads, estimate * loads], axis=1)
+
+    inputs, outputs = on(correction, 0, 1), on(system.outputs, 1, -1)
     if control is not None:
-        inputs = np.concatenate([on(discretisation.sources(case.regulator), 1, 1), inputs])
+        inputs = np.concatenate([on(system.inputs, 1, 1), inputs])
         outputs = np.concatenate([on(control, 0, 1), outputs])
-    return Loop(discretisation, inputs, outputs)
+    return Loop(system, inputs, outputs)
 
 
 def in_error_coordinates(coupled: Loop) -> Loop:
@@ -80,4 +86,4 @@ def in_error_coordinates(coupled: Loop) -> Loop:
     """
     forward = np.array([[1, 0], [_ERROR_SCALE, -_ERROR_SCALE]])
     back = np.array([[1, 0], [1, -1 / _ERROR_SCALE]])
-    return Loop(coupled.discretisation, forward @ coupled.inputs, back.T @ coupled.outputs)
+    return Loop(coupled.system, forward @ coupled.inputs, back.T @ coupled.outputs)

@@ -1,125 +1,193 @@
-"""The slowest eigenvalues and eigenfunctions of closed loops."""
+"""The slowest modes of a loop, by shift-and-invert Arnoldi with none missed."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+import scipy.linalg
 
-from ...model import InputError, Problem, limits
-from ...model.results import Gain, slowest_first
+from ...model import InputError, limits
+from ...model.results import slowest_first
 from ...model.values import whole
-from ..rod.discretisation import Discretisation
-from ..runtime.threads import single_threaded
-from .eigensolver import invert, nearest, polish
-from .loop import Loop, closed_loop, coupled_loop
+from ..runtime import single_threaded
+from .eigensolver import attempt, dominant
+from .loop import Loop
+
+# Krylov spaces: the least for a search, one for a glance at what is left, one for a single mode.
+_LEAST_WIDTH, _GLANCE_WIDTH, _SINGLE_WIDTH = 16, 6, 20
+_GLANCE_TOLERANCE = 0.1
+_REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
+_SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
+# The search covers a strip this much taller than the largest imaginary part that it has seen.
+_STRIP = 1.5
+# With so few unknowns, every eigenvalue costs less than a search for those far from the real axis.
+FEW_UNKNOWNS = 200
+# The first look for modes beyond a line takes this many restarts, and a closer one the second.
+_LOOKS = (2, 200)
+_SAME_EIGENVALUE = 1e-6
 
 
-class Spectrum:
-    """The slowest `eigenvalues` of a loop, slowest first, and their eigenfunctions."""
+@dataclass(frozen=True, eq=False)
+class LoopModes:
+    """The slowest `eigenvalues` of `loop`, slowest first. Orthonormal `states` span their modes."""
 
-    def __init__(self, loop: Loop, eigenvalues: np.ndarray, states: np.ndarray) -> None:
-        self._loop, self.eigenvalues, self._states = loop, eigenvalues, states
+    loop: Loop
+    eigenvalues: np.ndarray
+    states: np.ndarray
 
-    def transfer(self, loop: Loop) -> "Spectrum | None":
-        """The same modes of `loop`, on a finer mesh. None if they do not all carry over.
-
-        This spectrum must be whole on each rank. Starting from it saves most of the search.
-        """
-        shift, coarse = self._loop.shift, self._loop.discretisation.space
-        last = np.abs(shift - self.eigenvalues).max()
-        count = int((np.abs(shift - self._modes()[0]) <= last * (1 + 1e-8)).sum())
-        mixture = np.random.default_rng(0).uniform(1, 2, count) @ self._states[:count, 0]
-        start = np.interp(loop.discretisation.space.x, coarse.x, mixture)
-        found, states = polish(loop, shift, count, start[None])
-        values = slowest_first(found)[: len(self.eigenvalues)]
-        agrees = np.abs(values - self.eigenvalues) < 1e-4 * np.abs(shift - values)
-        return Spectrum(loop, values, states) if agrees.all() else None
-
-    @single_threaded
-    def eigenfunctions(self, x: ArrayLike) -> np.ndarray:
-        """Entry [i, j] is eigenfunction i at x[j], scaled so that its largest entry is 1.
-
-        For the coupled system, entry [i, 0, j] is z and entry [i, 1, j] is ẑ.
-        """
-        loop, states = self._loop, self._states
-        space, x = loop.discretisation.space, loop.discretisation.case.rod.positions(x)
-        candidates, mixtures = self._modes()
-        unused, modes = list(range(len(candidates))), []
+    def vectors(self) -> np.ndarray:
+        """Row i holds the coefficients of eigenvector i in `states`."""
+        candidates, vectors = ritz_pairs(self.loop, self.states)
+        unused, chosen = list(range(len(candidates))), []
         for value in self.eigenvalues:
-            unused.remove(match := min(unused, key=lambda i: abs(candidates[i] - value)))
-            modes.append(mixtures[:, match])
-        values = np.tensordot(np.array(modes), space.evaluate(states, x), 1)
-        for mode in values:
-            mode /= mode.flat[np.abs(mode).argmax()] or 1
-        return values[:, 0] if loop.shape[0] == 1 else values
-
-    def _modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every eigenvalue that the states span, and the mixture of states for each."""
-        loop, states = self._loop, self._states
-        images = np.tensordot(states, invert(loop, states), ([1, 2], [1, 2]))
-        inverted, mixtures = np.linalg.eig(loop.discretisation.space.sum(images))
-        with np.errstate(all="ignore"):
-            return loop.shift - 1 / inverted, mixtures
+            match = min(unused, key=lambda i: abs(candidates[i] - value))
+            unused.remove(match)
+            chosen.append(vectors[:, match])
+        return np.array(chosen)
 
 
 @single_threaded
-def search(loop: Loop, count: int, *, real: bool = False, mirror: float | None = None) -> Spectrum:
-    """The `count` slowest modes. Unless they are known to be `real`, the search widens to take in
-    complex pairs that are slow and yet far from the shift.
+def slowest(
+    loop: Loop,
+    count: int,
+    *,
+    real: bool = False,
+    mirror: float | None = None,
+    hints: np.ndarray | tuple[()] = (),
+) -> LoopModes:
+    """The `count` modes furthest to the right. Unless they are known to be `real`, the search
+    widens to take in complex pairs that are slow and yet far from the shift. `hints` are estimates
+    of eigenvalues that may lie further out still.
 
     A Hamiltonian's eigenvalues come as ±λ: give its shift as `mirror` to keep the stable half.
     """
     count = whole(count, "count", most=limits.EIGENVALUES)
-    shift = loop.discretisation.safe_shift if mirror is None else mirror
-    total = loop.shape[0] * loop.discretisation.unknowns
+    shift = loop.system.scales.safe_shift if mirror is None else mirror
     wanted = count if real and mirror is None else 2 * count + 4
+    if not loop.system.symmetric and loop.unknowns <= FEW_UNKNOWNS:
+        wanted = loop.unknowns
     while True:
         found, states = nearest(loop, shift, wanted)
         values = slowest_first(found if mirror is None else found[found.real < 0])
+        complete = wanted >= loop.unknowns
         if len(values) >= count:
-            reach = np.hypot(shift - values[count - 1].real, 1.5 * np.abs(found.imag).max())
-            if real or wanted >= total or np.abs(shift - found).max() >= reach:
-                return Spectrum(loop, (values.real + 0j if real else values)[:count], states)
-        elif wanted >= total:
+            corner = np.hypot(shift - values[count - 1].real, _STRIP * np.abs(found.imag).max())
+            if real or complete or np.abs(shift - found).max() >= corner:
+                break
+        elif complete:
             raise InputError(
                 f"count: this mesh has only {len(values)} eigenvalues, not {count}; "
                 "use more cells or ask for fewer"
             )
         wanted *= 2
+    if not (real or complete):
+        radius = np.abs(shift - found).max()
+        values, states = _follow(loop, values, states, count, np.asarray(hints), radius)
+    return LoopModes(loop, (values.real + 0j if real else values)[:count], states)
 
 
-def closed_loop_spectrum(
-    discretisation: Discretisation, problem: Problem, gain: Gain, count: int = 6
-) -> Spectrum:
-    """The spectrum of the regulated rod, or of the filter's error, under any `gain`."""
-    loads = gain_loads(discretisation, problem, gain)
-    return search(closed_loop(discretisation, problem, loads), count)
+def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` or more eigenvalues nearest to `shift`, and states that span their modes.
+
+    One Krylov space holds one copy of a repeated eigenvalue. So the search starts afresh on what
+    is left, until that has nothing nearer.
+    """
+    loop.factor(shift)
+    wanted = min(count, loop.unknowns)
+    first = dominant(loop, wanted, loop.random_state(wanted), max(2 * wanted + 7, _LEAST_WIDTH))
+    inverted, states = first.values, first.states
+    while len(inverted) < loop.unknowns:
+        last = np.sort(np.abs(inverted))[-count]
+        start = loop.random_state(len(states) + 1)
+        glance = dominant(loop, 1, start, _GLANCE_WIDTH, states, _GLANCE_TOLERANCE)
+        if np.abs(glance.values).max() < (1 - _GLANCE_TOLERANCE) * last:
+            break
+        more = dominant(loop, 1, start, _SINGLE_WIDTH, states)
+        if np.abs(more.values).max() <= last:
+            break
+        inverted, states = np.append(inverted, more.values), np.concatenate([states, more.states])
+    finite = inverted[np.argsort(-np.abs(inverted), kind="stable")[: loop.unknowns]]
+    return shift - 1 / finite, states
 
 
-def coupled_spectrum(
-    discretisation: Discretisation, regulator_gain: Gain, filter_gain: Gain, count: int = 6
-) -> Spectrum:
-    """The spectrum of rod and compensator in (z, ẑ), which does not assume separation."""
-    case = discretisation.case
-    regulator = gain_loads(discretisation, case.regulator, regulator_gain)
-    estimator = gain_loads(discretisation, case.filter, filter_gain)
-    return search(coupled_loop(discretisation, regulator, estimator), count)
+def refine(
+    loop: Loop, coarse: LoopModes, carry_over: Callable[[np.ndarray], np.ndarray]
+) -> LoopModes | None:
+    """The same modes as a `coarse` model's, whose functions `carry_over` maps to this one's.
+
+    Starting from them saves most of the search. The result is None if they do not all persist.
+    """
+    shift = coarse.loop.shift
+    radius = np.abs(shift - coarse.eigenvalues).max() * (1 + _SAME_EIGENVALUE)
+    count = int((np.abs(shift - ritz_pairs(coarse.loop, coarse.states)[0]) <= radius).sum())
+    blend = np.random.default_rng(0).uniform(1, 2, count) @ coarse.states[:count, 0]
+    start = carry_over(blend)[None]
+    loop.factor(shift)
+    run = dominant(loop, count, start, count + 3, tolerance=_REFINING_TOLERANCE)
+    values = slowest_first(shift - 1 / run.values)[: len(coarse.eigenvalues)]
+    agrees = np.abs(values - coarse.eigenvalues) < _SAME_MODE * np.abs(shift - values)
+    return LoopModes(loop, values, run.states) if agrees.all() else None
 
 
-def point_feedback_spectrum(
-    discretisation: Discretisation, positions: np.ndarray, strengths: np.ndarray, count: int
-) -> Spectrum:
-    """The spectrum of the rod with the heat sinks −strength · δ(x − position) z."""
-    points = discretisation.space.point_matrix(positions).toarray()[:, None]
-    return search(
-        Loop(discretisation, -strengths[:, None, None] * points, points), count, real=True
-    )
+def beyond(
+    loop: Loop, shift: float, line: float, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Modes of about the size of `shift` with Re λ > `line`, other than those of `known` states.
+
+    A Cayley transform makes them the largest, however far from the real axis they are. It returns
+    their eigenvalues, `known` with their states added, and estimates of other eigenvalues.
+    """
+    loop.factor(shift)
+    centre = 1 / (2 * (shift - line))
+    values, wanted, restarts = np.empty(0, dtype=complex), 1, _LOOKS[0]
+    while len(known) + wanted < loop.unknowns:
+        start, width = loop.random_state(len(known) + 1), _SINGLE_WIDTH + 2 * wanted
+        run = attempt(loop, wanted, start, width, known, centre=centre, restarts=restarts)
+        with np.errstate(all="ignore"):
+            estimates = shift - 1 / run.estimates
+        if ((new := shift - 1 / run.values).real > line).any():
+            values, known = np.append(values, new), np.concatenate([known, run.states])
+            wanted, restarts = 1, _LOOKS[0]
+        elif restarts == _LOOKS[0] and (outside := int((estimates.real > line).sum())):
+            wanted, restarts = outside, _LOOKS[1]
+        else:
+            return values, known, estimates[np.isfinite(estimates)]
+    return values, known, np.empty(0, dtype=complex)
 
 
-def gain_loads(discretisation: Discretisation, problem: Problem, gain: Gain) -> np.ndarray:
-    """∫ gain_k v dx for each k."""
-    # A gain that was solved on this very mesh needs no quadrature.
-    owner: Any = getattr(gain, "__self__", None)
-    if getattr(owner, "discretisation", None) is discretisation and owner.problem is problem:
-        return owner.loads
-    return discretisation.loads(gain, len(problem.positions))
+def ritz_pairs(loop: Loop, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every eigenvalue that orthonormal `states` span, and their eigenvectors as columns."""
+    inverted, vectors = np.linalg.eig(_projected(loop, states))
+    with np.errstate(all="ignore"):
+        return loop.shift - 1 / inverted, vectors
+
+
+def right_of(loop: Loop, states: np.ndarray, line: float) -> np.ndarray:
+    """Of the modes that orthonormal `states` span, states for those with Re λ > `line`."""
+
+    def wanted(real: float, imaginary: float) -> bool:
+        return bool(real or imaginary) and (loop.shift - 1 / complex(real, imaginary)).real > line
+
+    _, vectors, count = scipy.linalg.schur(_projected(loop, states), sort=wanted)
+    return np.tensordot(vectors[:, :count].T, states, 1)
+
+
+def _projected(loop: Loop, states: np.ndarray) -> np.ndarray:
+    images = np.tensordot(states, loop.invert(states), ([1, 2], [1, 2]))
+    return loop.system.sum(images)
+
+
+def _follow(
+    loop: Loop, values: np.ndarray, states: np.ndarray, count: int, hints: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the modes that `hints` outside the `radius` searched point to, if they are slow."""
+    shift = loop.shift
+    pending = hints[np.abs(hints - shift) > radius * (1 + _SAME_EIGENVALUE)]
+    while len(pending := pending[pending.real > values[count - 1].real]):
+        line, size = values[count - 1].real, abs(pending[0])
+        more, states, _ = beyond(loop, shift + max(size, line), line, states)
+        values = slowest_first(np.append(values, more))
+        # One shift serves all sizes within a factor of three.
+        pending = pending[np.abs(np.log(np.abs(pending) / size)) > 1]
+    loop.factor(shift)
+    return values, states

@@ -1,1 +1,5 @@
-"""See docs/architecture.md."""
+"""Loops in time. It knows only a `System`."""
+
+from .midpoint import integrate
+
+__all__ = ["integrate"]

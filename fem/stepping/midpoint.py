@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...model import ConvergenceError
-from ..line.space import apply
-from ..runtime.options import PREFIX, TIME_STEPPER, options_note
-from ..runtime.stack import PETSc, plain_errors
-from ..spectrum.loop import Loop
+from ..runtime import PREFIX, TIME_STEPPER, PETSc, options_note, plain_errors
+from ..spectrum import Loop
 
 
 class _Solver:
@@ -35,13 +33,13 @@ def integrate(
     observe: Callable[[np.ndarray], None],
 ) -> None:
     """Take `steps`, on one rank. `forcing(dt)` is a step's load, and `observe` sees each state."""
-    discretisation, size = loop.discretisation, initial.size
+    system, size = loop.system, initial.size
     inputs, outputs = (loads.reshape(-1, size) for loads in (loop.inputs, loop.outputs))
     load: np.ndarray | float = 0.0
 
     def residual(_ts: Any, _t: float, state: Any, rate: Any, result: Any) -> None:
         z, change = state.array_r.reshape(loop.shape), rate.array_r.reshape(loop.shape)
-        balance = apply(discretisation.mass, change) + discretisation.stiffness_times(z) - load
+        balance = system.mass_times(change) - system.operator_times(z) - load
         result.array_w[:] = balance.ravel() - (outputs @ z.ravel()) @ inputs
 
     def jacobian(_ts: Any, _t: float, _state: Any, _rate: Any, shift: float, *_: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...model import Case
+from ....model import Case
 
 # As fractions of the length. Closer points share a node, and a short stretch stops being
 # halved at the second, where differences across a cell would be mostly rounding.
@@ -48,23 +48,6 @@ class Layout:
         """The cells of `rank`: one stretch of rod. Surplus ranks come last and hold none."""
         busy = min(ranks, self.cells)
         return range(*(min(r, busy) * self.cells // busy for r in (rank, rank + 1)))
-
-
-def suitable_cells(case: Case, count: int = 6) -> int:
-    """A power of two that gives about three cells to a radian of the finest feature."""
-    wavenumber = max(np.pi * max(count, 6), *(problem.wavenumber for problem in case.problems))
-    return int(2 ** np.ceil(np.log2(3 * wavenumber)))
-
-
-def accurate_cells(case: Case, count: int = 6) -> int:
-    """Enough for six digits of the gain at degree 4.
-
-    Where a local weight varies, the gain's largest error falls only like h², at any degree.
-    """
-    cells = suitable_cells(case, count)
-    if all(problem.uniform or problem.coherent for problem in case.problems):
-        return 2 * cells if any(problem.weight.steepness for problem in case.problems) else cells
-    return max(4 * cells, min(16 * cells, 8192))
 
 
 def _counts(spans: np.ndarray, cells: int) -> np.ndarray:

@@ -1,0 +1,105 @@
+"""Integrals over time along the closed loop, by the alternating direction implicit (ADI) method.
+
+A sweep forward follows the loop from some loads, with one solve for each shift. What is gathered
+along the way adds up to the integral, with an error of ∏ |(λ − σ_j)/(λ + σ_j)|² at the rate λ.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..spectrum import Loop
+from .equation import Equation
+from .krylov import KrylovSpace
+from .projected import Projected
+from .shifts import Shifts, rate_grid
+
+# Real shifts barely damp a mode that oscillates much faster than it decays. The projection holds
+# such modes, so the shifts treat them as if they had this ratio of imaginary to real part.
+_MOST_OSCILLATION = 5.0
+_LOWEST_RATE = 1 / 75  # of `Scales.few_modes`: slower modes are among the projection's own
+
+
+def sweep_shifts(
+    equation: Equation, small: Projected, bandwidth: float, target: float, *, exact_poles: bool
+) -> tuple[list[float], float]:
+    """Shifts for the closed loop, largest first, and the bound on the error that they leave.
+
+    With `exact_poles`, no oscillating mode is spared.
+    """
+    system, closed = equation.system, small.closed_rates
+    if not exact_poles:
+        closed = np.maximum(closed.real, np.abs(closed.imag) / _MOST_OSCILLATION) + 1j * closed.imag
+    rates = np.append(closed, rate_grid(system.scales, _LOWEST_RATE * system.scales.few_modes))
+    shares = np.minimum(1, bandwidth / np.abs(rates)) ** (0.5 if exact_poles else 1)
+    growing = -small.modes.rates[small.modes.rates < 0]
+    avoid = np.append(growing, system.marginal_modes().eigenvalues) if len(growing) else growing
+    shifts = Shifts(rates, avoid, system.solves_per_shift)
+    chosen = sorted(shifts.extend(shares, target), reverse=True)
+    return chosen, shifts.error(shares)
+
+
+def corrected_gain(
+    equation: Equation, space: KrylovSpace, small: Projected, shifts: list[float]
+) -> np.ndarray:
+    """(X B)ᵀ after one Newton step on the whole mesh, for any weight.
+
+    The space V holds the impulse responses, but not all of the costate. The rest is Δ b, where
+
+        Aᵀ Δ + E Δ A_r + 𝓡 V = 0
+
+    for the projected closed loop A_r and the Riccati residual 𝓡 V = Aᵀ V P + E V P A_r + W V. The
+    sweep forward runs in the small model, so only the sweep back needs solves.
+    """
+    system = equation.system
+    loads, responses = small.inputs, []
+    for shift in shifts:
+        responses.append(small.response(shift, loads))
+        loads = loads - 2 * shift * responses[-1]
+
+    # Δ b is `outside` − V `inside`. Moving Aᵀ V P into the second spares a product that cancels.
+    outside = np.zeros((len(equation.sources), system.size))
+    inside = np.zeros_like(small.inputs)
+    deflate = _deflation(equation, space, small)
+    for shift, response in zip(reversed(shifts), reversed(responses), strict=True):
+        costate = small.solution @ response
+        drive = shift * costate + small.solution @ (small.closed @ response) + inside
+        state, driven = np.split(space.lift(small, np.hstack([response, drive])), 2)
+        driven -= outside
+        right_side = equation.weight.times(system, state)
+        right_side += system.mass_times(driven)
+        outside += 2 * shift * system.transposed.solve(shift, right_side)
+        inside += 2 * shift * costate
+        deflate(outside, inside)
+    return outside + space.lift(small, small.gain - inside)
+
+
+def _deflation(
+    equation: Equation, space: KrylovSpace, small: Projected
+) -> Callable[[np.ndarray, np.ndarray], None]:
+    """Δ has no part along a mode that grows, but the sweep would amplify its rounding there."""
+    system = equation.system
+    if not system.scales.growth:
+        return lambda *_: None
+    tests = system.mass_times(system.marginal_modes().functions)
+    adjoint_modes = system.transposed.marginal_modes().functions
+    duals = np.linalg.solve(system.pair(adjoint_modes, tests), adjoint_modes)
+    on_ritz_modes = system.pair(tests, space.functions) @ small.modes.coefficients.T
+
+    def deflate(outside: np.ndarray, inside: np.ndarray) -> None:
+        outside -= (system.pair(tests, outside) - on_ritz_modes @ inside).T @ duals
+
+    return deflate
+
+
+def cost_from(equation: Equation, loop: Loop, load: np.ndarray, shifts: list[float]) -> float:
+    """∫ zᵀWz + |u|² dt along `loop` from E z = `load`. The loop's outputs are the whitened u."""
+    system, loads, total = equation.system, load[None], 0.0
+    for shift in shifts:
+        loop.factor(shift)
+        state = loop.solve(loads[:, None])
+        z = state[:, 0]
+        running = system.pair(equation.weight.times(system, z), z)[0, 0]
+        total += 2 * shift * (running + np.sum(loop.read(state) ** 2))
+        loads = loads - 2 * shift * system.mass_times(z)
+    return float(total)

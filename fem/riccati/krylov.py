@@ -1,0 +1,121 @@
+"""Galerkin projection of a Riccati equation on a rational Krylov space.
+
+X may have full rank, but the gain needs only X B, and that depends on the impulse responses alone.
+They lie in the span of a few solves (σ_j E − A)⁻¹ B, together with any modes that do not decay.
+For a weight FᵀF of low rank, X itself has low rank, and the solves are (σ_j E − Aᵀ)⁻¹ Fᵀ instead.
+"""
+
+import numpy as np
+
+from .basis import Basis
+from .equation import Equation
+from .projected import Projected, solve_projected
+from .shifts import Shifts, rate_grid
+from .solvability import check_solvable
+
+# The first shifts lie this far below `Scales.few_modes`, since the gain draws on every rate from 0.
+_LOWEST_RATE = 1e-3
+_LOW_RANK_GAP = 0.4  # of `Scales.few_modes`: a weight of low rank brings in fewer modes at once
+# New directions are dropped below a thousandth of the target, within these bounds.
+_THRESHOLDS = (2e-14, 1e-10)
+_BREAKDOWN = 1e-12  # a direction this small in an Arnoldi step is rounding
+_FASTEST = 1e10  # times the bandwidth: a faster mode only adds its static response to a full rank
+
+
+class KrylovSpace:
+    """`extend` grows the space, and `project` solves the equation on it."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation, system, weight = equation, equation.system, equation.weight
+        # Past twice the sources, the weight's own space is larger than theirs with its correction.
+        few_outputs = 0 < len(weight.factor) <= 2 * len(equation.sources)
+        self.on_weight = weight.has_low_rank and few_outputs
+        self._system = system.transposed if self.on_weight else system
+        self._seeds = weight.factor if self.on_weight else equation.whitened_sources
+        self._basis = Basis(system)
+        self._length = 0  # of the Krylov space proper; the basis may hold `_extras` after it
+
+        marginal = self._system.marginal_modes()
+        self._marginal, self._invariant = marginal.eigenvalues, marginal.functions
+        self._extras = marginal.functions[:0]
+        if not system.symmetric:
+            self._extras = self._system.transposed.marginal_modes().functions
+        # The modes slower than the gap are few, so they enter the space at once.
+        gap = system.scales.few_modes * (_LOW_RANK_GAP if self.on_weight else 1)
+        rates = rate_grid(system.scales, _LOWEST_RATE * gap)
+        self.shifts = Shifts(rates, self._marginal, system.solves_per_shift, gap)
+
+    @property
+    def functions(self) -> np.ndarray:
+        return self._basis.functions
+
+    @property
+    def holds_the_gain(self) -> bool:
+        """Whether X B lies in the space too, so that the projection needs no correction."""
+        equation = self._equation
+        commutes = equation.system.symmetric and equation.weight.is_uniform
+        return self.on_weight or commutes or len(self.functions) == equation.system.unknowns
+
+    def share(self, rates: np.ndarray | float, bandwidth: float) -> np.ndarray:
+        """How much of the gain depends on the responses at these rates."""
+        equation = self._equation
+        ratio = np.minimum(1, (bandwidth + 2 * equation.system.scales.unit) / np.asarray(rates))
+        # On a line, a uniform weight's fast modes add little but their static response.
+        return ratio**2 if equation.weight.is_uniform and equation.bandwidth else ratio
+
+    def extend(self, target: float, bandwidth: float) -> None:
+        """Add the shifts that should bring the gain's relative error to `target`."""
+        shifts = self.shifts.extend(self.share(self.shifts.rates, bandwidth), target)
+        threshold = float(np.clip(target / 1e3, *_THRESHOLDS))
+        self._basis.truncate(self._length)
+        if self._system.solves_per_shift == 1:
+            self._add_responses(shifts, bandwidth, threshold)
+        else:
+            self._add_by_arnoldi(shifts)
+        self._invariant, self._length = self._invariant[:0], len(self._basis)
+        self._basis.add(self._extras, _BREAKDOWN)
+        if not len(self._basis):  # nothing grows and nothing is reached, so the gain is zero
+            self._basis.add(self._system.solve(shifts[0], self._random_load()), threshold)
+
+    def enrich(self, functions: np.ndarray) -> None:
+        """Add `functions` from the next `extend` on."""
+        self._extras = np.vstack([self._extras, functions])
+
+    def _add_responses(self, shifts: list[float], bandwidth: float, threshold: float) -> None:
+        """Distinct shifts can all solve on the seeds, whose solves may be cheap, and be
+        orthogonalised in one pass."""
+        first, width = len(self._invariant), len(self._seeds)
+        room = self._basis.reserve(first + width * len(shifts))
+        room[:first] = self._invariant
+        for shift, start in zip(shifts, range(first, len(room), width), strict=True):
+            self._system.solve(shift, self._seeds, out=room[start : start + width])
+        shares = self.share(np.repeat(shifts, width), bandwidth)
+        shares = np.sqrt(shares) if self.on_weight else shares
+        self._basis.absorb(np.append(np.ones(first), shares), threshold)
+
+    def _add_by_arnoldi(self, shifts: list[float]) -> None:
+        """A repeated shift needs new loads, so each solve goes on from the last one's result."""
+        self._basis.reserve(
+            len(self._invariant) + len(self._seeds) * len(shifts) + len(self._extras)
+        )
+        self._basis.add(self._invariant, _BREAKDOWN)
+        for shift in shifts:
+            if len(self._seeds):
+                new = self._basis.add(self._system.solve(shift, self._seeds), _BREAKDOWN)
+                self._seeds = self._system.mass_times(new)
+
+    def project(self, bandwidth: float) -> Projected:
+        equation, functions = self._equation, self.functions
+        system = equation.system
+        modes = self._basis.ritz(np.inf if self.on_weight else _FASTEST * bandwidth)
+        inputs = modes.coefficients @ system.pair(equation.whitened_sources, functions).T
+        weight = equation.weight.project(system, functions, modes.coefficients)
+        check_solvable(equation, modes, inputs, weight, self._marginal)
+        return solve_projected(equation.name, modes, inputs, weight, system.scales.unit, bandwidth)
+
+    def lift(self, small: Projected, columns: np.ndarray) -> np.ndarray:
+        """The functions whose coordinates in the Ritz modes are `columns`."""
+        return (columns.T @ small.modes.coefficients) @ self.functions
+
+    def _random_load(self) -> np.ndarray:
+        return self._system.mass_times(self._system.random_functions(1, 1))

@@ -1,0 +1,101 @@
+"""Finding where the spectrum of an unknown system lies, and which of its modes do not decay."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..system import Modes, Scales, System
+from .eigensolver import attempt
+from .loop import Loop, open_loop
+from .search import FEW_UNKNOWNS, beyond, nearest, right_of
+
+_FEW_MODES, _ROUGH_WIDTH, _ROUGH_TOLERANCE, _ROUGH_RESTARTS = 4, 12, 0.05, 10
+_MODES_PER_UNIT = 50  # the rate of the fourth mode over `Scales.unit`, on a rod or a plate
+_RUNG = 30  # a Cayley transform sees modes within the root of this factor of its shift
+_ROUNDING = 10 * float(np.finfo(float).eps)
+_MARGIN = 1.25  # keeps the safe shift clear of the mode that grows fastest
+_AWKWARD = 0.618  # keeps a shift off the round numbers that test matrices have for eigenvalues
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`oscillating` has estimates of eigenvalues that lie far from the real axis."""
+
+    scales: Scales
+    marginal: Modes
+    oscillating: np.ndarray
+
+
+def survey(
+    system: System, fastest: float, reach: float, modes_right_of: Callable[[float], int | None]
+) -> Survey:
+    """`fastest` bounds |λ| roughly, and `reach` bounds it for modes that grow or oscillate.
+
+    `modes_right_of` counts the eigenvalues above a shift, where the system can tell.
+    """
+    loop, neutral = open_loop(system), _ROUNDING * fastest
+    shift, estimates = _slow_end(loop, fastest, neutral)
+    few_modes = max(np.abs(estimates).max(), shift if np.abs(estimates).max() <= neutral else 0)
+    unit = few_modes / _MODES_PER_UNIT
+    line = -max(unit / 10, neutral)
+    oscillating = np.empty(0, dtype=complex)
+
+    growing = modes_right_of(shift)
+    if growing is None and system.unknowns <= FEW_UNKNOWNS:
+        values, states = nearest(loop, shift, system.unknowns)
+    elif growing is None:
+        values, states = _near(loop, shift, line, estimates)
+        for rung in _rungs(max(few_modes, shift), reach):
+            more, states, seen = beyond(loop, rung, line, states)
+            values = np.append(values, more)
+            oscillating = np.append(oscillating, seen[np.abs(seen.imag) > np.abs(seen.real)])
+    else:
+        while modes_right_of(shift):
+            shift *= 4
+        values, states = _near(loop, shift, line, np.append(estimates, np.zeros(growing)))
+
+    values = values[values.real > line]
+    functions = right_of(loop, states, line)[:, 0] if len(values) else states[:0, 0]
+    growth = values.real.max(initial=0)
+    scales = Scales(unit, few_modes, fastest, _MARGIN * growth * (growth > neutral), neutral)
+    return Survey(scales, Modes(values, functions), oscillating)
+
+
+def _slow_end(loop: Loop, fastest: float, neutral: float) -> tuple[float, np.ndarray]:
+    """A shift no larger than the slowest modes' rates, and rough values of those modes."""
+    # On a plane mesh this is about the slowest rate. On a line it takes another try or two.
+    shift = _AWKWARD * fastest / loop.unknowns
+    count = min(_FEW_MODES, loop.unknowns)
+    while True:
+        loop.factor(shift)
+        start = loop.random_state(count)
+        run = attempt(
+            loop, count, start, _ROUGH_WIDTH, tolerance=_ROUGH_TOLERANCE, restarts=_ROUGH_RESTARTS
+        )
+        inverted = run.values[np.abs(run.values) > 0][:count]
+        estimates = shift - 1 / inverted if len(inverted) else np.array([-shift + 0j])
+        size = np.abs(estimates).max()
+        if size >= shift or size <= neutral:
+            return shift, estimates
+        shift = _AWKWARD * size / _MODES_PER_UNIT**0.5
+
+
+def _near(
+    loop: Loop, shift: float, line: float, estimates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The modes around `shift`, out to one that clearly decays. None if `estimates` all do."""
+    doubt = 2 * _ROUGH_TOLERANCE * np.abs(shift - estimates)
+    count = int((estimates.real + doubt > line).sum())
+    if not count:
+        return np.empty(0, dtype=complex), np.empty((0, *loop.shape))
+    while True:
+        values, states = nearest(loop, shift, count + 1)
+        if values.real.min() < line or len(values) >= loop.unknowns:
+            return values, states
+        count *= 2
+
+
+def _rungs(lowest: float, highest: float) -> np.ndarray:
+    count = 1 + int(np.ceil(np.log(max(highest / lowest, 1)) / np.log(_RUNG)))
+    return _AWKWARD * lowest * float(_RUNG) ** np.arange(count)
