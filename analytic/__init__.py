@@ -1,7 +1,6 @@
 """Series and closed forms: the exact solution, and in `paper` the paper's formulas as printed."""
 
 from . import paper
-from .exact import ExactRiccati, solve
-from .solvable import check_solvable
+from .rod import ExactRiccati, check_solvable, solve
 
 __all__ = ["ExactRiccati", "check_solvable", "paper", "solve"]

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from .. import fem
 from ..analytic import ExactRiccati, quadrature
-from ..analytic.modes import Modes
+from ..analytic.rod import Modes
 from ..fem.rod.layout import suitable_cells
 from ..fem.rod.trajectory import Trajectory, run
 from ..fem.runtime.collective import on_first_rank

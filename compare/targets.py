@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..analytic import ExactRiccati, paper
-from ..analytic.diagonal import applies
+from ..analytic.paper import applies
 from ..model import Problem, Rod
 from ..model.results import Gain
 

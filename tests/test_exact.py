@@ -9,10 +9,10 @@ import scipy.linalg
 from rods import NAMES, complex_list, each_relative, named, reference, relative
 
 from rodlqg import analytic
-from rodlqg.analytic.counting import certified_eigenvalues
-from rodlqg.analytic.green import green
-from rodlqg.analytic.modes import Modes
 from rodlqg.analytic.quadrature import gauss
+from rodlqg.analytic.rod.counting import certified_eigenvalues
+from rodlqg.analytic.rod.green import green
+from rodlqg.analytic.rod.modes import Modes
 from rodlqg.model import Actuator, Case, Cost, Disturbance, NoSolutionError, Robin, Rod, Sensor
 from rodlqg.model.profile import Profile
 

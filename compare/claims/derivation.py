@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import fem
 from ...analytic import paper
-from ...analytic.modes import Modes
+from ...analytic.rod import Modes
 from ...model import Actuator, Case
 from .bench import DEGREE, DENSE_CELLS, DX, Bench, X
 from .claim import Claim

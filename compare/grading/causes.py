@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...analytic import ExactRiccati, paper
-from ...analytic.diagonal import applies
+from ...analytic.paper import applies
 from ...model import InputError, Problem, Robin, RodError, limits
 from ..convergence import Errors, Expectation, judge
 from ..targets import printed_target

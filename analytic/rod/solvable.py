@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..model import Problem, Rod
-from . import quadrature
+from ...model import Problem, Rod
+from .. import quadrature
 from .modes import Modes
 
 # Below these, a mode counts as neutral or as untouched: 1/3 and π² are only ever given rounded.

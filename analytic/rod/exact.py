@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Part, Problem, Solution, limits, load_case
-from ..model.casefile import CaseLike
-from ..model.profile import Profile, ProfileLike
-from ..model.values import plain, whole
+from ...model import Part, Problem, Solution, limits, load_case
+from ...model.casefile import CaseLike
+from ...model.profile import Profile, ProfileLike
+from ...model.values import plain, whole
 from .conditioning import amplification
 from .counting import certified_eigenvalues
 from .series import Series

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model import Problem
-from ..model.profile import Profile
-from . import quadrature
+from ...model import Problem
+from ...model.profile import Profile
+from .. import quadrature
 from .green import green
 from .lumped import Lumped
 from .modes import Modes

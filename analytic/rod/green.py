@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Rod
+from ...model import Rod
 
 
 def green(rod: Rod, s: ArrayLike, x: ArrayLike, y: ArrayLike, *, slope: bool = False) -> np.ndarray:

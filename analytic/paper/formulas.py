@@ -1,29 +1,12 @@
-"""The formulas of A. J. Krener, arXiv:2104.01706, exactly as printed, right or wrong.
-
-`DiagonalKernel` has its γ, Pⁿⁿ, P and K. Functions take the `Problem` that they apply to.
-"""
+"""The paper's eigenvalues, modes and filter. Functions take the `Problem` that they apply to."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Problem, load_case
-from ..model.values import plain
-from .diagonal import DiagonalKernel, applies
-from .lumped import Lumped
-
-__all__ = [
-    "DiagonalKernel",
-    "delta_eigenvalues",
-    "filter_covariance",
-    "filter_gain",
-    "filter_kernel",
-    "impulse_response",
-    "open_loop_eigenvalues",
-    "open_loop_modes",
-    "root_equation",
-    "roots",
-    "stated_eigenvalues",
-]
+from ...model import InputError, Problem, load_case
+from ...model.values import plain
+from ..rod import Lumped
+from .diagonal import applies
 
 
 def open_loop_eigenvalues(count: int) -> np.ndarray:

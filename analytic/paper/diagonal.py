@@ -7,11 +7,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Problem, Rod, limits
-from ..model.profile import Profile, ProfileLike
-from ..model.values import whole
-from .lumped import Lumped
-from .modes import Modes
+from ...model import InputError, Problem, Rod, limits
+from ...model.profile import Profile, ProfileLike
+from ...model.values import whole
+from ..rod import Lumped, Modes
 
 _TERMS = 2**14
 _SLOW = 32

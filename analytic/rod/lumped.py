@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from ..model import ConvergenceError, Problem
-from ..model.results import slowest_first
-from . import quadrature
+from ...model import ConvergenceError, Problem
+from ...model.results import slowest_first
+from .. import quadrature
 from .green import green
 from .modes import Modes
 

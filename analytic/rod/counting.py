@@ -11,7 +11,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from ..model import Problem
+from ...model import Problem
 
 mp = mpmath.mp.clone()
 mp.dps = 60

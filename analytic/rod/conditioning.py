@@ -6,8 +6,8 @@ eigenvalues can nearly merge. No solver then gets every digit.
 
 import numpy as np
 
-from ..model import Rod
-from ..model.results import slowest_first
+from ...model import Rod
+from ...model.results import slowest_first
 
 _TRIALS = 4
 _NUDGE = 1e-15  # a few units of rounding, which is what a backward stable solver commits

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model import Rod
-from ..model.profile import Profile
-from . import quadrature
+from ...model import Rod
+from ...model.profile import Profile
+from .. import quadrature
 
 
 class Modes:

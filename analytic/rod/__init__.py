@@ -1,0 +1,8 @@
+"""The rod's exact solution, as a series in its own modes."""
+
+from .exact import ExactRiccati, solve
+from .lumped import Lumped
+from .modes import Modes
+from .solvable import check_solvable
+
+__all__ = ["ExactRiccati", "Lumped", "Modes", "check_solvable", "solve"]
