@@ -11,10 +11,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..compare import conclusion
-from ..compare.explanation import bound, explain
 from ..compare.wording import (
+    bound,
+    conclusion,
     evidence,
+    explain,
     family,
     label,
     number,
@@ -28,9 +29,8 @@ from ..model import Case, Solution
 if TYPE_CHECKING:
     from ..compare.auditing import Audit
     from ..compare.grading import Grading
-    from ..compare.repeating import Repetition
     from ..compare.simulation import Simulation
-    from ..compare.verification import Verification
+    from ..compare.verification import Repetition, Verification
 
 _COLOURS = {
     **dict.fromkeys(("converges", "exact", "within-tolerance", "holds"), "green"),

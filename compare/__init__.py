@@ -10,10 +10,9 @@ if TYPE_CHECKING:
     from .auditing import audit
     from .files import write_matrices
     from .grading import assert_converges, grade
-    from .repeating import repeat
     from .report import write_report
     from .simulation import simulate
-    from .verification import verify
+    from .verification import repeat, verify
 
 __all__ = [
     "assert_converges",
@@ -30,7 +29,7 @@ _HOMES = {
     "assert_converges": "grading",
     "audit": "auditing",
     "grade": "grading",
-    "repeat": "repeating",
+    "repeat": "verification",
     "simulate": "simulation",
     "verify": "verification",
     "write_matrices": "files",

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from rodlqg.analytic import ExactRiccati, paper
-from rodlqg.compare.claims import costs, examples
-from rodlqg.compare.claims.bench import Bench
+from rodlqg.compare.auditing import costs
+from rodlqg.compare.auditing.claims import examples
+from rodlqg.compare.auditing.solutions import Bench
 
 HOLDS = """open-loop-spectrum coefficient-table coefficient-bound example2-gamma filter-covariance
     example3-filter-gain example3-slowest-error root-equation separation example3-stable

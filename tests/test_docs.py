@@ -10,8 +10,7 @@ import pytest
 from commands import ENVIRONMENT, TIMEOUT, python
 from scipy.optimize import brentq
 
-from rodlqg.compare import conclusion
-from rodlqg.compare.wording import by_family, evidence, label, number, order_range
+from rodlqg.compare.wording import by_family, conclusion, evidence, label, number, order_range
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,7 +10,7 @@ import pytest
 from rods import DATA, named, random_case
 
 from rodlqg import compare, fem
-from rodlqg.compare import measure
+from rodlqg.compare.measurement import readings
 from rodlqg.fem.line.space import Space
 from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError, Rod
 
@@ -124,7 +124,7 @@ def test_a_millionth_shows_in_every_quantity(case, monkeypatch):
     for name in ("eigenvalues", "gain", "cost"):
         monkeypatch.setattr(*scaled(fem.DiscreteRiccati, name, 1 + 1e-6))
     monkeypatch.setattr(*after(fem.DenseRiccati, "__init__", scale_in_place("X", 1 + 1e-6)))
-    monkeypatch.setattr(*after(measure, "search", scale_in_place("eigenvalues", 1 + 1e-6)))
+    monkeypatch.setattr(*after(readings, "search", scale_in_place("eigenvalues", 1 + 1e-6)))
     result = compare.verify(case, degrees=[3], cells=[8, 16, 32, 64, 128])
     caught = {study.quantity for study in result.unpassed}
     sharp = {s.quantity for s in result.studies if not s.quantity.endswith(("l2", "max", "kernel"))}
@@ -143,7 +143,7 @@ def test_a_compensator_that_misjudges_its_control_does_not_separate(monkeypatch)
     def misjudge(loop):
         loop.inputs[0, 1] *= 1 + 1e-6
 
-    monkeypatch.setattr(*after(measure, "coupled_loop", misjudge))
+    monkeypatch.setattr(*after(readings, "coupled_loop", misjudge))
     result = compare.verify(named("unstable"), degrees=[3], cells=[16, 32, 64, 128])
     assert {study.quantity[:3] for study in result.unpassed} == {"lqg"}
 
@@ -154,7 +154,7 @@ def test_noise_in_the_coupled_spectrum_does_not_raise_its_floor(monkeypatch):
     def blur(spectrum):
         spectrum.eigenvalues = spectrum.eigenvalues * random.uniform(0.8, 1.2, 6)
 
-    monkeypatch.setattr(*after(measure, "search", blur))
+    monkeypatch.setattr(*after(readings, "search", blur))
     result = compare.verify("example3", degrees=[2], cells=[16, 32, 64])
     assert {s.quantity for s in result.unpassed} == {f"lqg_eigenvalue_{k}" for k in range(1, 7)}
     assert max(study.column("floor").max() / study.scale for study in result.unpassed) < 1e-10

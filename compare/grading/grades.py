@@ -7,7 +7,7 @@ from typing import Any
 from ...model import Case, case_to_dict
 from ...model.results import FORMAT, jsonable
 from ..convergence import Judgement, Study, all_pass
-from ..explanation import explain
+from ..wording import explain
 from .causes import CAUSES
 
 

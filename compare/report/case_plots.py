@@ -10,8 +10,8 @@ from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
 
 if TYPE_CHECKING:
     from ...model import Problem
-    from ..caserun import CaseRun
-    from ..measure import Measurement
+    from ..measurement import Measurement
+    from ..verification import CaseRun
 
 
 @styled

@@ -9,7 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from ...model import case_to_dict
-from .. import conclusion, explanation, wording
+from .. import wording
 from .canvas import render
 
 
@@ -27,8 +27,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     helpers = (
-        explanation.bound,
-        explanation.explain,
+        wording.bound,
+        wording.explain,
         wording.by_family,
         wording.evidence,
         wording.label,
@@ -43,7 +43,7 @@ def _environment() -> jinja2.Environment:
         "case_to_dict": case_to_dict,
         "compact": _compact,
     }
-    environment.globals["conclusion"] = conclusion
+    environment.globals["conclusion"] = wording.conclusion
     return environment
 
 

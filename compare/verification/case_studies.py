@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..analytic.quadrature import is_smooth
-from ..model import Case
-from .convergence import Expectation, Study
-from .measure import Measurement
-from .orders import NORMS, expected_order
-from .targets import Target
-from .wording import family
+from ...analytic.quadrature import is_smooth
+from ...model import Case
+from ..convergence import Expectation, Study
+from ..measurement import NORMS, Measurement, expected_order
+from ..targets import Target
+from ..wording import family
 
 
 @dataclass

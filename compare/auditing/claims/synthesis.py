@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import fem
-from ...analytic import paper
-from ...fem.spectrum.search import point_feedback_spectrum
-from ...model.results import slowest_first
-from .bench import Bench
+from .... import fem
+from ....analytic import paper
+from ....fem.spectrum.search import point_feedback_spectrum
+from ....model.results import slowest_first
+from ..solutions import Bench
 from .claim import Claim
 
 _MODES = 256

@@ -6,24 +6,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import fem
-from ..analytic import check_solvable
-from ..fem.line.forms import compile_forms
-from ..fem.rod.capacity import check_capacity
-from ..fem.runtime.stack import MPI
-from ..fem.runtime.threads import single_threaded
-from ..model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
-from ..model.casefile import CaseLike
-from ..model.results import FORMAT, jsonable
-from ..model.values import whole
-from .auditing import AUDIT_UNKNOWNS, Audit, audit
-from .caserun import CaseRun
-from .convergence import Study, all_pass
-from .ladders import default_ladder, next_rung
-from .measure import Measurement, measure
-from .provenance import provenance
-from .schedule import Failure, Job, Progress, group_size, run_jobs
-from .targets import targets
+from ... import fem
+from ...analytic import check_solvable
+from ...fem.line.forms import compile_forms
+from ...fem.rod.capacity import check_capacity
+from ...fem.runtime.stack import MPI
+from ...fem.runtime.threads import single_threaded
+from ...model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
+from ...model.casefile import CaseLike
+from ...model.results import FORMAT, jsonable
+from ...model.values import whole
+from ..auditing import AUDIT_UNKNOWNS, Audit, audit
+from ..convergence import Study, all_pass
+from ..measurement import Measurement, measure
+from ..provenance import provenance
+from ..schedule import Failure, Job, Progress, group_size, run_jobs
+from ..targets import targets
+from .case_studies import CaseRun
+from .refinement import default_ladder, next_rung
 
 _EXTRA_RUNGS = 3
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from ... import fem
-from ...analytic import paper
-from ...model import Case, Disturbance, Sensor
-from .bench import DEGREE, DENSE_CELLS, Bench
+from .... import fem
+from ....analytic import paper
+from ....model import Case, Disturbance, Sensor
+from ..solutions import DEGREE, DENSE_CELLS, Bench
 from .claim import Claim
 
 _UNEQUAL = "C = (1, 2), D = (½, 2), B = 1.5"

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import fem
-from ..fem.rod.hamiltonian import dense_rounding
-from .targets import REFERENCE_MARGIN, Target
+from ... import fem
+from ...fem.rod.hamiltonian import dense_rounding
+from ..targets import REFERENCE_MARGIN, Target
 
 # The factors here leave a margin of three or more over the noise on the seeded random rods.
 _LEAST_ROUNDING, _ROUNDING_PER_SEGMENT = 1e-12, 2e-15

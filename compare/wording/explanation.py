@@ -2,8 +2,8 @@
 
 import math
 
-from .convergence import Study
-from .wording import number
+from ..convergence import Study
+from .formatting import number
 
 # An error that stays below this is more likely the solver's own rounding than a fault of method.
 _LIKELY_ROUNDING = 1e-6

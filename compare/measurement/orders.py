@@ -2,7 +2,7 @@
 
 import math
 
-from ..model import Problem
+from ...model import Problem
 
 NORMS = ("gain_l2", "gain_max", "gain_moments", "kernel")
 """The kinds of quantity whose error is a norm."""

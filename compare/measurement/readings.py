@@ -5,17 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import fem
-from ..fem.rod.hamiltonian import dense_rounding
-from ..fem.rod.layout import Layout
-from ..fem.spectrum.loop import coupled_loop, in_error_coordinates
-from ..fem.spectrum.search import search
-from ..model import Problem
-from ..model.formula import Formula
-from ..model.results import Gain, slowest_first
-from .convergence import Reading
+from ... import fem
+from ...fem.rod.hamiltonian import dense_rounding
+from ...fem.rod.layout import Layout
+from ...fem.spectrum.loop import coupled_loop, in_error_coordinates
+from ...fem.spectrum.search import search
+from ...model import Problem
+from ...model.formula import Formula
+from ...model.results import Gain, slowest_first
+from ..convergence import Reading
+from ..targets import EIGENVALUES, Target, initial_state
 from .floors import Floors
-from .targets import EIGENVALUES, Target, initial_state
 
 KERNEL_UNKNOWNS = 130
 _SAMPLED_CELLS = 256

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .explanation import bound
-from .wording import label, number
+from .formatting import label, number
 
 if TYPE_CHECKING:
-    from .auditing import Audit
-    from .convergence import Study
-    from .grading import Grading
-    from .repeating import Repetition
-    from .simulation import Simulation
-    from .verification import Verification
+    from ..auditing import Audit
+    from ..convergence import Study
+    from ..grading import Grading
+    from ..simulation import Simulation
+    from ..verification import Repetition, Verification
 
 
 def of_verification(result: "Verification") -> list[str]:

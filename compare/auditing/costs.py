@@ -8,8 +8,8 @@ import scipy.linalg
 
 from ... import fem
 from ...analytic import paper
-from .bench import Bench
-from .claim import AGREEMENT
+from .claims import AGREEMENT
+from .solutions import Bench
 
 RATIOS = (0.01, 1.0, 10.0, 100.0, 1e3, 1e4, 1e5)
 # Few unknowns for the dense solves, at a degree that resolves the gain at the largest q/R.

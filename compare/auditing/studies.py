@@ -12,11 +12,17 @@ from ... import fem
 from ...analytic import paper
 from ...fem.spectrum.search import gain_loads, point_feedback_spectrum
 from ..convergence import Expectation, Reading, Study
-from ..floors import rounding_level
-from ..measure import Comparison, compare_gains, compare_kernels, scalars
-from ..orders import NORMS, expected_order
+from ..measurement import (
+    NORMS,
+    Comparison,
+    compare_gains,
+    compare_kernels,
+    expected_order,
+    rounding_level,
+    scalars,
+)
 from ..targets import Target
-from .bench import Bench
+from .solutions import Bench
 
 _LADDERS = {1: (16, 32, 64), 2: (8, 16, 32), 3: (8, 16, 32)}
 _TERMS = 24

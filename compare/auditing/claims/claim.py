@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.results import jsonable
+from ....model.results import jsonable
 
 # The series and the finite elements must agree this well, or neither may judge the paper.
 AGREEMENT = 1e-6

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.runtime.stack import MPI
-from ..model import InputError, case_from_dict, limits
-from ..model.results import FORMAT, jsonable
-from ..model.text import read_text
-from ..model.values import naming, whole
-from .caserun import CaseRun
-from .convergence import PASSING
-from .schedule import Progress
-from .verification import Verification, carry_out
+from ...fem.runtime.stack import MPI
+from ...model import InputError, case_from_dict, limits
+from ...model.results import FORMAT, jsonable
+from ...model.text import read_text
+from ...model.values import naming, whole
+from ..convergence import PASSING
+from ..schedule import Progress
+from .case_studies import CaseRun
+from .verifier import Verification, carry_out
 
 TOLERANCE = 1e-9
 _FILE_BYTES = 100 * limits.FILE_BYTES

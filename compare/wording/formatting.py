@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .convergence import Study
+from ..convergence import Study
 
 KINDS = {
     "eigenvalue": "eigenvalues",

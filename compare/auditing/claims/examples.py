@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import fem
-from ...analytic import paper
-from ...model import Actuator, Case, Robin, Rod
-from .bench import Bench
+from .... import fem
+from ....analytic import paper
+from ....model import Actuator, Case, Robin, Rod
+from ..solutions import Bench
 from .claim import Claim
 
 

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .. import fem
-from ..analytic import ExactRiccati, quadrature
-from ..analytic.rod import Modes
-from ..fem.rod.layout import suitable_cells
-from ..fem.rod.trajectory import Trajectory, run
-from ..fem.runtime.collective import on_first_rank
-from ..fem.runtime.stack import MPI
-from ..model import Case, InputError, case_to_dict, load_case
-from ..model.casefile import CaseLike
-from ..model.profile import Profile, ProfileLike
-from ..model.results import FORMAT, jsonable
-from ..model.values import positive, whole
-from .provenance import provenance
-from .targets import initial_state
+from ... import fem
+from ...analytic import ExactRiccati, quadrature
+from ...analytic.rod import Modes
+from ...fem.rod.layout import suitable_cells
+from ...fem.rod.trajectory import Trajectory, run
+from ...fem.runtime.collective import on_first_rank
+from ...fem.runtime.stack import MPI
+from ...model import Case, InputError, case_to_dict, load_case
+from ...model.casefile import CaseLike
+from ...model.profile import Profile, ProfileLike
+from ...model.results import FORMAT, jsonable
+from ...model.values import positive, whole
+from ..provenance import provenance
+from ..targets import initial_state
 
 COST_TOLERANCE = 1e-4
 CONFIDENCE = 0.999

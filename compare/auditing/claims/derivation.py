@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import fem
-from ...analytic import paper
-from ...analytic.rod import Modes
-from ...model import Actuator, Case
-from .bench import DEGREE, DENSE_CELLS, DX, Bench, X
+from .... import fem
+from ....analytic import paper
+from ....analytic.rod import Modes
+from ....model import Actuator, Case
+from ..solutions import DEGREE, DENSE_CELLS, DX, Bench, X
 from .claim import Claim
 
 

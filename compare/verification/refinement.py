@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..fem.rod.layout import suitable_cells
-from ..model import Case
+from ...fem.rod.layout import suitable_cells
+from ...model import Case
 
 _RUNGS = 5
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..fem.runtime.collective import on_first_rank
-from ..fem.runtime.stack import MPI
-from ..fem.runtime.threads import single_threaded
-from ..model.results import FORMAT, jsonable
-from .claims import costs, derivation, examples, filtering, studies, synthesis
-from .claims.bench import Bench
-from .claims.claim import Claim
-from .convergence import Study
-from .provenance import provenance
-from .schedule import Progress
+from ...fem.runtime.collective import on_first_rank
+from ...fem.runtime.stack import MPI
+from ...fem.runtime.threads import single_threaded
+from ...model.results import FORMAT, jsonable
+from ..convergence import Study
+from ..provenance import provenance
+from ..schedule import Progress
+from . import costs, studies
+from .claims import Claim, derivation, examples, filtering, synthesis
+from .solutions import Bench
 
 PAPER = (
     "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "

@@ -1,0 +1,110 @@
+"""The files that each kind of result is written as."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..convergence import Study
+from ..files import write_files
+from ..wording import by_family, label
+from .audit_plots import finding_figure
+from .canvas import render, render_pages
+from .case_plots import solution_figure
+from .error_plots import error_figure
+from .pages import page
+from .tables import csv_table, latex_tables
+from .time_plots import time_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..auditing import Audit
+    from ..grading import Grading
+    from ..simulation import Simulation
+    from ..verification import Repetition, Verification
+
+
+type _Files = dict[str, str | bytes]
+
+
+def write_report(
+    result: "Verification | Repetition | Audit | Grading | Simulation", folder: str | Path
+) -> Path:
+    """Write `result` into `folder` and return its page's path. Under MPI, call it on one rank."""
+    # By name, since importing the classes would need DOLFINx.
+    build: Any = {
+        "Verification": _verification,
+        "Repetition": lambda repetition: _verification(repetition.verification, repetition),
+        "Audit": _audit,
+        "Grading": _grading,
+        "Simulation": _simulation,
+    }[type(result).__name__]
+    return write_files(folder, build(result))[0]
+
+
+def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
+    runs = [run for run in result.runs if run.studies]
+    sections = [(run, _errors(run.studies), solution_figure(run)) for run in runs]
+    audit = _audit_figures(result.audit) if result.audit else None
+    figures = [figure for _, *pair in sections for figure in pair] + [*(audit or {}).values()]
+    return {
+        "report.html": page(
+            "verify", result=result, sections=sections, figures=audit, repetition=repetition
+        ),
+        "results.json": _json(repetition or result),
+        "results.csv": csv_table(result.studies),
+        "results.tex": latex_tables(result.studies),
+        "figures.pdf": render_pages(figures),
+    }
+
+
+def _audit(audit: "Audit") -> _Files:
+    figures = _audit_figures(audit)
+    return {
+        "audit.html": page("audit", audit=audit, figures=figures),
+        "audit.json": _json(audit),
+        "audit.csv": csv_table(audit.studies),
+        "audit.pdf": render_pages(figures.values()),
+        "audit.svg": render(figures["finding"], "svg"),
+    }
+
+
+def _grading(grading: "Grading") -> _Files:
+    figure = error_figure({study.quantity: [study] for study in grading.studies[:24]})
+    return {
+        "grade.html": page("grade", grading=grading, figure=figure),
+        "grade.json": _json(grading),
+        "grade.tex": latex_tables(grading.studies),
+        "grade.pdf": render_pages([figure]),
+    }
+
+
+def _simulation(simulation: "Simulation") -> _Files:
+    figure = time_figure(simulation)
+    return {
+        "simulation.html": page("simulation", simulation=simulation, figure=figure),
+        "simulation.json": _json(simulation),
+        "simulation.png": render(figure, "png"),
+    }
+
+
+def _errors(studies: Sequence[Study]) -> "Figure":
+    return error_figure({label(name): group for name, group in by_family(studies).items()})
+
+
+def _audit_figures(audit: "Audit") -> dict[str, "Figure"]:
+    titles = {
+        "manufactured_gain": "manufactured weight: the printed K",
+        "printed_loop": "the spectrum under the printed K",
+        "delta": "the δ eigenproblem",
+    }
+    groups = {
+        title: [study for study in audit.studies if study.quantity.startswith(start)]
+        for start, title in titles.items()
+    }
+    return {"finding": finding_figure(audit), "studies": error_figure(groups)}
+
+
+def _json(result: Any) -> str:
+    return json.dumps(result.to_json(), allow_nan=False, indent=1) + "\n"
