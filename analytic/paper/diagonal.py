@@ -1,7 +1,8 @@
 """Kernels that are diagonal in the cosine basis, and what their feedback really does."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -10,10 +11,13 @@ from numpy.typing import ArrayLike
 from ...model import InputError, Problem, Rod, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import whole
-from ..rod import Lumped, Modes
+from ..rod import FULL_ACCURACY, Lumped, Modes
 
-_TERMS = 2**14
-_SLOW = 32
+_TERMS = 2**14  # of the gain's series, where it is projected on the lumped rod
+_SLOW = 32  # modes that the lumped rod keeps exactly
+_INITIAL_TERMS = 1024  # of an initial state, as many as the exact series takes
+# Without their 1/n² part the Pⁿⁿ fall like 1/n⁶, once n is past the root of the bandwidth.
+_LEAST_REMAINDER, _REMAINDER_PER_WAVE = 64, 24
 
 
 def applies(problem: Problem) -> bool:
@@ -40,7 +44,7 @@ class DiagonalKernel:
     def gamma(self, n: ArrayLike) -> np.ndarray:
         """γⁿⁿ = cᵀ β R⁻¹ β c, where c_k = cos nπξ_k."""
         c = np.cos(np.pi * np.multiply.outer(n, self.problem.positions))
-        return np.einsum("...k,kl,...l->...", c, self._coupling, c)
+        return np.einsum("...k,...k->...", c @ self._coupling, c)
 
     def coefficients(self, n: ArrayLike) -> np.ndarray:
         """Pⁿⁿ. As printed it is −n²π² + √(n⁴π⁴ + γq), here in a form that does not cancel."""
@@ -54,13 +58,12 @@ class DiagonalKernel:
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
         """Entry [i, j] is P(x1[i], x2[j]). The 1/n² part of Pⁿⁿ is summed exactly."""
         x1, x2 = self.problem.rod.positions(x1), self.problem.rod.positions(x2)
-        n = np.arange(min(64 + int(24 * np.sqrt(self.problem.bandwidth)), _TERMS))
-        leading = np.append(0, self._leading(n[1:]))
-        left, right = (np.cos(np.pi * np.outer(n, x)) for x in (x1, x2))
-        total = (left.T * (self.coefficients(n) - leading)) @ right
-        for size, angle in self._harmonics:
-            for t in (np.add.outer(x1, x2), np.subtract.outer(x1, x2)):
-                total += size * (_cosine_sum(t + angle) + _cosine_sum(t - angle)) / 4
+        waves = np.pi * np.arange(len(self._remainder))
+        left, right = (np.cos(np.outer(waves, x)) for x in (x1, x2))
+        total = (left.T * self._remainder) @ right
+        for t in (np.add.outer(x1, x2), np.subtract.outer(x1, x2)):
+            for shift, size in self._shifts.items():
+                total += size * _cosine_sum(t + shift)
         return total
 
     def gain(self, x: ArrayLike) -> np.ndarray:
@@ -80,11 +83,11 @@ class DiagonalKernel:
         lumped, feedback = self._loop
         if lumped.eigenvalues(feedback, 1)[0].real >= 0:
             return np.inf
-        moments = Modes(self.problem.rod, 1024).moments(Profile(initial, 1.0, "initial"))
+        moments = Modes(self.problem.rod, _INITIAL_TERMS).moments(Profile(initial, 1.0, "initial"))
         state = lumped.coordinates(moments[:, None])[:, 0]
         running = lumped.weight + feedback @ self.problem.penalty @ feedback.T
         kernel = lumped.lyapunov(feedback, running)
-        # The fast modes blur the first solve, and a second on its defect restores the digits.
+        # The fast modes cost the first solve digits, which iterative refinement restores.
         flow = kernel @ lumped.closed_loop(feedback)
         kernel += lumped.lyapunov(feedback, flow + flow.T + running)
         return float(state @ kernel @ state)
@@ -95,11 +98,10 @@ class DiagonalKernel:
 
     def _lump(self, slow: int) -> tuple[Lumped, np.ndarray]:
         problem, n = self.problem, np.arange(_TERMS)
-        lumped = Lumped(problem, slow, accuracy=1e-13)
+        lumped, inputs = _open_loop(problem, slow)
         orthonormal = self.coefficients(n) / np.where(n == 0, 1, 2)
-        inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
-        feedback = -np.linalg.solve(problem.penalty, (orthonormal[:, None] * inputs).T).T
-        return lumped, lumped.coordinates(feedback)
+        sensed = lumped.coordinates(orthonormal[:, None] * inputs)
+        return lumped, -np.linalg.solve(problem.penalty, sensed.T).T
 
     @cached_property
     def _coupling(self) -> np.ndarray:
@@ -119,12 +121,33 @@ class DiagonalKernel:
             if self._coupling[k, j]
         ]
 
-    def _leading(self, n: np.ndarray) -> np.ndarray:
-        waves = sum(size * np.cos(np.pi * n * angle) for size, angle in self._harmonics)
-        return waves / (np.pi * n) ** 2
+    @cached_property
+    def _shifts(self) -> dict[float, float]:
+        """Pairs θ: c, for which the 1/n² part of P is Σ c `_cosine_sum`(x₁ ± x₂ + θ)."""
+        shifts: dict[float, float] = defaultdict(float)
+        for size, angle in self._harmonics:
+            shifts[angle % 2] += size / 4
+            shifts[-angle % 2] += size / 4
+        return shifts
+
+    @cached_property
+    def _remainder(self) -> np.ndarray:
+        """Pⁿⁿ without its 1/n² part, as far as it matters."""
+        count = _LEAST_REMAINDER + int(_REMAINDER_PER_WAVE * np.sqrt(self.problem.bandwidth))
+        n = np.arange(min(count, _TERMS))
+        waves = sum(size * np.cos(np.pi * n[1:] * angle) for size, angle in self._harmonics)
+        leading = waves / (np.pi * n[1:]) ** 2
+        return self.coefficients(n) - np.append(0, leading)
+
+
+@lru_cache(maxsize=1)
+def _open_loop(problem: Problem, slow: int) -> tuple[Lumped, np.ndarray]:
+    """The lumped rod, and B in its modes. The printed and the repaired kernel share them."""
+    inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
+    return Lumped(problem, slow, FULL_ACCURACY), inputs
 
 
 def _cosine_sum(t: np.ndarray) -> np.ndarray:
     """Σ cos(nπt) / (nπ)² over n ≥ 1: a Bernoulli polynomial."""
-    t = np.mod(t, 2)
-    return 1 / 6 - t / 2 + t**2 / 4
+    t = t - 2 * np.floor(t / 2)
+    return 1 / 6 + t * (t / 4 - 1 / 2)

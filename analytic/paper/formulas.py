@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...model import InputError, Problem, load_case
 from ...model.values import plain
-from ..rod import Lumped
+from ..rod import FULL_ACCURACY, Lumped
 from .diagonal import applies
 
 
@@ -79,7 +79,7 @@ def roots(count: int) -> np.ndarray:
 def delta_eigenvalues(problem: Problem, count: int) -> np.ndarray:
     """All the slowest η of the paper's θ'' − Σ L_i δ(x − ζ_i) θ = ηθ, with none left out."""
     count = plain(count)
-    lumped = Lumped(problem, max(32, 2 * count), accuracy=1e-13)
+    lumped = Lumped(problem, max(32, 2 * count), FULL_ACCURACY)
     feedback = -lumped.inputs * filter_covariance(problem) / _nonzero(problem.strengths)
     return lumped.eigenvalues(feedback, count).real
 

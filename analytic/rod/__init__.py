@@ -1,8 +1,8 @@
 """The rod's exact solution, as a series in its own modes."""
 
 from .exact import ExactRiccati, solve
-from .lumped import Lumped
+from .lumped import FULL_ACCURACY, Lumped
 from .modes import Modes
 from .solvable import check_solvable
 
-__all__ = ["ExactRiccati", "Lumped", "Modes", "check_solvable", "solve"]
+__all__ = ["FULL_ACCURACY", "ExactRiccati", "Lumped", "Modes", "check_solvable", "solve"]

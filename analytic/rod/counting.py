@@ -6,6 +6,7 @@ Wittrick–Williams count). Bisection on that count finds repeated and unreachab
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import mpmath
@@ -14,27 +15,38 @@ import numpy as np
 from ...model import Problem
 
 mp = mpmath.mp.clone()
-mp.dps = 60
+mp.dps = 60  # `_OFF_POLE` can cancel 44 digits, which leaves a double's 16
+_OFF_POLE = 1 + mp.mpf(10) ** -22  # moves a rate off any pole, by far less than its last bit
+# The series' estimates are mostly within a few units in the last place.
+_FIRST_STEP, _STEP_GROWTH = 1 + 2**-50, 16
 
 
 def certified_eigenvalues(problem: Problem, estimates: np.ndarray) -> np.ndarray:
     """The slowest len(`estimates`), to the last bit or two. Poor estimates only cost time."""
-    roots = []
-    for index, estimate in enumerate(np.abs(estimates)):
-        spread = 1 + 2**-48
-        while count_below(problem, low := estimate / spread) > index:
-            spread **= 16
-        while count_below(problem, high := estimate * spread) <= index:
-            spread **= 16
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (low, middle) if count_below(problem, middle) > index else (middle, high)
-        roots.append(-middle)
-    return np.array(roots, dtype=complex)
+    roots = [_bisect(problem, index, rate) for index, rate in enumerate(np.abs(estimates))]
+    return -np.array(roots) + 0j
+
+
+def _bisect(problem: Problem, index: int, estimate: float) -> float:
+    """The decay rate at which the count rises above `index`."""
+
+    def too_fast(rate: float) -> bool:
+        return count_below(problem, rate) > index
+
+    # Step away from the estimate, ever further, until the count changes.
+    overshoots = too_fast(estimate)
+    near, factor = estimate, _FIRST_STEP
+    while too_fast(far := estimate / factor if overshoots else estimate * factor) == overshoots:
+        near, factor = far, factor**_STEP_GROWTH
+    low, high = sorted((near, far))
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (low, middle) if too_fast(middle) else (middle, high)
+    return middle
 
 
 def count_below(problem: Problem, rate: float) -> int:
     """How many closed-loop eigenvalues decay more slowly than `rate`."""
-    s = mp.mpf(float(rate)) * (1 + mp.mpf(10) ** -22)  # never exactly on a pole
+    s = mp.mpf(float(rate)) * _OFF_POLE
     (slower, minus), (growing, plus) = _resolvent(problem, -s), _resolvent(problem, s)
     strengths = np.array([mp.mpf(float(strength)) for strength in problem.strengths])
     coupling = np.outer(strengths, strengths) * (problem.weight.peak / (2 * s))
@@ -56,8 +68,12 @@ def _resolvent(problem: Problem, s: Any) -> tuple[int, np.ndarray]:
     # Value and inward slope, at each end, of the solution that meets that end's condition.
     left, right = ((0, 1) if h == math.inf else (1, h / diffusivity) for h in rod.losses)
 
+    @cache
     def solution(end: tuple[Any, Any], distance: Any) -> Any:
-        return end[0] * even(k * distance) + end[1] * odd(k * distance) / k
+        # Most ends have a zero in one place, and these functions are dear at sixty digits.
+        from_value = end[0] and end[0] * even(k * distance)
+        from_slope = end[1] and end[1] * odd(k * distance) / k
+        return from_value + from_slope
 
     value = solution(left, length)
     wronskian = right[0] * solution((left[1], left[0] * square), length) + right[1] * value

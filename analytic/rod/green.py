@@ -15,10 +15,14 @@ def green(rod: Rod, s: ArrayLike, x: ArrayLike, y: ArrayLike, *, slope: bool = F
     k = np.sqrt((np.asarray(s) - rod.reaction) / rod.diffusivity)
     # One plus the reflection coefficient of each end.
     near, far = (2 * k / (k + h / rod.diffusivity) for h in rod.losses)
-    left = near + (near - 1) * np.expm1(-2 * k * np.minimum(x, y))
-    right = far + (far - 1) * np.expm1(-2 * k * (rod.length - np.maximum(x, y)))
-    echo = 1 - (near - 1) * (far - 1) * np.exp(-2 * k * rod.length)
-    direct = np.exp(-k * np.abs(x - y)) / (2 * k * rod.diffusivity * echo)
+    # Each exponential is taken on the shape of x or of y alone, which may be far smaller than both.
+    in_order = x < y
+    left_x, left_y = (near + (near - 1) * np.expm1(-2 * k * z) for z in (x, y))
+    right_x, right_y = (far + (far - 1) * np.expm1(-2 * k * (rod.length - z)) for z in (x, y))
+    left, right = np.where(in_order, left_x, left_y), np.where(in_order, right_y, right_x)
+    # Reflections back and forth between the ends sum as a geometric series.
+    denominator = 1 - (near - 1) * (far - 1) * np.exp(-2 * k * rod.length)
+    direct = np.exp(-k * np.abs(x - y)) / (2 * k * rod.diffusivity * denominator)
     if slope:
-        return direct * k * np.where(x < y, (2 - left) * right, -left * (2 - right))
+        return direct * k * np.where(in_order, (2 - left) * right, -left * (2 - right))
     return direct * left * right

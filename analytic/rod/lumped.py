@@ -14,6 +14,9 @@ from .. import quadrature
 from .green import green
 from .modes import Modes
 
+FULL_ACCURACY = 1e-13
+"""The `accuracy` past which more Green's functions add only rounding."""
+
 # A direction this faint adds its square to the answer, and as much again in rounding.
 _FAINT = 3e-9
 # An eigenvalue this far below the shift has lost four digits to it.
@@ -74,7 +77,10 @@ class Lumped:
     def coordinates(self, coefficients: np.ndarray) -> np.ndarray:
         """The functions Σ_n coefficients[n, k] φ_n in this model's coordinates."""
         modes, fast = Modes(self.problem.rod, len(coefficients)), slice(self.slow, None)
-        lumped = self._mixture.T @ (self._coefficients(modes, fast).T @ coefficients[fast])
+        cauchy = 1 / np.add.outer(self._poles, modes.decay[fast])
+        at_points = modes(self._points, fast).T
+        products = np.hstack([cauchy @ (row[:, None] * coefficients[fast]) for row in at_points])
+        lumped = self._mixture.T @ products.reshape(-1, coefficients.shape[1])
         return np.vstack([coefficients[: self.slow], self._rotation.T @ lumped])
 
     def closed_loop(self, feedback: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from .green import green
 from .lumped import Lumped
 from .modes import Modes
 
+_BLOCK_ENTRIES = 2**14  # values of Green's functions computed at once: few enough for the cache
+
 
 class Series:
     """P in the rod's modes. Each higher `level` keeps more of every sum.
@@ -50,15 +52,21 @@ class Series:
     def gain(self, x: np.ndarray) -> np.ndarray:
         problem = self.problem
         total = self.modes.sum(self._remainder, x)
-        for pole, residue in zip(self._poles, self._residues, strict=True):
-            sources = green(problem.rod, pole, x, problem.positions[:, None])
-            total += residue.T @ (problem.strengths[:, None] * sources)
+        step = 1 + _BLOCK_ENTRIES // max(total.size, 1)
+        for start in range(0, len(self._poles), step):
+            block = slice(start, start + step)
+            poles = self._poles[block, None, None]
+            responses = green(problem.rod, poles, x, problem.positions[:, None])
+            responses *= problem.strengths[:, None]
+            for residue, response in zip(self._residues[block], responses, strict=True):
+                total += residue.T @ response
         return problem.sign * np.linalg.solve(problem.penalty, total)
 
     def kernel(self, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
-        problem, kept = self.problem, slice(self._kernel_terms)
-        left, right = self.modes(x1, kept), self.modes(x2, kept)
-        total = left.T @ self.matrix @ right
+        problem, kept = self.problem, slice(self._significant_terms)
+        left = self.modes(x1, kept)
+        right = left if np.array_equal(x1, x2) else self.modes(x2, kept)
+        total = left.T @ self.matrix[kept, kept] @ right
         if not problem.coherent:
             # The omitted diagonal is Q/2 times the tail of a Green's function.
             shift = problem.rod.growth_bound + problem.rod.rate
@@ -78,9 +86,19 @@ class Series:
         p, decay = self._coefficients[kept], self.modes.decay[kept]
         rates = np.add.outer(decay, decay)
         rates[slow, slow] = 1  # may vanish, and the lumped model has this block anyway
-        matrix = (self._weight_matrix() - p @ np.linalg.solve(self.problem.penalty, p.T)) / rates
+        matrix = self._weight_matrix()
+        matrix -= p @ np.linalg.solve(self.problem.penalty, p.T)
+        matrix /= rates
         matrix[slow, slow] = self._lumped_kernel[slow, slow]
         return matrix
+
+    @cached_property
+    def _significant_terms(self) -> int:
+        """How many modes of `matrix` show above rounding. Coherent noise may excite very few."""
+        if not self.problem.coherent:
+            return self._kernel_terms
+        sizes = np.abs(self.matrix)
+        return len(_trim(sizes.sum(axis=1, keepdims=True), sizes.max()))
 
     @cached_property
     def _breaks(self) -> np.ndarray:
@@ -93,7 +111,7 @@ class Series:
     def _weight_matrix(self) -> np.ndarray:
         problem, terms = self.problem, self._kernel_terms
         if problem.uniform:
-            return problem.weight.peak * np.eye(terms)
+            return np.diag(np.full(terms, problem.weight.peak))
         if problem.coherent:
             return np.outer(self._weight_moments[:terms], self._weight_moments[:terms])
         x, dx = quadrature.gauss(quadrature.refine(self._breaks, terms // 4))
