@@ -1,6 +1,6 @@
 """What the finite elements are held against: the exact series, and the paper's where it has one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,6 +10,7 @@ from ..analytic import ExactRiccati, paper
 from ..analytic.paper import applies
 from ..model import Problem, Rod
 from ..model.results import Gain
+from .memo import Memoised
 
 EIGENVALUES = 6
 REFERENCE_MARGIN = 3  # errors count only this far above the series' own uncertainty
@@ -42,6 +43,13 @@ def initial_state(rod: Rod) -> str:
     }[rod.losses[0] == np.inf, rod.losses[1] == np.inf]
 
 
+def fingerprint(problem: Problem) -> Hashable:
+    """Equal only for problems with the same targets, as the regulators of Examples 2 and 3 are."""
+    weight = problem.weight if problem.weight.constant is None else problem.weight.constant
+    arrays = (problem.positions, problem.strengths, problem.penalty)
+    return problem.name, problem.rod, weight, problem.coherent, *(a.tobytes() for a in arrays)
+
+
 def targets(problem: Problem) -> dict[str, Target]:
     exact, initial = ExactRiccati(problem), initial_state(problem.rod)
     uncertainty = {
@@ -50,8 +58,15 @@ def targets(problem: Problem) -> dict[str, Target]:
         "kernel": exact.kernel_uncertainty(),
         "cost": exact.cost_uncertainty(initial),
     }
-    values = exact.eigenvalues(EIGENVALUES), exact.gain, exact.kernel, exact.cost(initial)
-    found = {"exact": Target(*values, uncertainty, exact.conditioning(EIGENVALUES))}
+    series = Target(
+        exact.eigenvalues(EIGENVALUES),
+        Memoised(exact.gain),
+        Memoised(exact.kernel),
+        exact.cost(initial),
+        uncertainty,
+        exact.conditioning(EIGENVALUES),
+    )
+    found = {"exact": series}
     if applies(problem):
         found["paper"] = printed_target(problem)
     return found
@@ -62,7 +77,8 @@ def printed_target(problem: Problem) -> Target:
     if problem.name == "regulator":
         printed = paper.DiagonalKernel(problem)
         # From z = 1, the printed kernel promises the cost ∬ P = P⁰⁰.
-        return Target(stated, printed.gain, printed.kernel, float(printed.coefficients(0)))
+        cost = float(printed.coefficients(0))
+        return Target(stated, Memoised(printed.gain), Memoised(printed.kernel), cost)
     gain, covariance = paper.filter_gain(problem), paper.filter_covariance(problem)
     return Target(stated, partial(_even_gain, gain), partial(_even_kernel, covariance), None)
 

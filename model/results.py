@@ -73,12 +73,12 @@ def jsonable(value: Any) -> Any:
     """`value` in strict JSON's types: a complex number is [re, im], and NaN is None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, complex):
         value = [value.real, value.imag]
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
     return value

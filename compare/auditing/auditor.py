@@ -1,7 +1,7 @@
 """A computed verdict on each statement of the paper."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Audit:
     sweep: list[dict[str, Any]]
     curves: dict[str, np.ndarray]
     provenance: dict[str, Any]
+    paper: ClassVar[str] = PAPER
 
     @property
     def passed(self) -> bool:
@@ -45,7 +46,7 @@ class Audit:
             {
                 "format": FORMAT,
                 "passed": self.passed,
-                "paper": PAPER,
+                "paper": self.paper,
                 "claims": [claim.to_json() for claim in self.claims],
                 "studies": [study.to_json() for study in self.studies],
                 "costs": self.costs,

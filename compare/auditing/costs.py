@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.lapack import dtrsyl
 
 from ... import fem
 from ...analytic import paper
@@ -50,7 +51,7 @@ def _by_series(bench: Bench, diagonals: list[paper.DiagonalKernel | None]) -> It
     optimum = bench.exact.cost(1)
     for diagonal in diagonals:
         solution = diagonal or bench.exact
-        cost = solution.cost(1)
+        cost = diagonal.cost(1) if diagonal else optimum
         yield {
             "cost": cost,
             "cost_ratio": cost / optimum,
@@ -86,5 +87,8 @@ def _run(data: dict[str, Any], nodal_gain: np.ndarray) -> tuple[float, float]:
     feedback = nodal_gain @ mass
     flow = np.linalg.solve(mass, data["A"].toarray() + data["B"] @ feedback)
     running = data["Q"].toarray() + feedback.T @ data["R"] @ feedback
-    kernel = scipy.linalg.solve_continuous_lyapunov(flow.T, -running)
-    return float(kernel.sum()), float(np.linalg.eigvals(flow).real.max())
+    # Bartels–Stewart. The Schur form's diagonal also holds the eigenvalues' real parts.
+    form, vectors = scipy.linalg.schur(flow.T)
+    kernel, scale, _ = dtrsyl(form, form, -vectors.T @ running @ vectors, tranb="T")
+    state = vectors.sum(axis=0)
+    return float(state @ kernel @ state / scale), float(np.diag(form).max())

@@ -35,6 +35,8 @@ class Bench:
 
     def weighted(self, ratio: float) -> "Bench":
         """The same actuators with q/R = `ratio`."""
+        if self.problem.weight.constant == ratio:
+            return self
         return Bench(replace(self.case, cost=Cost(state=ratio)))
 
     def discretise(self, degree: int, cells: int) -> fem.Discretisation:
@@ -86,7 +88,10 @@ class Bench:
 
     def gain_error(self, kernel: paper.DiagonalKernel) -> float:
         """The L² distance of its gain from the optimal one, relative to that."""
-        optimal = self.exact.gain(X)
-        return float(
-            np.sqrt(((kernel.gain(X) - optimal) ** 2 @ DX).sum() / (optimal**2 @ DX).sum())
-        )
+        optimal = self._optimal_gain
+        squared_error = ((kernel.gain(X) - optimal) ** 2 @ DX).sum()
+        return float(np.sqrt(squared_error / (optimal**2 @ DX).sum()))
+
+    @cached_property
+    def _optimal_gain(self) -> np.ndarray:
+        return self.exact.gain(X)

@@ -21,6 +21,7 @@ from ..measurement import (
     rounding_level,
     scalars,
 )
+from ..memo import Memoised
 from ..targets import Target
 from .solutions import Bench
 
@@ -67,8 +68,8 @@ def manufactured_weight(bench: Bench, mesh: fem.Discretisation) -> np.ndarray:
     n, mass = np.arange(_TERMS), mesh.matrices()[0].toarray()
     limit = bench.printed.gamma(n) * bench.problem.weight.peak / 2
     rest = (np.pi * n) ** 2 * bench.printed.coefficients(n) - limit
-    modes = mesh.loads(lambda x: paper.open_loop_modes(_TERMS, x))
-    gain = gain_loads(mesh, bench.problem, bench.printed.gain)
+    modes = mesh.loads(Memoised(partial(paper.open_loop_modes, _TERMS)))
+    gain = gain_loads(mesh, bench.problem, Memoised(bench.printed.gain))
     local = (limit[0] + limit[1]) / 2 * mass + (limit[0] - limit[1]) / 2 * mass[::-1]
     return local + (modes.T * rest) @ modes + gain.T @ bench.problem.penalty @ gain
 
@@ -86,7 +87,8 @@ def _manufactured(bench: Bench, mesh: fem.Discretisation) -> dict[tuple[str, str
 def _printed_loop(
     bench: Bench, series: np.ndarray, mesh: fem.Discretisation
 ) -> dict[tuple[str, str], Comparison]:
-    found = fem.closed_loop_spectrum(mesh, bench.problem, bench.printed.gain, len(series))
+    gain = Memoised(bench.printed.gain)
+    found = fem.closed_loop_spectrum(mesh, bench.problem, gain, len(series))
     return {
         (f"printed_loop_eigenvalue_{k}", "eigenvalue"): scalars(value.real, expected.real)
         for k, (value, expected) in enumerate(zip(found.eigenvalues, series, strict=True), start=1)

@@ -1,6 +1,6 @@
 """Convergence studies over cases, degrees and meshes."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from ..convergence import Study, all_pass
 from ..measurement import Measurement, measure
 from ..provenance import provenance
 from ..schedule import Failure, Job, Progress, group_size, run_jobs
-from ..targets import targets
+from ..targets import Target, fingerprint, targets
 from .case_studies import CaseRun
 from .refinement import default_ladder, next_rung
 
@@ -66,7 +66,7 @@ class Verification:
             }
             for run in self.runs
         ]
-        data = {
+        summary = {
             "format": FORMAT,
             "passed": self.passed,
             "bias_bound": self.bias_bound,
@@ -74,9 +74,12 @@ class Verification:
             "options": self.options,
             "cases": cases,
             "failures": [asdict(failure) for failure in self.failures],
-            "studies": [study.to_json() for study in self.studies],
         }
-        return jsonable(data | ({"audit": self.audit.to_json()} if self.audit else {}))
+        data = jsonable(summary)
+        data["studies"] = [study.to_json() for study in self.studies]
+        if self.audit:
+            data["audit"] = self.audit.to_json()
+        return data
 
 
 def verify(
@@ -156,7 +159,13 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
     for run in runs:
         for degree in run.meshes:
             compile_forms(degree, comm)
-        run.targets = {problem.name: targets(problem) for problem in run.case.problems}
+    known: dict[Hashable, dict[str, Target]] = {}
+    for run in runs:
+        for problem in run.case.problems:
+            key = fingerprint(problem)
+            if key not in known:
+                known[key] = targets(problem)
+            run.targets[problem.name] = known[key]
 
 
 def _job(run: CaseRun, degree: int, cells: int, aligned: bool) -> Job:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.linalg
+from scipy.sparse.linalg import eigs
 
 from .... import fem
 from ....analytic import paper
@@ -11,7 +13,8 @@ from ....model.results import slowest_first
 from ..solutions import Bench
 from .claim import Claim
 
-_MODES = 256
+_MODES = 256  # cosines, after which the slowest eigenvalues move by far less than `AGREEMENT`
+_CANDIDATES = 12  # eigenvalues sought by shift-and-invert Arnoldi: twice those compared
 
 
 def claims(regulator: Bench, estimator: Bench) -> Iterator[Claim]:
@@ -140,5 +143,10 @@ def _coupled(regulator: Bench, estimator: Bench, kernel: np.ndarray) -> np.ndarr
     rod = np.diag(paper.open_loop_eigenvalues(_MODES))
     control = -gram(regulator) @ kernel
     correction = estimator.exact.coefficients(_MODES) @ gram(estimator)
-    system = np.block([[rod, control], [correction, rod + control - correction]])
-    return slowest_first(np.linalg.eigvals(system)).real[:6]
+    coupling = np.block([[np.zeros_like(rod), control], [correction, control - correction]])
+    system = scipy.linalg.block_diag(rod, rod) + coupling
+    # No eigenvalue lies right of the coupling's norm (Bauer–Fike), so the slowest are nearest it.
+    shift = np.linalg.norm(coupling)
+    start = np.random.default_rng(0).normal(size=len(system))
+    nearest = eigs(system, _CANDIDATES, sigma=shift, v0=start, return_eigenvectors=False)
+    return slowest_first(nearest).real[:6]
