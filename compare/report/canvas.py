@@ -7,21 +7,25 @@ from functools import wraps
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.image import AxesImage
+from matplotlib.ticker import FuncFormatter, LogLocator
+
+from .axes import Panel
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933", "#882255")
 PRINTED = "#D55E00"
 _STYLE: dict[Any, Any] = {
-    "axes.spines.right": False,
-    "axes.spines.top": False,
+    "axes.formatter.use_mathtext": False,  # a ruler writes plain text
     "axes.titlesize": 10,
     "axes.titley": 1.0,
     "font.size": 9,
+    "image.interpolation": "none",  # the viewer scales an image, so it is embedded as it is
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
@@ -30,6 +34,8 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "rodlqg",
     "text.usetex": False,
 }
+# As fractions of a panel's width.
+_IMAGE_SHARE, _BAR_START, _BAR_WIDTH = 0.8, 0.85, 0.04
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -52,7 +58,7 @@ def panels(count: int, columns: int = 3, width: float = 3.5) -> tuple[Figure, li
     grid = figure.add_gridspec(
         rows, columns, top=1 - 0.3 / size[1], wspace=0.3, hspace=0.45, **margins
     )
-    return figure, [figure.add_subplot(grid[index]) for index in range(count)]
+    return figure, [figure.add_subplot(grid[index], axes_class=Panel) for index in range(count)]
 
 
 def legend(figure: Figure) -> Figure:
@@ -67,10 +73,23 @@ def legend(figure: Figure) -> Figure:
     return figure
 
 
+def colour_bar(ax: Axes, image: AxesImage) -> None:
+    """A scale for `image`, which takes its room from the right of `ax`."""
+    left, bottom, width, height = ax.get_position(original=True).bounds
+    ax.set_position((left, bottom, _IMAGE_SHARE * width, height))
+    ax.set_anchor("E")
+    bar = Panel(ax.figure, (left + _BAR_START * width, bottom, _BAR_WIDTH * width, height))
+    ax.figure.add_axes(bar)
+    low, high = image.get_clim()
+    shades = np.linspace(0, 1, image.cmap.N)[:, None]
+    bar.imshow(shades, image.cmap, aspect="auto", origin="lower", extent=(0, 1, low, high))
+    bar.rulers["x"].set_visible(False)
+    bar.rulers["y"].side = "right"
+
+
 def decades(axis: Axis) -> None:
     """Plain-text powers of ten, which draw far faster than Matplotlib's own."""
     axis.set_major_locator(LogLocator(numticks=6))
-    axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(
         FuncFormatter(lambda v, _: "10" + str(round(math.log10(v))).translate(_RAISED))
     )

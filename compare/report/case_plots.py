@@ -5,13 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
-from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
+from .canvas import COLOURS, PRINTED, colour_bar, decades, legend, panels, styled
 
 if TYPE_CHECKING:
     from ...model import Problem
     from ..measurement import Measurement
     from ..verification import CaseRun
+
+# A function that varies by less than this is drawn as a constant, so that rounding does not show.
+_CONSTANT = 1e-6
+_LOGARITHMIC_SPAN = 30  # eigenvalues further apart than this factor need a logarithmic axis
 
 
 @styled
@@ -34,7 +39,7 @@ def _gains(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") 
     ax.plot(x[dots], gains.T[dots], "k.", label="finite elements")
     if "paper" in targets:
         ax.plot(x, targets["paper"].gain(x).T, "--", color=PRINTED, label="printed")
-    if np.ptp(ax.get_ylim()) < 1e-6 * np.abs(gains).max():
+    if np.ptp(ax.get_ylim()) < _CONSTANT * np.abs(gains).max():
         ax.set_ylim(*sorted((0, 2 * gains[0, 0])))
     ax.set(title=f"{problem.name} gains {letter}(x)", xlabel="x")
 
@@ -54,10 +59,11 @@ def _spectrum(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement
         ax.plot(numbers[: len(found)], np.abs(found.real), "k.")
         if stated is not None:
             ax.plot(numbers, -stated, "x", color=PRINTED, markersize=6)
-        if abs(exact[-1] / exact[0]) > 30:
+        if abs(exact[-1] / exact[0]) > _LOGARITHMIC_SPAN:
             ax.set_yscale("log")
             decades(ax.yaxis)
-        ax.set(xlabel="number", ylabel="−λ", xticks=numbers)
+        ax.set(xlabel="number", ylabel="−λ")
+        ax.xaxis.set_major_locator(FixedLocator(numbers.tolist()))
     ax.set_title(f"{problem.name} spectrum")
 
 
@@ -65,9 +71,9 @@ def _kernel(ax: Axes, run: "CaseRun", problem: "Problem", _: "Measurement") -> N
     length = problem.rod.length
     x = np.linspace(0, length, 101)
     kernel = run.targets[problem.name]["exact"].kernel(x, x)
-    flat = np.ptp(kernel) <= 1e-6 * np.abs(kernel).max()
-    limits: dict[str, Any] = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if flat else {}
+    constant = np.ptp(kernel) <= _CONSTANT * np.abs(kernel).max()
+    limits: dict[str, Any] = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if constant else {}
     image = ax.imshow(kernel, origin="lower", extent=(0, length, 0, length), **limits)
-    ax.figure.colorbar(image, ax=ax)
+    colour_bar(ax, image)
     title = "exact kernel P" if problem.sign < 0 else "exact error covariance Σ"
     ax.set(title=title, xlabel="x₁", ylabel="x₂")

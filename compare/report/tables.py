@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from itertools import batched
 
+from ...model.results import jsonable
 from ..convergence import Study
 from ..wording import label, printable
 from .latex_text import latex_text
@@ -25,10 +26,11 @@ def csv_table(studies: Sequence[Study]) -> str:
         ("case", "quantity", "target", "degree", *mesh_fields, *limit_fields, *_STUDY_FIELDS)
     )
     for study in studies:
-        data = study.to_json()
         names = (_inert(study.case), _inert(study.quantity), study.target, study.degree)
         limit = study.extrapolation.limit if study.extrapolation else None
-        shared = (*_parts(study.reference), *_parts(limit), *(data[key] for key in _STUDY_FIELDS))
+        orders = jsonable([study.expectation.order, study.observed_order])
+        outcome = (jsonable(study.grid_convergence_index), study.verdict)
+        shared = (*_parts(study.reference), *_parts(limit), *orders, *outcome)
         for r in study.readings:
             writer.writerow((*names, r.cells, r.width, *_parts(r.value), r.error, r.floor, *shared))
     return buffer.getvalue()

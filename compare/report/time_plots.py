@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .canvas import COLOURS, legend, panels, styled
+from .canvas import COLOURS, colour_bar, legend, panels, styled
 
 if TYPE_CHECKING:
     from ..simulation import Simulation
@@ -51,5 +51,5 @@ def _field(ax: Axes, times: np.ndarray, x: np.ndarray, values: np.ndarray, title
         "vmax": size,
     }
     image = ax.imshow(values[frames].T, extent=(0, times[-1], 0, x[-1]), **style)
-    ax.figure.colorbar(image, ax=ax)
+    colour_bar(ax, image)
     ax.set(title=title, xlabel="t", ylabel="x")

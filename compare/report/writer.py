@@ -1,11 +1,13 @@
 """The files that each kind of result is written as."""
 
+import gc
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..convergence import Study
+from ..convergence import Study, all_pass
 from ..files import write_files
 from ..wording import by_family, label
 from .audit_plots import finding_figure
@@ -40,7 +42,21 @@ def write_report(
         "Grading": _grading,
         "Simulation": _simulation,
     }[type(result).__name__]
-    return write_files(folder, build(result))[0]
+    with _collector_paused():
+        files = build(result)
+    return write_files(folder, files)[0]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Figures are many small objects that all stay in use, so collecting finds nothing to free."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
@@ -90,7 +106,20 @@ def _simulation(simulation: "Simulation") -> _Files:
 
 
 def _errors(studies: Sequence[Study]) -> "Figure":
-    return error_figure({label(name): group for name, group in by_family(studies).items()})
+    """Moments repeat the norms' picture, and an exact family shows only rounding.
+
+    So neither has a panel, unless it failed or there is nothing else to show.
+    """
+    families = by_family(studies)
+    shown = {name: group for name, group in families.items() if _merits_a_panel(name, group)}
+    return error_figure({label(name): group for name, group in (shown or families).items()})
+
+
+def _merits_a_panel(family: str, studies: Sequence[Study]) -> bool:
+    if not all_pass(studies):
+        return True
+    is_moment = family.endswith(("_moment", "_moments"))
+    return not is_moment and any(study.verdict != "exact" for study in studies)
 
 
 def _audit_figures(audit: "Audit") -> dict[str, "Figure"]:
