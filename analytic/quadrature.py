@@ -8,11 +8,17 @@ from numpy.polynomial import legendre
 from ..model import InputError
 from ..model.profile import Profile
 
-ORDER = 20
+ORDER = 20  # points in a panel: enough to integrate a few waves to rounding
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
 _AT_ENDS = legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1)
-_MOST_PANELS = 2000
+_FIRST_PANELS = 64  # their nodes are close enough to notice a narrow peak
+_MOST_PANELS = 2000  # a kink takes about twenty
+_TAIL = 3  # Legendre coefficients that estimate the error. One alone may vanish by symmetry
+_TOLERANCE = 1e-14  # for a panel's share of the integral: a little above rounding
+_KINK_PANEL = 5e-5  # in lengths. Only a singularity drives the panels narrower than this
+_SHORTER = 1.01  # a ratio that moves every dyadic point off the breaks
+_GRADING = 3.0  # the ratio of neighbouring panels in a boundary layer
 
 
 def gauss(breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,13 +34,13 @@ def expand(profile: Profile, breaks: np.ndarray) -> np.ndarray:
 
 def resolve(profile: Profile, length: float) -> np.ndarray:
     """Breaks between which `profile` is a polynomial, to rounding in an integral."""
-    breaks = np.linspace(0, length, 2 if profile.constant is not None else 65)
+    breaks = np.linspace(0, length, 2 if profile.constant is not None else _FIRST_PANELS + 1)
     while len(breaks) <= _MOST_PANELS:
         series, ends = expand(profile, breaks), profile(breaks)
         # The ends reveal a kink that lies outside the outermost nodes.
         misfit = np.abs(series @ _AT_ENDS.T - np.column_stack([ends[:-1], ends[1:]])).max(axis=1)
-        misfit = np.maximum(misfit, np.abs(series[:, -3:]).max(axis=1))
-        rough = misfit * np.diff(breaks) > 1e-14 * profile.peak * length
+        misfit = np.maximum(misfit, np.abs(series[:, -_TAIL:]).max(axis=1))
+        rough = misfit * np.diff(breaks) > _TOLERANCE * profile.peak * length
         if profile.constant is not None or not rough.any():
             return breaks
         breaks = np.union1d(breaks, ((breaks[:-1] + breaks[1:]) / 2)[rough])
@@ -46,7 +52,8 @@ def is_smooth(profile: Profile, length: float) -> bool:
     if profile.constant is not None:
         return True
     # A kink at a dyadic point would hide on a break, so a shorter stretch is tried too.
-    return all(np.diff(resolve(profile, end)).min() > 5e-5 * end for end in (length, length / 1.01))
+    stretches = (length, length / _SHORTER)
+    return all(np.diff(resolve(profile, end)).min() > _KINK_PANEL * end for end in stretches)
 
 
 def refine(
@@ -54,8 +61,8 @@ def refine(
 ) -> np.ndarray:
     """`breaks` joined by equal `panels`, and by panels that shrink to `finest` at each point."""
     length = breaks[-1]
-    steps = np.append(0, finest * 3.0 ** np.arange(np.log(length / panels / finest) / np.log(3)))
+    layers = np.arange(np.log(length / panels / finest) / np.log(_GRADING))
+    steps = np.append(0, finest * _GRADING**layers)
     graded = [point + side * steps for point in points for side in (-1, 1)]
-    return np.unique(
-        np.concatenate([breaks, np.linspace(0, length, panels + 1), *graded]).clip(0, length)
-    )
+    equal = np.linspace(0, length, panels + 1)
+    return np.unique(np.concatenate([breaks, equal, *graded]).clip(0, length))

@@ -15,11 +15,13 @@ def progress_bar(ranks: Ranks) -> Iterator[Callable[[int, int, str], None]]:
     """Off a terminal, as under mpiexec or in a log, it prints a line for each fifth of the work."""
     console = Console(stderr=True, quiet=ranks.quiet)
     if not console.is_terminal:
-        fifth = -1
+        logged = -1
 
         def log(done: int, total: int, doing: str) -> None:
-            nonlocal fifth
-            if fifth != (fifth := 5 * done // total):
+            nonlocal logged
+            fifth = 5 * done // total
+            if fifth != logged:
+                logged = fifth
                 console.out(f"[{done / total:4.0%}] {printable(doing)}", highlight=False)
 
         yield log

@@ -37,7 +37,12 @@ _COLOURS = {
     **dict.fromkeys(("stalls", "too-slow", "outside-tolerance", "fails"), "red"),
     "inconclusive": "yellow",
 }
-_LISTED = 10
+_LISTED = 10  # the report has the rest
+# Finite elements state no uncertainty, so their results are shown to what rounding leaves.
+_EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
+_MOST_DIGITS = 13
+_GAINS_PER_TABLE = 4  # as many as fit in 80 columns
+_UNLIMITED_WIDTH = 500
 _SHOWN = {"eigenvalue": "eigenvalues", "gain_l2": "gain L²", "gain_max": "gain max", "cost": "cost"}
 
 
@@ -52,7 +57,8 @@ def solution(case: Case, result: Solution) -> None:
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
     worst_case = max(
-        part.accuracy.get("eigenvalue_uncertainty", 1e-10) for part in result.parts.values()
+        part.accuracy.get("eigenvalue_uncertainty", _EIGENVALUE_ROUNDING)
+        for part in result.parts.values()
     )
     columns = [
         [number(value, _digits(worst_case)) for value in values] for values in spectra.values()
@@ -63,16 +69,16 @@ def solution(case: Case, result: Solution) -> None:
     )
     for name, part in result.parts.items():
         # Digits count from the gain's largest value, as its uncertainty does.
-        digits = _digits(part.accuracy.get("gain_uncertainty", 1e-9))
-        gains = np.round(
-            part.gain, digits - 1 - int(np.floor(np.log10(np.abs(part.gain).max() or 1)))
-        )
+        digits = _digits(part.accuracy.get("gain_uncertainty", _GAIN_ROUNDING))
+        exponent = int(np.floor(np.log10(np.abs(part.gain).max() or 1)))
+        gains = np.round(part.gain, digits - 1 - exponent)
         letter = "K" if name == "regulator" else "L"
-        headings = ["x", *(f"{letter}{k + 1}" for k in range(len(gains)))]
-        for start in range(1, len(headings), 4):
-            rows = zip(result.x, gains[start - 1 : start + 3].T, strict=True)
+        headings = [f"{letter}{k + 1}" for k in range(len(gains))]
+        for start in range(0, len(gains), _GAINS_PER_TABLE):
+            block = slice(start, start + _GAINS_PER_TABLE)
+            rows = zip(result.x, gains[block].T, strict=True)
             _table(
-                ["x", *headings[start : start + 4]],
+                ["x", *headings[block]],
                 ([number(x), *(number(g, digits) for g in row)] for x, row in rows),
             )
     for name, part in result.parts.items():
@@ -120,7 +126,7 @@ def repetition(result: "Repetition", page: Path | None) -> None:
 
 
 def audit(result: "Audit", page: Path) -> None:
-    def telling(claim: Any) -> list[str]:
+    def widest_gap(claim: Any) -> list[str]:
         """The stated value and the series, where they are furthest apart."""
         if claim.relation != "equals":
             return [
@@ -134,7 +140,7 @@ def audit(result: "Audit", page: Path) -> None:
 
     _table(
         ["claim", "verdict", "stated", "series"],
-        ([c.id, c.verdict, *telling(c)] for c in result.claims),
+        ([c.id, c.verdict, *widest_gap(c)] for c in result.claims),
     )
     _say([*conclusion.of_audit(result), conclusion.of_sweep(result.sweep)], page)
 
@@ -163,7 +169,7 @@ def simulation(result: "Simulation", page: Path) -> None:
 
 
 def _digits(uncertainty: float) -> int:
-    return int(np.clip(-np.log10(uncertainty), 1, 13))
+    return int(np.clip(-np.log10(uncertainty), 1, _MOST_DIGITS))
 
 
 def _plain(text: str) -> str:
@@ -186,4 +192,4 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(_plain(cell), _COLOURS.get(cell, "")) for cell in row))
     # A wide table wraps in the terminal; Rich would cut digits off instead.
-    Console(width=500).print(table)
+    Console(width=_UNLIMITED_WIDTH).print(table)

@@ -15,6 +15,11 @@ from .profile import Profile, ProfileLike
 from .rod import Actuator, Rod, Sensor, store
 from .values import choice, number, plain
 
+_ROUNDING = 1e-14  # relative: what a formula or a position may be off by, in a few operations
+# For R scaled to a unit diagonal: asymmetry that ten typed digits explain, and an eigenvalue
+# that is told from 0.
+_ASYMMETRY, _LEAST_EIGENVALUE = 1e-10, 1e-13
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -63,7 +68,7 @@ class Case:
         self._check_points("actuators", self.actuators)
         self._check_points("sensors", self.sensors)
         state = self.state_weight
-        if state.least < -1e-14 * state.peak:
+        if state.least < -_ROUNDING * state.peak:
             raise InputError(
                 f"cost.state: must not be negative, but is {state.least:g} "
                 f"at x = {state.least_at:g}"
@@ -136,7 +141,7 @@ class Case:
             key = f"{kind}[{index}].position"
             (position,) = self.rod.positions(device.position, key)
             for end, h in zip((0, self.rod.length), self.rod.losses, strict=True):
-                if h == math.inf and abs(position - end) <= 1e-14 * self.rod.length:
+                if h == math.inf and abs(position - end) <= _ROUNDING * self.rod.length:
                     raise InputError(
                         f"{key}: {position:g} is on a Dirichlet end, where z is held at 0"
                     )
@@ -176,9 +181,9 @@ def _penalty(control: Any, size: int) -> np.ndarray:
         # Judged on a unit diagonal, so that the actuators' units do not matter.
         scale = np.sqrt(np.diag(matrix))
         unit = matrix / np.outer(scale, scale)
-        if np.abs(unit - unit.T).max() > 1e-10:
+        if np.abs(unit - unit.T).max() > _ASYMMETRY:
             raise InputError("cost.control: R is not symmetric")
-        if np.linalg.eigvalsh(unit)[0] > 1e-13:
+        if np.linalg.eigvalsh(unit)[0] > _LEAST_EIGENVALUE:
             return (matrix + matrix.T) / 2
     raise InputError(
         "cost.control: R is not positive definite: "

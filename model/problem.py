@@ -9,6 +9,8 @@ from .errors import NoSolutionError
 from .profile import Profile
 from .rod import Rod
 
+_CORNER_WAVENUMBER = 300  # a cap, or a sensor beside a clamped end would ask for any mesh at all
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -56,7 +58,7 @@ class Problem:
             if self.coherent and h == np.inf:
                 # The covariance is singular in a clamped corner, and a sensor near it feels that.
                 nearest = np.abs(self.positions - end).min()
-                wavenumber = max(wavenumber, min(rod.length / nearest, 300))
+                wavenumber = max(wavenumber, min(rod.length / nearest, _CORNER_WAVENUMBER))
         return wavenumber
 
     def unreachable(self, mode: int, eigenvalue: float) -> NoSolutionError:

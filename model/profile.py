@@ -12,7 +12,9 @@ from .values import decimal_point, naming, number, plain
 
 type ProfileLike = float | str | Callable[[np.ndarray], Any]
 
-_SAMPLES = 2**14 + 1
+_SAMPLES = 2**14 + 1  # a peak that falls wholly between two samples is missed
+_ZOOMS, _MAGNIFICATION = 12, 8  # together they narrow a sample's spacing down to rounding
+_UNBOUNDED = 1e6  # a peak that grows by this factor under the zoom is a pole
 
 
 class Profile:
@@ -52,12 +54,14 @@ class Profile:
         f = np.pad(sign * self(x), 1, constant_values=-np.inf)
         tops = np.flatnonzero((f[1:-1] > f[:-2]) & (f[1:-1] >= f[2:]))
         centres, reach = x[tops], x[1]
-        for _ in range(12):
-            grid = np.clip(centres[:, None] + reach * np.linspace(-1, 1, 17), 0, length)
+        for _ in range(_ZOOMS):
+            offsets = reach * np.linspace(-1, 1, 2 * _MAGNIFICATION + 1)
+            grid = np.clip(centres[:, None] + offsets, 0, length)
             values = sign * self(grid)
-            centres, reach = grid[np.arange(len(grid)), values.argmax(axis=1)], reach / 8
+            centres = grid[np.arange(len(grid)), values.argmax(axis=1)]
+            reach = reach / _MAGNIFICATION
         best = values.max(axis=1).argmax()
-        if values.max() > 1e6 * np.abs(f[1:-1]).max() > 0:
+        if values.max() > _UNBOUNDED * np.abs(f[1:-1]).max() > 0:
             raise InputError(f"{self.key}: unbounded near x = {centres[best]:g}")
         return float(centres[best]), float(sign * values.max())
 

@@ -14,7 +14,7 @@ from ...model.values import whole
 from ..rod import FULL_ACCURACY, Lumped, Modes
 
 _TERMS = 2**14  # of the gain's series, where it is projected on the lumped rod
-_SLOW = 32  # modes that the lumped rod keeps exactly
+SLOW_MODES = 32  # modes that the lumped rod keeps exactly
 _INITIAL_TERMS = 1024  # of an initial state, as many as the exact series takes
 # Without their 1/n² part the Pⁿⁿ fall like 1/n⁶, once n is past the root of the bandwidth.
 _LEAST_REMAINDER, _REMAINDER_PER_WAVE = 64, 24
@@ -75,7 +75,7 @@ class DiagonalKernel:
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The true slowest eigenvalues of the rod under this gain."""
         count = whole(count, "count", most=limits.EIGENVALUES)
-        lumped, feedback = self._loop if 2 * count <= _SLOW else self._lump(2 * count)
+        lumped, feedback = self._loop if 2 * count <= SLOW_MODES else self._lump(2 * count)
         return lumped.eigenvalues(feedback, count)
 
     def cost(self, initial: ProfileLike) -> float:
@@ -94,7 +94,7 @@ class DiagonalKernel:
 
     @cached_property
     def _loop(self) -> tuple[Lumped, np.ndarray]:
-        return self._lump(_SLOW)
+        return self._lump(SLOW_MODES)
 
     def _lump(self, slow: int) -> tuple[Lumped, np.ndarray]:
         problem, n = self.problem, np.arange(_TERMS)

@@ -6,7 +6,11 @@ from numpy.typing import ArrayLike
 from ...model import InputError, Problem, load_case
 from ...model.values import plain
 from ..rod import FULL_ACCURACY, Lumped
-from .diagonal import applies
+from .diagonal import SLOW_MODES, applies
+
+_LEAST_LAG = 1e-8  # the series for ℋ has 20,000 terms there, and diverges at 0
+_OFF_POLE = 1e-9  # starts a bracket clear of the pole of cot σ, and before the root
+_LAST_BIT = 1e-16
 
 
 def open_loop_eigenvalues(count: int) -> np.ndarray:
@@ -48,7 +52,7 @@ def filter_gain(problem: Problem) -> np.ndarray:
 def filter_kernel(problem: Problem, x: ArrayLike, x1: ArrayLike, s: float) -> np.ndarray:
     """Entry [i, j] is ℋ(x[i], x1[j], s) = Σ exp((n²π² + ΣL) s) φ_n(x[i]) φ_n(x1[j]), for s < 0."""
     s = plain(s)
-    if not s <= -1e-8:
+    if not s <= -_LEAST_LAG:
         raise InputError(f"s: the series for ℋ needs s ≤ −1e-8, got {s}")
     count = 2 + int(2 / np.sqrt(-s))  # the next term is below exp(−4π²)
     decay = np.exp((filter_gain(problem).sum() - open_loop_eigenvalues(count)) * s)
@@ -72,14 +76,14 @@ def roots(count: int) -> np.ndarray:
     """The first positive roots σ_n of `root_equation`. The stated eigenvalues are −16σ_n²."""
     from scipy.optimize import brentq
 
-    brackets = [(n * np.pi + 1e-9, (n + 0.5) * np.pi) for n in range(count)]
-    return np.array([brentq(root_equation, *bracket, xtol=1e-16) for bracket in brackets])
+    brackets = [(n * np.pi + _OFF_POLE, (n + 0.5) * np.pi) for n in range(count)]
+    return np.array([brentq(root_equation, *bracket, xtol=_LAST_BIT) for bracket in brackets])
 
 
 def delta_eigenvalues(problem: Problem, count: int) -> np.ndarray:
     """All the slowest η of the paper's θ'' − Σ L_i δ(x − ζ_i) θ = ηθ, with none left out."""
     count = plain(count)
-    lumped = Lumped(problem, max(32, 2 * count), FULL_ACCURACY)
+    lumped = Lumped(problem, max(SLOW_MODES, 2 * count), FULL_ACCURACY)
     feedback = -lumped.inputs * filter_covariance(problem) / _nonzero(problem.strengths)
     return lumped.eigenvalues(feedback, count).real
 

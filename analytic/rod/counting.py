@@ -15,7 +15,7 @@ import numpy as np
 from ...model import Problem
 
 mp = mpmath.mp.clone()
-mp.dps = 60  # `_OFF_POLE` can cancel 44 digits, which leaves a double's 16
+mp.dps = 60  # `_OFF_POLE` can cancel up to 44 digits, which leaves a double's 16
 _OFF_POLE = 1 + mp.mpf(10) ** -22  # moves a rate off any pole, by far less than its last bit
 # The series' estimates are mostly within a few units in the last place.
 _FIRST_STEP, _STEP_GROWTH = 1 + 2**-50, 16

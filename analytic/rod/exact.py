@@ -12,19 +12,30 @@ from .counting import certified_eigenvalues
 from .series import Series
 from .solvable import check_solvable, modes_below
 
-_LEVELS = 4
+_LEVELS = 4  # of truncation. Each doubles the terms; the uncertainty tells if the last fell short
+_LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests need no second solve
+# A level is the last if it changes the results by less than these. A varying weight's gain
+# converges only algebraically, so less is asked of it.
+_EIGENVALUE_CHANGE, _UNIFORM_GAIN_CHANGE, _VARYING_GAIN_CHANGE = 1e-10, 1e-11, 5e-8
+_LEAST_UNCERTAINTY = 1e-13  # two levels can agree by chance to below their common rounding
+# Levels are compared at even points, and at distances (in lengths) from each point and end.
+_EVEN_PROBES = 41
+_PROBE_DISTANCES = np.append(0, np.geomspace(2e-5, 0.01, 10))
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
 class ExactRiccati:
     """The stabilising solution P of `problem`, as a series.
 
+    It solves A P + P A − P B R⁻¹ Bᵀ P + W = 0 by expansion in the rod's eigenfunctions. The rod has
+    constant coefficients, and every mode that does not decay must be reached by a point.
+
     Each uncertainty is relative, and is the change from the previous level of truncation.
     """
 
     def __init__(self, problem: Problem, count: int = 6) -> None:
         check_solvable(problem)
-        self.problem, self._count = problem, max(plain(count), 12)
+        self.problem, self._count = problem, max(plain(count), _LEAST_COUNT)
         self._eigenvalues = np.empty(0, dtype=complex)
         rod = problem.rod
         slow = max(2 * self._count, 2 * modes_below(rod, rod.growth_bound + abs(rod.reaction)))
@@ -32,10 +43,16 @@ class ExactRiccati:
         self._fine = Series(problem, slow, 0)
         for level in range(1, _LEVELS):
             self._coarse, self._fine = self._fine, Series(problem, slow, level)
-            self.gain_uncertainty = max(_change(self._fine.gain(x), self._coarse.gain(x)), 1e-13)
-            settled = problem.uniform or self.eigenvalue_uncertainty(self._count) < 1e-10
-            if settled and self.gain_uncertainty < (1e-11 if problem.uniform else 5e-8):
+            change = _change(self._fine.gain(x), self._coarse.gain(x))
+            self.gain_uncertainty = max(change, _LEAST_UNCERTAINTY)
+            if self._has_converged():
                 break
+
+    def _has_converged(self) -> bool:
+        if self.problem.uniform:
+            return self.gain_uncertainty < _UNIFORM_GAIN_CHANGE
+        settled = self.eigenvalue_uncertainty(self._count) < _EIGENVALUE_CHANGE
+        return settled and self.gain_uncertainty < _VARYING_GAIN_CHANGE
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues."""
@@ -71,7 +88,7 @@ class ExactRiccati:
         if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalue_uncertainty(count)
         fine, coarse = self._fine.eigenvalues(count), self._coarse.eigenvalues(count)
-        return max(float(np.abs(1 - coarse / fine).max()), 1e-13)
+        return max(float(np.abs(1 - coarse / fine).max()), _LEAST_UNCERTAINTY)
 
     def conditioning(self, count: int) -> np.ndarray:
         return amplification(self.problem.rod, self._fine.closed_loop, count)
@@ -83,7 +100,7 @@ class ExactRiccati:
 
     def cost_uncertainty(self, initial: ProfileLike) -> float:
         state = Profile(initial, self.problem.rod.length, "initial")
-        return max(_change(self._fine.cost(state), self._coarse.cost(state)), 1e-13)
+        return max(_change(self._fine.cost(state), self._coarse.cost(state)), _LEAST_UNCERTAINTY)
 
 
 def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Solution:
@@ -104,9 +121,9 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
 def _probes(problem: Problem) -> np.ndarray:
     """Positions that crowd around the points and the ends, where the series is slowest."""
     length = problem.rod.length
-    steps = length * np.append(0, np.geomspace(2e-5, 0.01, 10))
+    steps = length * _PROBE_DISTANCES
     near = np.add.outer([0, length, *problem.positions], np.append(steps, -steps))
-    return np.unique(np.append(near, np.linspace(0, length, 41)).clip(0, length))
+    return np.unique(np.append(near, np.linspace(0, length, _EVEN_PROBES)).clip(0, length))
 
 
 def _change(fine: ArrayLike, coarse: ArrayLike) -> float:

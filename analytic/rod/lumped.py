@@ -2,6 +2,7 @@
 
 The slow modes are kept as they are. The rest matter only through the responses (s − A)⁻¹B, which
 are Green's functions, so a few of those stand in for all the fast modes at once.
+This is Galerkin projection on a rational Krylov space, with real poles spaced in advance.
 """
 
 import numpy as np
@@ -17,10 +18,20 @@ from .modes import Modes
 FULL_ACCURACY = 1e-13
 """The `accuracy` past which more Green's functions add only rounding."""
 
-# A direction this faint adds its square to the answer, and as much again in rounding.
-_FAINT = 3e-9
+# A direction this weak adds its square to the answer, and as much again in rounding.
+_RANK_TOLERANCE = 3e-9
 # An eigenvalue this far below the shift has lost four digits to it.
 _NEARLY_NEUTRAL = 1e-4
+_STIFFEST = 1e3  # times the largest pole: a faster mode is an artefact of nearly equal points
+_RESOLVED = 1e-10  # an eigenvalue of the resolvent this far below its largest is mostly rounding
+# Newton's method ends at rounding, or where its steps are small and have stopped shrinking.
+_NEWTON_STEPS, _CONVERGED, _STAGNATED = 100, 1e-14, 1e-7
+_GUESS_BANDWIDTHS = 30  # faster modes hardly feel the feedback, so the guess leaves them out
+_GUESS_WEIGHT = 1e-6  # added to every mode, so that the guess stabilises the unweighted ones too
+# As multiples of the first fast rate: the lowest two poles, and the least that the highest may be.
+_FIRST_POLES, _LAST_POLE = (1 / 32, 1 / 4), 50
+_LEAST_LOG_ACCURACY = 8  # keeps neighbouring poles within a ratio of exp(π²/8), about 3.4
+_TINY = 1e-150  # a norm whose reciprocal can still be squared
 
 
 class Lumped:
@@ -55,14 +66,16 @@ class Lumped:
         slopes -= in_kept.T @ modes.slope(x, kept)
 
         # Two steps, because the first has huge entries whose rounding must not reach every vector.
-        losses, at_ends = np.nan_to_num(rod.losses, posinf=0), slice(len(x), len(x) + 2)
+        losses = np.nan_to_num(rod.losses, posinf=0)
+        at_ends = slice(len(x), len(x) + 2)
         slopes *= np.sqrt(rod.diffusivity * dx)
-        self._mixture = _unit_energy(slopes, values[:, at_ends], losses)
-        values = self._mixture.T @ values
-        rotation, size = _singular(values[:, : len(x)] * np.sqrt(dx))
+        self._energy_basis = _energy_orthonormal(slopes, values[:, at_ends], losses)
+        values = self._energy_basis.T @ values
+        rotation, size = _left_svd(values[:, : len(x)] * np.sqrt(dx))
         # Points that nearly coincide give a mode so fast that it would only spoil the conditioning.
-        felt = size**-2.0 < 1e3 * self._poles[-1]
-        self._rotation, fast_decay = rotation[:, felt] / size[felt], size[felt] ** -2.0
+        retained = size**-2.0 < _STIFFEST * self._poles[-1]
+        self._rotation = rotation[:, retained] / size[retained]
+        fast_decay = size[retained] ** -2.0
         basis = np.vstack([kept_values, self._rotation.T @ values])
         self.decay = np.concatenate([modes.decay[kept], fast_decay - rod.reaction])
         self.inputs = basis[:, len(x) + 2 :] * problem.strengths
@@ -80,7 +93,7 @@ class Lumped:
         cauchy = 1 / np.add.outer(self._poles, modes.decay[fast])
         at_points = modes(self._points, fast).T
         products = np.hstack([cauchy @ (row[:, None] * coefficients[fast]) for row in at_points])
-        lumped = self._mixture.T @ products.reshape(-1, coefficients.shape[1])
+        lumped = self._energy_basis.T @ products.reshape(-1, coefficients.shape[1])
         return np.vstack([coefficients[: self.slow], self._rotation.T @ lumped])
 
     def closed_loop(self, feedback: np.ndarray) -> np.ndarray:
@@ -88,13 +101,13 @@ class Lumped:
         return self.inputs @ feedback.T - np.diag(self.decay)
 
     def eigenvalues(self, feedback: np.ndarray, count: int) -> np.ndarray:
-        """The slowest under `feedback`. Inverting first keeps the fast modes from blurring them."""
+        """The slowest under `feedback`. Shift-and-invert keeps the fast modes' rounding out."""
         rod = self.problem.rod
         shift = rod.growth_bound + rod.rate
         closed = self.closed_loop(feedback)
         inverse = np.linalg.inv(closed - shift * np.eye(len(self.decay)))
         inverted = np.linalg.eigvals(inverse)
-        resolved = inverted[np.abs(inverted) > 1e-10 * np.abs(inverted).max()]
+        resolved = inverted[np.abs(inverted) > _RESOLVED * np.abs(inverted).max()]
         values = shift + 1 / resolved
         nearest = np.abs(values).argmin()
         if abs(values[nearest]) < _NEARLY_NEUTRAL * shift and not values[nearest].imag:
@@ -102,7 +115,7 @@ class Lumped:
         return slowest_first(values)[:count]
 
     def lyapunov(self, feedback: np.ndarray, source: np.ndarray) -> np.ndarray:
-        """X with A_clᵀ X + X A_cl + `source` = 0."""
+        """X with A_clᵀ X + X A_cl + `source` = 0, by Bartels–Stewart. A_cl must be stable."""
         # With the fastest modes first, the QR algorithm keeps the slow ones' digits.
         flipped = _bartels_stewart(np.flip(self.closed_loop(feedback)).T, -np.flip(source))
         return np.flip(flipped + flipped.T) / 2
@@ -111,34 +124,38 @@ class Lumped:
         return -np.linalg.solve(self.problem.penalty, self.inputs.T @ kernel).T
 
     def riccati(self) -> np.ndarray:
-        """The stabilising solution, by Newton's method from a stabilising guess."""
-        kernel, rates = self._guess(), np.add.outer(self.decay, self.decay)
+        """The stabilising X of Aᵀ X + X A − X B R⁻¹ Bᵀ X + W = 0, where A = −diag(`decay`).
+
+        This is the Newton–Kleinman iteration in correction form. It needs a stabilising guess.
+        """
+        kernel, rates = self._initial_guess(), np.add.outer(self.decay, self.decay)
         previous = np.inf
-        for _ in range(100):
+        for _ in range(_NEWTON_STEPS):
             feedback = self.optimal_feedback(kernel)
             residual = self.weight - rates * kernel - feedback @ self.problem.penalty @ feedback.T
             step = self.lyapunov(feedback, residual)
             kernel = kernel + step
             change, size = np.abs(step @ self.inputs).max(), np.abs(kernel @ self.inputs).max()
-            if change <= 1e-14 * size or previous <= change <= 1e-7 * size:
+            if change <= _CONVERGED * size or previous <= change <= _STAGNATED * size:
                 if self.eigenvalues(self.optimal_feedback(kernel), 1)[0].real < 0:
                     return kernel
                 break
             previous = change
         raise _failure(self.problem)
 
-    def _guess(self) -> np.ndarray:
+    def _initial_guess(self) -> np.ndarray:
         """The solution on the modes that feel the feedback, with a little weight added to all."""
         problem, rod = self.problem, self.problem.rod
         kernel = np.zeros_like(self.weight)
         if not (problem.strengths.any() and (self.weight.any() or self.decay[0] <= 0)):
             return kernel
         scale = max(problem.bandwidth, rod.rate + abs(rod.reaction), rod.growth_bound)
-        part = slice(np.searchsorted(self.decay, 30 * scale))
+        part = slice(np.searchsorted(self.decay, _GUESS_BANDWIDTHS * scale))
         inputs = np.linalg.solve(np.linalg.cholesky(problem.penalty), self.inputs[part].T).T
         unit = np.abs(inputs).max() / np.sqrt(scale)
         weight = self.weight[part, part] * unit**2 / scale
-        weight = (weight + weight.T) / 2 + 1e-6 * (rod.rate / scale) ** 2 * np.eye(len(weight))
+        added = _GUESS_WEIGHT * (rod.rate / scale) ** 2
+        weight = (weight + weight.T) / 2 + added * np.eye(len(weight))
         try:
             kernel[part, part] = scipy.linalg.solve_continuous_are(
                 np.diag(-self.decay[part] / scale),
@@ -158,7 +175,7 @@ class Lumped:
 
 
 def _least_eigenvalue(matrix: np.ndarray) -> float:
-    """The real eigenvalue nearest to 0, with no shift to blur it."""
+    """The real eigenvalue nearest to 0, with no shift to cancel its digits."""
     try:
         inverted = np.linalg.eigvals(np.linalg.inv(matrix))
     except np.linalg.LinAlgError:
@@ -194,25 +211,27 @@ def _failure(problem: Problem) -> ConvergenceError:
 def _poles(start: float, bandwidth: float, accuracy: float) -> np.ndarray:
     """Rates from `start` up. At a ratio r they err by about exp(−π²/log r), so they thin out as
     the feedback fades."""
-    poles = [start / 32, start / 4]
-    while poles[-1] < max(50 * start, bandwidth * accuracy ** (-1 / 3)):
+    poles = [start * fraction for fraction in _FIRST_POLES]
+    while poles[-1] < max(_LAST_POLE * start, bandwidth * accuracy ** (-1 / 3)):
         relevance = min(1, (bandwidth / poles[-1]) ** 1.5)
-        poles.append(poles[-1] * np.exp(np.pi**2 / max(np.log(relevance / accuracy), 8)))
+        log_accuracy = max(np.log(relevance / accuracy), _LEAST_LOG_ACCURACY)
+        poles.append(poles[-1] * np.exp(np.pi**2 / log_accuracy))
     return np.array(poles)
 
 
-def _unit_energy(slopes: np.ndarray, ends: np.ndarray, losses: np.ndarray) -> np.ndarray:
-    """Mixtures of the functions (rows) that are orthonormal in ∫ κ v'² dx + Σ h v(end)²."""
+def _energy_orthonormal(slopes: np.ndarray, ends: np.ndarray, losses: np.ndarray) -> np.ndarray:
+    """Combinations of the functions (rows) that are orthonormal in ∫ κ v'² dx + Σ h v(end)²."""
     energy = np.hstack([slopes, ends * np.sqrt(np.maximum(losses, 0))])
-    scale = 1 / np.maximum(np.linalg.norm(energy, axis=1), 1e-150)[:, None]
-    directions, strength = _singular(scale * energy)
-    mixture = scale * directions[:, strength > _FAINT] / strength[strength > _FAINT]
-    inflow = mixture.T @ ends * np.sqrt(np.maximum(-losses, 0))
+    scale = 1 / np.maximum(np.linalg.norm(energy, axis=1), _TINY)[:, None]
+    directions, sizes = _left_svd(scale * energy)
+    independent = sizes > _RANK_TOLERANCE
+    combinations = scale * directions[:, independent] / sizes[independent]
+    inflow = combinations.T @ ends * np.sqrt(np.maximum(-losses, 0))
     root = np.linalg.cholesky(np.eye(len(inflow)) - inflow @ inflow.T)
-    return np.linalg.solve(root, mixture.T).T
+    return np.linalg.solve(root, combinations.T).T
 
 
-def _singular(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _left_svd(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Left singular vectors and values. They keep the digits that a Gram matrix would lose."""
     left, values, _ = np.linalg.svd(np.linalg.qr(rows.T, "r").T, full_matrices=False)
     return left, values

@@ -6,26 +6,31 @@ from ...model import Rod
 from ...model.profile import Profile
 from .. import quadrature
 
+_BLOCK_ENTRIES = 2**18  # values of modes held at once: 2 MB
+# Halvings that take a bracket to the last bit: of ω, and of a low mode's ω², which may be tiny.
+_BISECTIONS, _LOW_BISECTIONS = 56, 64
+_LOW_PANELS = 4  # a low mode has less than a wave on the rod
+
 
 class Modes:
     """The `count` slowest modes. `decay` holds the a_n, which rise with n.
 
     With y = x/ℓ and H = hℓ/κ, a mode is sin(ωy + α), where tan α = ω/H at each end. That form
-    degenerates as ω² falls to 0 and below, so the at most two modes with ω² < 1 are built from
-    their end values instead.
+    degenerates as ω² falls to 0 and below, so the at most two low modes, with ω² < 1, are built
+    from their end values instead.
     """
 
     def __init__(self, rod: Rod, count: int) -> None:
         self.rod = rod
         self._biot = np.array(rod.losses) * rod.length / rod.diffusivity
-        self._flat = self._flat_modes()[:count]
+        self._low = self._low_modes()[:count]
         self._omega = self._frequencies(np.arange(count))
         left, right = np.arctan2(self._omega, self._biot[:, None])
         self._phase = left
         norm = 0.5 + (np.sin(2 * left) + np.sin(2 * right)) / (4 * self._omega)
         self._amplitude = 1 / np.sqrt(norm * rod.length)
         squares = self._omega**2
-        squares[: len(self._flat)] = [square for square, _ in self._flat]
+        squares[: len(self._low)] = [square for square, _ in self._low]
         self.decay = rod.rate * squares - rod.reaction
 
     def __call__(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
@@ -38,7 +43,7 @@ class Modes:
     def sum(self, coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Entry [k, j] is Σ_n coefficients[n, k] φ_n(x[j]), summed in blocks to bound memory."""
         total = np.zeros((coefficients.shape[1], len(x)))
-        step = 1 + 2**18 // max(len(x), 1)
+        step = 1 + _BLOCK_ENTRIES // max(len(x), 1)
         for start in range(0, len(coefficients), step):
             block = slice(start, min(start + step, len(coefficients)))
             total += coefficients[block].T @ self(x, block)
@@ -48,7 +53,7 @@ class Modes:
         """∫ profile · φ_n dx. Filon's idea keeps the cost level however fast φ_n oscillates."""
         from scipy.special import spherical_jn
 
-        length, flat = self.rod.length, slice(len(self._flat))
+        length, low = self.rod.length, slice(len(self._low))
         breaks = quadrature.resolve(profile, length)
         series = quadrature.expand(profile, breaks) * 1j ** np.arange(quadrature.ORDER)
         if profile.constant is not None:
@@ -62,8 +67,8 @@ class Modes:
             waves = np.exp(1j * np.outer(self._omega, centres[widths == width]))
             total += width * length * (bessel * (waves @ series[widths == width])).sum(axis=1)
         result = self._amplitude * (np.exp(1j * self._phase) * total).imag
-        x, weights = quadrature.gauss(quadrature.refine(breaks, 4))
-        result[flat] = self(x, flat) @ (weights * profile(x))
+        x, weights = quadrature.gauss(quadrature.refine(breaks, _LOW_PANELS))
+        result[low] = self(x, low) @ (weights * profile(x))
         return result
 
     def _sample(self, x: np.ndarray, which: slice, slope: bool) -> np.ndarray:
@@ -72,8 +77,8 @@ class Modes:
         values = omega / length * np.cos(angle) if slope else np.sin(angle, out=angle)
         values *= self._amplitude[which, None]
         for row, n in enumerate(range(len(self.decay))[which][:2]):
-            if n < len(self._flat):
-                square, ends = self._flat[n]
+            if n < len(self._low):
+                square, ends = self._low[n]
                 shape = _from_ends(square, ends, x / length, slope)
                 values[row] = shape / length ** (1.5 if slope else 0.5)
         return values
@@ -83,13 +88,13 @@ class Modes:
         if np.isin(self._biot, (0, np.inf)).all():
             return np.maximum((n + np.isinf(self._biot).sum() / 2) * np.pi, 1)
         low, high = np.maximum((n - 1) * np.pi, 1), (n + 1) * np.pi
-        for _ in range(56):
+        for _ in range(_BISECTIONS):
             omega = (low + high) / 2
             above = omega + np.arctan2(omega, self._biot[:, None]).sum(axis=0) > (n + 1) * np.pi
             low, high = np.where(above, low, omega), np.where(above, omega, high)
         return omega
 
-    def _flat_modes(self) -> list[tuple[float, np.ndarray]]:
+    def _low_modes(self) -> list[tuple[float, np.ndarray]]:
         """ω² and the end values of each mode with ω² < 1."""
         if not self._biot.any():
             return [(0.0, np.ones(2))]
@@ -99,22 +104,20 @@ class Modes:
         def balance(square: float) -> tuple[np.ndarray, np.ndarray]:
             """The heat lost at each end per unit end value: singular at a mode, falling in ω²."""
             near, far = _from_ends(square, np.array([0.0, 1.0]), np.array([1.0, 0.0]), True)
-            flux = np.array([[near, -far], [-far, near]]) + np.diag(
-                np.where(clamped, 0, self._biot)
-            )
+            losses = np.diag(np.where(clamped, 0, self._biot))
+            flux = np.array([[near, -far], [-far, near]]) + losses
             return np.linalg.eigh(flux * np.outer(scale, scale) + np.diag(clamped))
 
-        y, weights = quadrature.gauss(np.linspace(0, 1, 5))
+        y, weights = quadrature.gauss(np.linspace(0, 1, _LOW_PANELS + 1))
         modes = []
         for n in np.flatnonzero(balance(1.0)[0] < 0):
             low, high = -((2.0 - min(self._biot.min(), 0)) ** 2), 1.0
-            for _ in range(64):
+            for _ in range(_LOW_BISECTIONS):
                 square = (low + high) / 2
                 low, high = (low, square) if balance(square)[0][n] < 0 else (square, high)
             ends = balance(square)[1][:, n] * scale
-            modes.append(
-                (square, ends / np.sqrt(weights @ _from_ends(square, ends, y, False) ** 2))
-            )
+            norm = np.sqrt(weights @ _from_ends(square, ends, y, slope=False) ** 2)
+            modes.append((square, ends / norm))
         return modes
 
 

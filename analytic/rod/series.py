@@ -11,6 +11,20 @@ from .green import green
 from .lumped import Lumped
 from .modes import Modes
 
+# At level 0, and the factor for each further level: the lumped model's exact modes and accuracy.
+_SLOW_GROWTH = 1.5
+_ACCURACY, _ACCURACY_GAIN = 1e-11, 100
+# Terms at level 0, which double with each level. The kernel's matrix is dense, so it stops early.
+_KERNEL_TERMS, _KERNEL_DOUBLINGS = 512, 2
+_VARYING_TERMS = 2048  # a varying weight's gain converges only algebraically
+_MODES_PER_PANEL = 4  # a panel's Gauss rule resolves products of that many more modes
+_SOURCE_BLOCK = 128  # modes whose Green's functions are about equally narrow
+_DECAY_LENGTHS = 36  # exp(−36) is rounding
+# The rational fit runs from a little below the first fast rate to far above the bandwidth, and
+# its samples go as far again.
+_FIT_BELOW, _FIT_ABOVE, _LEAST_FIT_BANDWIDTH = 8, 1e4, 100
+_POLES_PER_E_FOLD, _SAMPLES_PER_POLE = 3, 8
+_ROUNDING = 1e-15
 _BLOCK_ENTRIES = 2**14  # values of Green's functions computed at once: few enough for the cache
 
 
@@ -23,12 +37,12 @@ class Series:
 
     def __init__(self, problem: Problem, slow: int, level: int) -> None:
         self.problem = problem
-        self.slow = slow = int(slow * 1.5**level)
-        self.lumped = Lumped(problem, slow, accuracy=1e-11 / 100**level)
+        self.slow = slow = int(slow * _SLOW_GROWTH**level)
+        self.lumped = Lumped(problem, slow, accuracy=_ACCURACY / _ACCURACY_GAIN**level)
         self._lumped_kernel = self.lumped.riccati()
         self._feedback = self.lumped.optimal_feedback(self._lumped_kernel)
-        self._kernel_terms = max(512 * 2 ** min(level, 2), 2 * slow)
-        terms = max(self._kernel_terms, 0 if problem.uniform else 2048 * 2**level)
+        self._kernel_terms = max(_KERNEL_TERMS * 2 ** min(level, _KERNEL_DOUBLINGS), 2 * slow)
+        terms = max(self._kernel_terms, 0 if problem.uniform else _VARYING_TERMS * 2**level)
         self.modes = Modes(problem.rod, terms)
 
         fast_decay = self.modes.decay[slow:]
@@ -36,7 +50,7 @@ class Series:
         fast = np.einsum("nk,nkl->nl", self._sources(inputs), self._sensitivity(fast_decay))
         self._coefficients = np.vstack([self._lumped_kernel[:slow] @ self.lumped.inputs, fast])
 
-        # The terms fall like 1/n². Green's functions sum that part in closed form.
+        # The terms fall like 1/n². Green's functions sum that part (Kummer's transformation).
         self._poles, self._residues = self._fit_leading_part(fast_decay[0])
         cauchy = 1 / np.add.outer(self.modes.decay, self._poles)
         leading = np.einsum("nk,nkl->nl", inputs, np.tensordot(cauchy, self._residues, 1))
@@ -114,7 +128,7 @@ class Series:
             return np.diag(np.full(terms, problem.weight.peak))
         if problem.coherent:
             return np.outer(self._weight_moments[:terms], self._weight_moments[:terms])
-        x, dx = quadrature.gauss(quadrature.refine(self._breaks, terms // 4))
+        x, dx = quadrature.gauss(quadrature.refine(self._breaks, terms // _MODES_PER_PANEL))
         values = self.modes(x, slice(terms)) * np.sqrt(dx * problem.weight(x).clip(0))
         return values @ values.T
 
@@ -129,11 +143,13 @@ class Series:
             breaks = quadrature.refine(self._breaks, self.slow // 2, [point], 2 * depth[-1])
             x, dx = quadrature.gauss(breaks)
             mass = dx * problem.weight(x) * problem.strengths[k]
-            for start in range(self.slow, len(decay), 128):
-                block = slice(start, start + 128)
-                near = np.abs(x - point) < 36 * depth[start - self.slow]
-                shape = self._weight_moments[block, None] if problem.coherent else None
-                shape = self.modes(x[near], block) if shape is None else shape
+            for start in range(self.slow, len(decay), _SOURCE_BLOCK):
+                block = slice(start, start + _SOURCE_BLOCK)
+                near = np.abs(x - point) < _DECAY_LENGTHS * depth[start - self.slow]
+                if problem.coherent:
+                    shape = self._weight_moments[block, None]
+                else:
+                    shape = self.modes(x[near], block)
                 response = green(rod, decay[block, None], x[near], point)
                 sources[block, k] = (shape * response) @ mass[near]
         return sources[self.slow :]
@@ -150,18 +166,19 @@ class Series:
         problem, size = self.problem, len(self.problem.positions)
         if problem.coherent:
             return np.zeros(0), np.zeros((0, size, size))
-        top = 1e4 * max(problem.bandwidth, 100 * start)
-        poles = np.geomspace(start / 8, top, int(3 * np.log(8 * top / start)))
-        a = np.geomspace(start, 1e4 * top, 8 * len(poles))
+        top = _FIT_ABOVE * max(problem.bandwidth, _LEAST_FIT_BANDWIDTH * start)
+        count = int(_POLES_PER_E_FOLD * np.log(_FIT_BELOW * top / start))
+        poles = np.geomspace(start / _FIT_BELOW, top, count)
+        a = np.geomspace(start, _FIT_ABOVE * top, _SAMPLES_PER_POLE * count)
         target = problem.weight(problem.positions)[:, None] * self._sensitivity(a) / 2
         # Past `top` the terms are few and small, and the fit may let go.
-        care = np.minimum(1, top / a)[:, None] ** 0.5
-        design = care * a[:, None] / np.add.outer(a, poles)
-        fit = np.linalg.lstsq(design, care * target.reshape(len(a), -1), rcond=1e-15)[0]
+        row_weights = np.minimum(1, top / a)[:, None] ** 0.5
+        design = row_weights * a[:, None] / np.add.outer(a, poles)
+        fit = np.linalg.lstsq(design, row_weights * target.reshape(len(a), -1), rcond=_ROUNDING)[0]
         return poles, fit.reshape(-1, size, size)
 
 
 def _trim(terms: np.ndarray, scale: float) -> np.ndarray:
     """`terms` without the last ones, whose sum is lost in rounding."""
     tail = np.cumsum(np.abs(terms[::-1]).max(axis=1))[::-1]
-    return terms[: np.count_nonzero(tail > 1e-15 * scale)]
+    return terms[: np.count_nonzero(tail > _ROUNDING * scale)]

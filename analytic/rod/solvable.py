@@ -6,9 +6,11 @@ from ...model import Problem, Rod
 from .. import quadrature
 from .modes import Modes
 
-# Below these, a mode counts as neutral or as untouched: 1/3 and π² are only ever given rounded.
+# Below these, a mode counts as neutral, or as unreached or unweighted. They are not 0, since
+# 1/3 and π² are only ever given rounded.
 _NEUTRAL = 1e-12
-_UNTOUCHED = 1e-10
+_NEGLIGIBLE = 1e-10
+_PANELS = 8  # ample to tell a weight from none, on the slow modes that can be neutral
 
 
 def modes_below(rod: Rod, decay: float) -> int:
@@ -27,15 +29,16 @@ def check_solvable(problem: Problem) -> None:
     neutral = np.abs(modes.decay) <= _NEUTRAL * (rod.rate + abs(rod.reaction))
     reach = np.abs(modes(problem.positions[problem.strengths != 0])) * np.sqrt(rod.length)
     for n in np.flatnonzero(neutral | (modes.decay < 0)).tolist():
-        if reach[n].max(initial=0) <= _UNTOUCHED:
+        if reach[n].max(initial=0) <= _NEGLIGIBLE:
             raise problem.unreachable(n, 0.0 if neutral[n] else -modes.decay[n])
-        if neutral[n] and _touch(problem, modes, n) <= _UNTOUCHED * problem.weight.peak:
+        if neutral[n] and _weight_on_mode(problem, modes, n) <= _NEGLIGIBLE * problem.weight.peak:
             raise problem.unweighted(n)
 
 
-def _touch(problem: Problem, modes: Modes, n: int) -> float:
+def _weight_on_mode(problem: Problem, modes: Modes, n: int) -> float:
     length = problem.rod.length
     if problem.coherent:
         return abs(modes.moments(problem.weight)[n]) / np.sqrt(length)
-    x, weights = quadrature.gauss(quadrature.refine(quadrature.resolve(problem.weight, length), 8))
+    breaks = quadrature.refine(quadrature.resolve(problem.weight, length), _PANELS)
+    x, weights = quadrature.gauss(breaks)
     return modes(x)[n] ** 2 @ (weights * problem.weight(x))
