@@ -14,6 +14,7 @@ type Progress = Callable[[int, int, str], None]
 # In unknowns: what a solve costs however small its mesh, and what it costs more on several ranks.
 _OVERHEAD = 20_000
 _COMMUNICATION = 5_000
+_SCALING = 0.85  # n ranks are taken to be n to this power times as fast as one
 
 
 @dataclass(frozen=True)
@@ -75,5 +76,6 @@ def _assign(jobs: Sequence[Job], groups: int, size: int) -> tuple[list[list[int]
     for index in sorted(range(len(jobs)), key=lambda index: -jobs[index].unknowns):
         idlest = loads.index(min(loads))
         queues[idlest].append(index)
-        loads[idlest] += _OVERHEAD + _COMMUNICATION * (size > 1) + jobs[index].unknowns / size**0.85
+        fixed = _OVERHEAD + (_COMMUNICATION if size > 1 else 0)
+        loads[idlest] += fixed + jobs[index].unknowns / size**_SCALING
     return queues, max(loads)

@@ -80,12 +80,14 @@ def printed_target(problem: Problem) -> Target:
         cost = float(printed.coefficients(0))
         return Target(stated, Memoised(printed.gain), Memoised(printed.kernel), cost)
     gain, covariance = paper.filter_gain(problem), paper.filter_covariance(problem)
-    return Target(stated, partial(_even_gain, gain), partial(_even_kernel, covariance), None)
+    return Target(
+        stated, partial(_constant_gain, gain), partial(_constant_kernel, covariance), None
+    )
 
 
-def _even_gain(values: np.ndarray, x: np.ndarray) -> np.ndarray:
+def _constant_gain(values: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.outer(values, np.ones(len(x)))
 
 
-def _even_kernel(value: float, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+def _constant_kernel(value: float, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
     return np.full((len(x1), len(x2)), value)

@@ -8,7 +8,7 @@ import pytest
 from rodlqg.analytic import ExactRiccati, paper
 from rodlqg.compare.auditing import costs
 from rodlqg.compare.auditing.claims import examples
-from rodlqg.compare.auditing.solutions import Bench
+from rodlqg.compare.auditing.solutions import Solutions
 
 HOLDS = """open-loop-spectrum coefficient-table coefficient-bound example2-gamma filter-covariance
     example3-filter-gain example3-slowest-error root-equation separation example3-stable
@@ -59,7 +59,9 @@ def test_every_verdict_follows_its_stated_value(audit):
 
 def test_correcting_the_papers_eigenvalue_flips_its_verdict(monkeypatch):
     monkeypatch.setattr(paper, "stated_eigenvalues", lambda *_: np.array([-1.41225]))
-    verdicts = {c.id: c.verdict for c in examples.claims(Bench("example1"), Bench("example2"))}
+    verdicts = {
+        c.id: c.verdict for c in examples.claims(Solutions("example1"), Solutions("example2"))
+    }
     assert (verdicts["example1-spectrum"], verdicts["example2-spectrum"]) == ("holds", "fails")
 
 
@@ -119,5 +121,5 @@ def test_costs_that_disagree_fail_the_audit(audit, table, key, slip):
 def test_the_elements_catch_a_wrong_cost_in_the_series(monkeypatch, solution):
     right = solution.cost
     monkeypatch.setattr(solution, "cost", lambda self, initial: 1.00001 * right(self, initial))
-    printed, *_ = costs.compare_gains(Bench("example1"))
+    printed, *_ = costs.compare_gains(Solutions("example1"))
     assert not costs.methods_agree(printed)

@@ -14,7 +14,7 @@ from ..provenance import provenance
 from ..schedule import Progress
 from . import costs, studies
 from .claims import Claim, derivation, examples, filtering, synthesis
-from .solutions import Bench
+from .solutions import Solutions
 
 PAPER = (
     "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "
@@ -64,8 +64,8 @@ def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> 
 
 @single_threaded
 def _audit(progress: Progress, ranks: int) -> Audit:
-    one, two = Bench("example1"), Bench("example2")
-    regulator, estimator = Bench("example3"), Bench("example3", "filter")
+    one, two = Solutions("example1"), Solutions("example2")
+    regulator, estimator = Solutions("example3"), Solutions("example3", "filter")
     progress(0, 3, "the paper's statements")
     claims = [
         *derivation.claims(one),

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dtrsyl
 from ... import fem
 from ...analytic import paper
 from .claims import AGREEMENT
-from .solutions import Bench
+from .solutions import Solutions
 
 RATIOS = (0.01, 1.0, 10.0, 100.0, 1e3, 1e4, 1e5)
 # Few unknowns for the dense solves, at a degree that resolves the gain at the largest q/R.
@@ -20,23 +20,23 @@ _RATIO_ROUNDING = 1e-8  # a hundred times what the dense solves lose
 type _Figures = dict[str, float]
 
 
-def compare_gains(bench: Bench) -> list[dict[str, Any]]:
+def compare_gains(solutions: Solutions) -> list[dict[str, Any]]:
     """For the printed, the repaired and the optimal gain: the cost from z = 1, and more.
 
     The figures are the series', and "fem" has the same by finite elements.
     """
-    diagonals = {"printed": bench.printed, "repaired": bench.repaired, "optimal": None}
-    by_series = _by_series(bench, list(diagonals.values()))
-    by_elements = _by_elements(bench, list(diagonals.values()))
-    shared = {"case": bench.case.name, "q_over_r": bench.problem.weight.peak}
+    diagonals = {"printed": solutions.printed, "repaired": solutions.repaired, "optimal": None}
+    by_series = _by_series(solutions, list(diagonals.values()))
+    by_elements = _by_elements(solutions, list(diagonals.values()))
+    shared = {"case": solutions.case.name, "q_over_r": solutions.problem.weight.peak}
     return [
         {**shared, "gain": name, **series, "fem": elements}
         for name, series, elements in zip(diagonals, by_series, by_elements, strict=True)
     ]
 
 
-def sweep(bench: Bench) -> list[dict[str, Any]]:
-    return [row for ratio in RATIOS for row in compare_gains(bench.weighted(ratio))]
+def sweep(solutions: Solutions) -> list[dict[str, Any]]:
+    return [row for ratio in RATIOS for row in compare_gains(solutions.weighted(ratio))]
 
 
 def methods_agree(row: dict[str, Any]) -> bool:
@@ -46,30 +46,36 @@ def methods_agree(row: dict[str, Any]) -> bool:
     return all(abs(row[key] - value) <= tolerances[key] for key, value in row["fem"].items())
 
 
-def _by_series(bench: Bench, diagonals: list[paper.DiagonalKernel | None]) -> Iterator[_Figures]:
+def _by_series(
+    solutions: Solutions, diagonals: list[paper.DiagonalKernel | None]
+) -> Iterator[_Figures]:
     """None stands for the optimal gain."""
-    optimum = bench.exact.cost(1)
+    optimum = solutions.exact.cost(1)
     for diagonal in diagonals:
-        solution = diagonal or bench.exact
+        solution = diagonal or solutions.exact
         cost = diagonal.cost(1) if diagonal else optimum
         yield {
             "cost": cost,
             "cost_ratio": cost / optimum,
             "slowest_eigenvalue": solution.eigenvalues(1)[0].real,
-            "gain_error": bench.gain_error(diagonal) if diagonal else 0.0,
+            "gain_error": solutions.gain_error(diagonal) if diagonal else 0.0,
         }
 
 
-def _by_elements(bench: Bench, diagonals: list[paper.DiagonalKernel | None]) -> Iterator[_Figures]:
+def _by_elements(
+    solutions: Solutions, diagonals: list[paper.DiagonalKernel | None]
+) -> Iterator[_Figures]:
     """From the series this takes only the nodal values of the gain that is being judged."""
-    data = fem.export(bench.discretise(DEGREE, CELLS))
+    data = fem.export(solutions.discretise(DEGREE, CELLS))
     mass, optimal = data["E"].toarray(), data["K_nodal"]
-    optimum, optimal_slowest = _run(data, optimal)
+    optimum, optimal_slowest = _cost_and_decay(data, optimal)
     for diagonal in diagonals:
         gain = diagonal.gain(data["x"]) if diagonal else optimal
-        cost, slowest = _run(data, gain) if diagonal else (optimum, optimal_slowest)
-        miss = gain - optimal
-        squared_error = np.trace(miss @ mass @ miss.T) / np.trace(optimal @ mass @ optimal.T)
+        cost, slowest = _cost_and_decay(data, gain) if diagonal else (optimum, optimal_slowest)
+        difference = gain - optimal
+        squared_error = np.trace(difference @ mass @ difference.T) / np.trace(
+            optimal @ mass @ optimal.T
+        )
         yield {
             "cost": cost,
             "cost_ratio": cost / optimum,
@@ -78,7 +84,7 @@ def _by_elements(bench: Bench, diagonals: list[paper.DiagonalKernel | None]) -> 
         }
 
 
-def _run(data: dict[str, Any], nodal_gain: np.ndarray) -> tuple[float, float]:
+def _cost_and_decay(data: dict[str, Any], nodal_gain: np.ndarray) -> tuple[float, float]:
     """The cost from z = 1 under u = K z, and the slowest eigenvalue.
 
     With F = E⁻¹(A + B K), the cost is zᵀ Y z, where Fᵀ Y + Y F + Q + Kᵀ R K = 0.

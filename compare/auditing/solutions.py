@@ -12,32 +12,33 @@ from ...analytic import ExactRiccati, paper
 from ...fem.runtime.stack import MPI
 from ...model import Case, Cost, Problem, load_case
 
+# On these meshes the examples' errors are far below the claims' `AGREEMENT`.
 DEGREE, CELLS, DENSE_CELLS = 4, 64, 16
+_GAUSS_POINTS = 2 * DEGREE  # in each cell: ample for a product of two of its polynomials
 
 
 def _rule() -> tuple[np.ndarray, np.ndarray]:
-    t, weights = leggauss(8)
-    return ((np.arange(CELLS)[:, None] + (1 + t) / 2) / CELLS).ravel(), np.tile(
-        weights / 2, CELLS
-    ) / CELLS
+    t, weights = leggauss(_GAUSS_POINTS)
+    x = np.add.outer(np.arange(CELLS), (1 + t) / 2) / CELLS
+    return x.ravel(), np.tile(weights / 2, CELLS) / CELLS
 
 
 X, DX = _rule()
 """A Gauss rule on the unit rod."""
 
 
-class Bench:
+class Solutions:
     """One problem of `case`, by the series and by finite elements, each solved on first use."""
 
     def __init__(self, case: Case | str, part: str = "regulator") -> None:
         self.case = load_case(case)
         self.problem: Problem = getattr(self.case, part)
 
-    def weighted(self, ratio: float) -> "Bench":
+    def weighted(self, ratio: float) -> "Solutions":
         """The same actuators with q/R = `ratio`."""
         if self.problem.weight.constant == ratio:
             return self
-        return Bench(replace(self.case, cost=Cost(state=ratio)))
+        return Solutions(replace(self.case, cost=Cost(state=ratio)))
 
     def discretise(self, degree: int, cells: int) -> fem.Discretisation:
         return fem.Discretisation(self.case, degree, cells, comm=MPI.COMM_SELF)
@@ -80,11 +81,11 @@ class Bench:
         shapes = self.open_loop.eigenfunctions(np.append(0, problem.positions)).real
         inputs = shapes[:, 1:] / shapes[:, :1] * problem.strengths
         gammas = [row @ np.linalg.solve(problem.penalty, row) for row in inputs]
-        solutions = [
+        roots = [
             solve_continuous_are(rate, row[None], problem.weight.peak, problem.penalty).item()
             for rate, row in zip(self.open_loop.eigenvalues.real, inputs, strict=True)
         ]
-        return np.array(gammas), np.array(solutions)
+        return np.array(gammas), np.array(roots)
 
     def gain_error(self, kernel: paper.DiagonalKernel) -> float:
         """The L² distance of its gain from the optimal one, relative to that."""

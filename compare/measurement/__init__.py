@@ -1,8 +1,9 @@
 """The errors of one finite-element solve, their rounding floors and their expected orders."""
 
 from .floors import rounding_level
+from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
 from .orders import NORMS, expected_order
-from .readings import Comparison, Measurement, compare_gains, compare_kernels, measure, scalars
+from .readings import Measurement, measure
 
 __all__ = [
     "NORMS",
@@ -10,8 +11,8 @@ __all__ = [
     "Measurement",
     "compare_gains",
     "compare_kernels",
+    "compare_scalars",
     "expected_order",
     "measure",
     "rounding_level",
-    "scalars",
 ]

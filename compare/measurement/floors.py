@@ -13,6 +13,7 @@ from ..targets import REFERENCE_MARGIN, Target
 
 # The factors here leave a margin of three or more over the noise on the seeded random rods.
 _LEAST_ROUNDING, _ROUNDING_PER_SEGMENT = 1e-12, 2e-15
+_CELLS_PER_SEGMENT = 16
 _EIGENVALUE_FACTOR, _SOLVE_FACTOR = 2, 10
 _LEAST_DENSE_ROUNDING, _DENSE_FACTOR = 1e-8, 100
 # `rounding_level` is about this many times the backward error of a solve.
@@ -21,7 +22,9 @@ _OVER_BACKWARD_ERROR = 100
 
 def rounding_level(mesh: fem.Discretisation) -> float:
     """Ten times the relative noise of a solve, which grows with the square of a segment's cells."""
-    return _LEAST_ROUNDING + _ROUNDING_PER_SEGMENT * mesh.degree**3 * max(1, mesh.cells / 16)
+    return _LEAST_ROUNDING + _ROUNDING_PER_SEGMENT * mesh.degree**3 * max(
+        1, mesh.cells / _CELLS_PER_SEGMENT
+    )
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class Floors:
         return own + self._reference(kind)
 
     def of_dense_solve(self, kind: str) -> float:
-        # The dense solver inverts about a shift, which blurs a mode that is much slower.
-        blur = max(1, self.mesh.case.rod.rate / np.abs(np.asarray(self.exact.eigenvalues)).min())
-        own = dense_rounding(self.mesh) * _DENSE_FACTOR * blur
+        # The dense solver inverts about a shift, which costs a much slower mode digits.
+        slowest = np.abs(np.asarray(self.exact.eigenvalues)).min()
+        cancellation = max(1, self.mesh.case.rod.rate / slowest)
+        own = dense_rounding(self.mesh) * _DENSE_FACTOR * cancellation
         return _LEAST_DENSE_ROUNDING + own + self.of_solve(kind)
 
     @property

@@ -10,6 +10,8 @@ from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
 if TYPE_CHECKING:
     from ..auditing import Audit
 
+_LEAST_EXCESS = 1e-12  # below this an excess cost is rounding, and may be negative
+
 
 @styled
 def finding_figure(audit: "Audit") -> Figure:
@@ -26,7 +28,7 @@ def finding_figure(audit: "Audit") -> Figure:
                 np.array([row[key] for row in rows])
                 for key in ("q_over_r", "cost_ratio", "gain_error")
             )
-            cost.plot(ratio, np.maximum(relative - 1, 1e-12), line, color=colour)
+            cost.plot(ratio, np.maximum(relative - 1, _LEAST_EXCESS), line, color=colour)
             error.plot(ratio, distance, line, color=colour)
     cost.plot([], [], color=COLOURS[1], label="repaired, still diagonal")
     cost.plot([], [], "o-", color="0.4", label="Example 1")

@@ -57,7 +57,7 @@ class Ruler(Artist):
             "right": ((box.x1, box.y0), (box.x1, box.y1), (1, 0)),
         }[self.side]
         ends = np.array([start, end])
-        point = np.multiply(outward, renderer.points_to_pixels(1.0))
+        point = np.multiply(outward, _point(renderer))
         ticks, labels = self._ticks(ends)
         strokes = np.stack([ticks, ticks + _TICK_LENGTH * point], axis=1)
         _stroke(renderer, np.concatenate([[ends], strokes]))
@@ -84,14 +84,15 @@ class Ruler(Artist):
         self, renderer: RendererBase, positions: np.ndarray, labels: list[str]
     ) -> float:
         """Returns the room that they take, in pixels."""
-        size = renderer.points_to_pixels(self._font.get_size_in_points())
+        size = self._font.get_size_in_points() * _point(renderer)
         alignment, lead, drop = {
             "bottom": ("center", 0.5, _ASCENT),
             "left": ("right", 1.0, _ASCENT / 2),
             "right": ("left", 0.0, _ASCENT / 2),
         }[self.side]
         # An SVG viewer may have another font, so it aligns the label itself, by this anchor.
-        anchor = Text(horizontalalignment=alignment)
+        anchor = Text()
+        anchor.set(horizontalalignment=alignment)
         anchor.set_figure(self._axis.figure)
         widths = [size * _width(label) for label in labels]
         context, height = renderer.new_gc(), renderer.get_canvas_width_height()[1]
@@ -113,6 +114,11 @@ class Ruler(Artist):
         label.set_position(tuple(position))
         label.draw(renderer)
         label.set_text(name)
+
+
+def _point(renderer: RendererBase) -> float:
+    """A printer's point, in pixels."""
+    return np.asarray(renderer.points_to_pixels(1.0)).item()
 
 
 @lru_cache(maxsize=1024)

@@ -34,6 +34,9 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "rodlqg",
     "text.usetex": False,
 }
+# In inches: room for the legend, and for the labels around the panels.
+_LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.75, 0.45
+_LEFT, _RIGHT, _BOTTOM, _TOP = 0.75, 0.3, 0.9, 0.3
 # As fractions of a panel's width.
 _IMAGE_SHARE, _BAR_START, _BAR_WIDTH = 0.8, 0.85, 0.04
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -52,11 +55,18 @@ def panels(count: int, columns: int = 3, width: float = 3.5) -> tuple[Figure, li
     """A grid with room for a legend below. Fixed margins spare a second drawing pass."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    size = (max(width * columns, 5.5), 2.75 * rows + 0.45)
-    figure = Figure(figsize=size)
-    margins = {"left": 0.75 / size[0], "right": 1 - 0.3 / size[0], "bottom": 0.9 / size[1]}
+    across = max(width * columns, _LEAST_WIDTH)
+    down = _ROW_HEIGHT * rows + _LEGEND_HEIGHT
+    figure = Figure(figsize=(across, down))
     grid = figure.add_gridspec(
-        rows, columns, top=1 - 0.3 / size[1], wspace=0.3, hspace=0.45, **margins
+        rows,
+        columns,
+        left=_LEFT / across,
+        right=1 - _RIGHT / across,
+        bottom=_BOTTOM / down,
+        top=1 - _TOP / down,
+        wspace=0.3,
+        hspace=0.45,
     )
     return figure, [figure.add_subplot(grid[index], axes_class=Panel) for index in range(count)]
 

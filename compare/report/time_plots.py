@@ -11,13 +11,19 @@ from .canvas import COLOURS, colour_bar, legend, panels, styled
 if TYPE_CHECKING:
     from ..simulation import Simulation
 
+_NOISY_STEPS = 400  # about one for each pixel of a panel
+_FRAMES = 600  # columns of an image: a little more than a panel has pixels
+_NAMED_CONTROLS = 6  # as many as fit in the legend
+
 
 @styled
 def time_figure(simulation: "Simulation") -> Figure:
     run = simulation.trajectory
-    # A long noisy run would be a blur, so only its variance is drawn in full.
+    # A long noisy run would be unreadable, so only its variance is drawn in full.
     end = run.times[-1]
-    shown = run.times[run.times <= (400 * (end - run.times[-2]) if simulation.variance else end)]
+    shown = run.times[
+        run.times <= (_NOISY_STEPS * (end - run.times[-2]) if simulation.variance else end)
+    ]
     figure, axes = panels(
         1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25
     )
@@ -27,7 +33,7 @@ def time_figure(simulation: "Simulation") -> Figure:
     if run.controls is not None:
         ax = axes.pop(0)
         for k, control in enumerate(run.controls[: len(shown)].T):
-            name = f"actuator {k + 1}" if k < 6 else None
+            name = f"actuator {k + 1}" if k < _NAMED_CONTROLS else None
             ax.plot(shown, control, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
         ax.set(title="controls u", xlabel="t", xlim=(0, shown[-1]))
     if run.squared_error is not None:
@@ -41,7 +47,7 @@ def time_figure(simulation: "Simulation") -> Figure:
 
 
 def _field(ax: Axes, times: np.ndarray, x: np.ndarray, values: np.ndarray, title: str) -> None:
-    frames = np.searchsorted(times, np.linspace(0, times[-1], 600)).clip(max=len(times) - 1)
+    frames = np.searchsorted(times, np.linspace(0, times[-1], _FRAMES)).clip(max=len(times) - 1)
     size = np.abs(values[frames]).max() or 1
     style: dict[str, Any] = {
         "origin": "lower",

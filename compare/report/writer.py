@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from ..verification import Repetition, Verification
 
 
+_MOST_PANELS = 24  # a longer figure is no longer read, and the table has every column
+
 type _Files = dict[str, str | bytes]
 
 
@@ -87,7 +89,7 @@ def _audit(audit: "Audit") -> _Files:
 
 
 def _grading(grading: "Grading") -> _Files:
-    figure = error_figure({study.quantity: [study] for study in grading.studies[:24]})
+    figure = error_figure({study.quantity: [study] for study in grading.studies[:_MOST_PANELS]})
     return {
         "grade.html": page("grade", grading=grading, figure=figure),
         "grade.json": _json(grading),

@@ -21,10 +21,18 @@ from ...model.values import positive, whole
 from ..provenance import provenance
 from ..targets import initial_state
 
-COST_TOLERANCE = 1e-4
+COST_TOLERANCE = 1e-4  # leaves room for the errors of the mesh and of the time steps
 CONFIDENCE = 0.999
-_BATCHES = 20
-_MOST_STEPS = 20_000
+_BATCHES = 20  # for batch means: enough for Student's t, yet each spans several time constants
+_STEPS_PER_TIME_CONSTANT = 10
+_LEAST_STEPS, _MOST_STEPS = 500, 20_000  # for a smooth plot, and for a run of seconds
+_MOST_COST_STEPS = 1000  # a run without noise needs no more to meet `COST_TOLERANCE`
+_DEGREE = 3
+_CELLS_PER_STEEPNESS, _MOST_INITIAL_CELLS = 2, 512  # to resolve a steep initial state
+# The rule for ∫ Σ(x, x) dx: equal panels, graded down to this part of the rod at each sensor.
+_PANELS, _FINEST_PART = 8, 100
+# Squared and relative: the rounding of z − ẑ, and the least variance worth settling to.
+_SQUARED_ROUNDING, _LEAST_VARIANCE = 1e-24, 1e-26
 # In time constants of the slowest mode.
 _QUIET_RUN, _NOISY_RUN, _SETTLING, _LEAST_RECORD = 10, 500, 10, 100
 _MOST_GROWTH = 15  # e-foldings, after which z − ẑ is lost in the rounding of z
@@ -127,9 +135,12 @@ def _simulate(
     case: Case, state: Profile, options: dict[str, Any]
 ) -> tuple[dict[str, Any], Trajectory, CostCheck | None, VarianceCheck | None]:
     exact = {problem.name: ExactRiccati(problem) for problem in case.problems}
-    lags = {name: -1 / solution.eigenvalues(1)[0].real for name, solution in exact.items()}
+    time_constants = {
+        name: -1 / solution.eigenvalues(1)[0].real for name, solution in exact.items()
+    }
     time = options["time"] or max(
-        _QUIET_RUN * max(lags.values()), options["noise"] * _NOISY_RUN * lags.get("filter", 0)
+        _QUIET_RUN * max(time_constants.values()),
+        options["noise"] * _NOISY_RUN * time_constants.get("filter", 0),
     )
     if not case.actuators and (growth := _growth(case)) * time > _MOST_GROWTH:
         if options["time"]:
@@ -138,10 +149,12 @@ def _simulate(
                 f"so it can be followed only until {_MOST_GROWTH / growth:.3g}"
             )
         time = _MOST_GROWTH / growth
-    steps = int(np.clip(10 * time / min(lags.values()), 500, _MOST_STEPS))
+    steps = _STEPS_PER_TIME_CONSTANT * time / min(time_constants.values())
+    steps = int(np.clip(steps, _LEAST_STEPS, _MOST_STEPS))
 
-    cells = max(suitable_cells(case) // 2, min(int(2 * state.steepness), 512))
-    mesh = fem.Discretisation(case, 3, cells, comm=MPI.COMM_SELF)
+    for_the_state = min(int(_CELLS_PER_STEEPNESS * state.steepness), _MOST_INITIAL_CELLS)
+    cells = max(suitable_cells(case) // 2, for_the_state)
+    mesh = fem.Discretisation(case, _DEGREE, cells, comm=MPI.COMM_SELF)
     solved = {problem.name: fem.DiscreteRiccati(mesh, problem) for problem in case.problems}
     regulator, estimator = solved.get("regulator"), solved.get("filter")
     seed = options["seed"] if options["noise"] else None
@@ -150,14 +163,14 @@ def _simulate(
     cost = variance = None
     if regulator:
         plain = (
-            run(regulator, None, state, time, min(steps, 1000))
+            run(regulator, None, state, time, min(steps, _MOST_COST_STEPS))
             if estimator or seed is not None
             else shown
         )
         cost = CostCheck(plain.cost, plain.cost_to_go, exact["regulator"].cost(state))
     if estimator and options["noise"]:
-        variance = _variance(shown, exact["filter"], lags["filter"], mesh.unknowns)
-    return options | {"time": time, "degree": 3, "cells": mesh.cells}, shown, cost, variance
+        variance = _variance(shown, exact["filter"], time_constants["filter"], mesh.unknowns)
+    return options | {"time": time, "degree": _DEGREE, "cells": mesh.cells}, shown, cost, variance
 
 
 def _growth(case: Case) -> float:
@@ -165,25 +178,26 @@ def _growth(case: Case) -> float:
 
 
 def _variance(
-    trajectory: Trajectory, exact: ExactRiccati, lag: float, unknowns: int
+    trajectory: Trajectory, exact: ExactRiccati, time_constant: float, unknowns: int
 ) -> VarianceCheck:
     problem, rod, times = exact.problem, exact.problem.rod, trajectory.times
-    x, weights = quadrature.gauss(
-        quadrature.refine(np.array([0, rod.length]), 8, problem.positions, rod.length / 100)
-    )
+    ends, finest = np.array([0, rod.length]), rod.length / _FINEST_PART
+    x, weights = quadrature.gauss(quadrature.refine(ends, _PANELS, problem.positions, finest))
     expected = float(weights @ np.diag(exact.kernel(x, x)))
     squares = np.asarray(trajectory.squared_error)
     # The first error must also fall to the size of the stationary one.
-    excess = squares[0] / max(expected, 1e-26 * squares[0], 1e-300)
-    settling = (_SETTLING + np.log(max(excess, 1)) / 2) * lag
+    excess = squares[0] / max(expected, _LEAST_VARIANCE * squares[0], np.finfo(float).tiny)
+    settling = (_SETTLING + np.log(max(excess, 1)) / 2) * time_constant
     settled = squares[times > min(settling, times[-1] / 2)]
-    if times[-1] < settling + _LEAST_RECORD * lag:
+    if times[-1] < settling + _LEAST_RECORD * time_constant:
         return VarianceCheck(float(settled.mean()), expected, None)
     means = np.array([batch.mean() for batch in np.array_split(settled, _BATCHES)])
     mean, quantile = float(means.mean()), stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)
     # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
     factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
-    blur = 1e-24 * float(squares.max())  # the rounding of z − ẑ, squared
+    rounding = _SQUARED_ROUNDING * float(squares.max())
     # White noise also stirs the modes that the mesh lacks, each with a variance of b²/2a_n.
     unresolved = 0 if problem.coherent else problem.weight.peak / (np.pi**2 * rod.rate * unknowns)
-    return VarianceCheck(mean, expected, (mean / factor - blur, mean * factor + blur + unresolved))
+    return VarianceCheck(
+        mean, expected, (mean / factor - rounding, mean * factor + rounding + unresolved)
+    )

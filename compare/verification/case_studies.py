@@ -12,6 +12,8 @@ from ..measurement import NORMS, Measurement, expected_order
 from ..targets import Target
 from ..wording import family
 
+_LEAST_KERNEL_MESHES = 3  # only small meshes have a kernel, and fewer do not confirm an order
+
 
 @dataclass
 class CaseRun:
@@ -52,7 +54,7 @@ class CaseRun:
             readings, references, scales = zip(
                 *(mesh.readings[key] for mesh in meshes if key in mesh.readings), strict=True
             )
-            if kind.startswith("kernel") and len(readings) < 3:
+            if kind.startswith("kernel") and len(readings) < _LEAST_KERNEL_MESHES:
                 continue
             problems = [p for p in self.case.problems if part in (p.name, "lqg")]
             on_nodes = all(mesh.on_nodes[p.name] for mesh in meshes for p in problems)

@@ -5,22 +5,27 @@ import numpy as np
 from ...fem.rod.layout import suitable_cells
 from ...model import Case
 
-_RUNGS = 5
+_MESHES = 5  # enough to fit an order after the coarsest and the finest are set aside
+_HIGH_DEGREE = 4  # from here on, the coarsest mesh shrinks no further with the degree
+_LEAST_CELLS, _LEAST_CELLS_AT_HIGH_DEGREE = 8, 4  # fewer hardly resolve six eigenvalues
+_MOST_CANDIDATES = 200  # counts of cells tried for a mesh that misses the points
+_NODE_SCORE = 0.05  # not 0, so that a point that is always on a node leaves the others a say
+_TIE_DIGITS = 12  # of equal scores the smallest count wins, whatever the rounding
 
 
-def default_ladder(case: Case, degree: int, aligned: bool) -> list[int]:
+def default_meshes(case: Case, degree: int, aligned: bool) -> list[int]:
     """Five meshes that run from barely resolving the case to near the rounding floor."""
     coarsest = max(
-        suitable_cells(case) >> (1 + min(degree, 4)),
-        8 if degree < 4 else 4,
+        suitable_cells(case) >> (1 + min(degree, _HIGH_DEGREE)),
+        _LEAST_CELLS if degree < _HIGH_DEGREE else _LEAST_CELLS_AT_HIGH_DEGREE,
         2 ** len(case.points).bit_length(),
     )
-    ladder = [coarsest << rung for rung in range(_RUNGS)]
-    return ladder if aligned else [_off_nodes(case, cells) for cells in ladder]
+    sequence = [coarsest << level for level in range(_MESHES)]
+    return sequence if aligned else [_off_nodes(case, cells) for cells in sequence]
 
 
-def next_rung(case: Case, ladder: list[int], aligned: bool) -> int:
-    return 2 * ladder[-1] if aligned else _off_nodes(case, 2 * ladder[-1])
+def next_mesh(case: Case, sequence: list[int], aligned: bool) -> int:
+    return 2 * sequence[-1] if aligned else _off_nodes(case, 2 * sequence[-1])
 
 
 def _off_nodes(case: Case, cells: int) -> int:
@@ -29,6 +34,7 @@ def _off_nodes(case: Case, cells: int) -> int:
     The error depends on where in its cell a point falls, and would hide the order otherwise.
     """
     inner = case.points[(case.points > 0) & (case.points < case.rod.length)] / case.rod.length
-    counts = cells + np.arange(min(2 + cells // 4, 200))
+    counts = cells + np.arange(min(2 + cells // 4, _MOST_CANDIDATES))
     phases = np.outer(counts, inner) % 1
-    return int(counts[np.prod(0.05 + phases * (1 - phases), axis=1).round(12).argmax()])
+    scores = np.prod(_NODE_SCORE + phases * (1 - phases), axis=1)
+    return int(counts[scores.round(_TIE_DIGITS).argmax()])

@@ -17,8 +17,8 @@ from ..schedule import Progress
 from .case_studies import CaseRun
 from .verifier import Verification, carry_out
 
-TOLERANCE = 1e-9
-_FILE_BYTES = 100 * limits.FILE_BYTES
+TOLERANCE = 1e-9  # what a solve is sure to reach, on any machine and number of ranks
+_FILE_BYTES = 100 * limits.FILE_BYTES  # results are far longer than the case that they come from
 
 type _Key = tuple[str, str, str, int]
 

@@ -23,9 +23,9 @@ from ..provenance import provenance
 from ..schedule import Failure, Job, Progress, group_size, run_jobs
 from ..targets import Target, fingerprint, targets
 from .case_studies import CaseRun
-from .refinement import default_ladder, next_rung
+from .refinement import default_meshes, next_mesh
 
-_EXTRA_RUNGS = 3
+_REFINEMENTS = 3  # further meshes for an unsettled order: at most eight times the cells
 
 
 @dataclass(frozen=True)
@@ -103,11 +103,11 @@ def verify(
     if not degrees or (given is not None and len(given) < 2):
         raise InputError("a study needs at least one degree and two different numbers of cells")
     runs = [
-        CaseRun(case, {p: list(given or default_ladder(case, p, aligned)) for p in degrees})
+        CaseRun(case, {p: list(given or default_meshes(case, p, aligned)) for p in degrees})
         for case in _with_distinct_names([load_case(case) for case in listed])
     ]
     options = {"degrees": degrees, "cells": given, "aligned": aligned, "audit": not cases}
-    extra = 0 if given else _EXTRA_RUNGS
+    extra = 0 if given else _REFINEMENTS
     return carry_out(runs, options, extra, ranks_per_solve, progress, comm)
 
 
@@ -115,14 +115,14 @@ def verify(
 def carry_out(
     runs: list[CaseRun],
     options: dict[str, Any],
-    extra_rungs: int,
+    refinements: int,
     ranks_per_solve: int | None,
     progress: Progress | None,
     comm: MPI.Comm | None,
 ) -> Verification:
-    """Fill in `runs`. Up to `extra_rungs` times, refine the degrees that have not passed."""
+    """Fill in `runs`. Up to `refinements` times, refine the degrees that have not passed."""
     comm, aligned = MPI.COMM_WORLD if comm is None else comm, options["aligned"]
-    pending = [(run, p, n) for run in runs for p, ladder in run.meshes.items() for n in ladder]
+    pending = [(run, p, n) for run in runs for p, sequence in run.meshes.items() for n in sequence]
     jobs = [_job(*mesh, aligned) for mesh in pending]
     if options["audit"]:
         jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
@@ -130,8 +130,9 @@ def carry_out(
     _prepare(runs, comm, at_once=min(comm.size // size, len(jobs)))
 
     outcomes = []
-    for remaining in reversed(range(extra_rungs + 1)):
-        outcomes += (latest := run_jobs(jobs, comm, size, progress))
+    for remaining in reversed(range(refinements + 1)):
+        latest = run_jobs(jobs, comm, size, progress)
+        outcomes += latest
         for (run, degree, _), result in zip(pending, latest, strict=False):
             if isinstance(result, Measurement):
                 run.measurements.setdefault(degree, []).append(result)
@@ -140,9 +141,10 @@ def carry_out(
         for run in runs:
             run.update_studies()
             for degree in run.unsettled_degrees() if remaining and not failures else ():
-                run.meshes[degree].append(next_rung(run.case, run.meshes[degree], aligned))
+                run.meshes[degree].append(next_mesh(run.case, run.meshes[degree], aligned))
                 pending.append((run, degree, run.meshes[degree][-1]))
-        if not (jobs := [_job(*mesh, aligned) for mesh in pending]):
+        jobs = [_job(*mesh, aligned) for mesh in pending]
+        if not jobs:
             break
     audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
     options = options | {"ranks_per_solve": size}
@@ -154,8 +156,8 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
     for run in runs:
         for problem in run.case.problems:
             check_solvable(problem)
-        for degree, ladder in run.meshes.items():
-            check_capacity(run.case, degree, max(ladder), comm, at_once)
+        for degree, sequence in run.meshes.items():
+            check_capacity(run.case, degree, max(sequence), comm, at_once)
     for run in runs:
         for degree in run.meshes:
             compile_forms(degree, comm)
@@ -180,6 +182,7 @@ def _with_distinct_names(cases: list[Case]) -> list[Case]:
     for case in cases:
         name, copy = case.name, 1
         while name in named:
-            name = f"{case.name} ({(copy := copy + 1)})"
+            copy += 1
+            name = f"{case.name} ({copy})"
         named[name] = case if name == case.name else replace(case, name=name)
     return list(named.values())

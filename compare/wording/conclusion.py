@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ..simulation import Simulation
     from ..verification import Repetition, Verification
 
+_WITHIN_ONE_PERCENT = 1.01
+
 
 def of_verification(result: "Verification") -> list[str]:
     exact = [study for study in result.studies if study.target == "exact"]
@@ -77,7 +79,7 @@ def of_audit(audit: "Audit") -> list[str]:
 
 def of_sweep(rows: list[dict[str, Any]]) -> str:
     repaired = [row for row in rows if row["gain"] == "repaired"]
-    poor = min(row["q_over_r"] for row in repaired if row["cost_ratio"] > 1.01)
+    poor = min(row["q_over_r"] for row in repaired if row["cost_ratio"] > _WITHIN_ONE_PERCENT)
     good = max(row["q_over_r"] for row in repaired if row["q_over_r"] < poor)
     excess = max(row["cost_ratio"] for row in repaired if row["q_over_r"] == poor) - 1
     return (

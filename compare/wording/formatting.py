@@ -17,6 +17,7 @@ KINDS = {
     "kernel": "kernel, L² norm",
     "kernel_moment": "kernel, moment",
 }
+_EVIDENCE_DECIMALS = 12  # further ones are rounding, and would differ between machines
 _WORST_FIRST = ("stalls", "too-slow", "inconclusive", "converges", "exact")
 
 
@@ -35,7 +36,7 @@ def number(value: Any, digits: int = 7) -> str:
 
 def evidence(value: Any) -> str:
     """A claim's numbers, of which those at rounding level are 0."""
-    return number(None if value is None else np.round(value, 12))
+    return number(None if value is None else np.round(value, _EVIDENCE_DECIMALS))
 
 
 def order(value: float | None) -> str:

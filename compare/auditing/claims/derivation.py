@@ -8,11 +8,11 @@ from .... import fem
 from ....analytic import paper
 from ....analytic.rod import Modes
 from ....model import Actuator, Case
-from ..solutions import DEGREE, DENSE_CELLS, DX, Bench, X
+from ..solutions import DEGREE, DENSE_CELLS, DX, Solutions, X
 from .claim import Claim
 
 
-def claims(one: Bench) -> Iterator[Claim]:
+def claims(one: Solutions) -> Iterator[Claim]:
     """`one` is Example 1."""
     yield Claim(
         "open-loop-spectrum",
@@ -108,7 +108,7 @@ def claims(one: Bench) -> Iterator[Claim]:
     )
 
 
-def _discrete_residual(one: Bench) -> float:
+def _discrete_residual(one: Solutions) -> float:
     """The matrix Riccati equation's residual on z = 1, with the printed P's nodal values."""
     data = fem.export(one.discretise(DEGREE, DENSE_CELLS))
     state = np.ones(len(data["x"]))

@@ -7,11 +7,14 @@ import numpy as np
 from .... import fem
 from ....analytic import paper
 from ....model import Actuator, Case, Robin, Rod
-from ..solutions import Bench
+from ..solutions import Solutions
 from .claim import Claim
 
+_FOUR_DECIMALS = 5e-5  # half a unit in the last place that the paper prints
+_MODES = 64  # cosines for a ratio that symmetry fixes at any truncation
 
-def claims(one: Bench, two: Bench) -> Iterator[Claim]:
+
+def claims(one: Solutions, two: Solutions) -> Iterator[Claim]:
     gammas, roots = one.single_modes()
     yield Claim(
         "coefficient-table",
@@ -22,7 +25,7 @@ def claims(one: Bench, two: Bench) -> Iterator[Claim]:
         one.printed.coefficients(np.arange(6)),
         gammas * roots,  # the printed formula is γ times the root
         "The arithmetic is right to the digits shown.",
-        tolerance=5e-5,
+        tolerance=_FOUR_DECIMALS,
     )
     yield from _gain_and_spectrum(one, "example1", "Section 3", "−π²")
     yield from _eigenfunctions(one)
@@ -43,35 +46,37 @@ def claims(one: Bench, two: Bench) -> Iterator[Claim]:
     yield from _gain_and_spectrum(two, "example2", "Section 4", "−4π²")
 
 
-def _gain_and_spectrum(bench: Bench, name: str, where: str, formula: str) -> Iterator[Claim]:
+def _gain_and_spectrum(
+    solutions: Solutions, name: str, where: str, formula: str
+) -> Iterator[Claim]:
     x = [0, 0.5, 1]
-    ratio = bench.printed.cost(1) / bench.exact.cost(1)
+    ratio = solutions.printed.cost(1) / solutions.exact.cost(1)
     yield Claim(
         f"{name}-gain",
         where,
         "The printed K is the optimal gain.",
         "K₁ at x = 0, ½, 1",
-        bench.printed.gain(x)[0],
-        bench.exact.gain(x)[0],
-        bench.discrete.gain(x)[0],
-        f"Its L² error is {bench.gain_error(bench.printed):.0%}. "
+        solutions.printed.gain(x)[0],
+        solutions.exact.gain(x)[0],
+        solutions.discrete.gain(x)[0],
+        f"Its L² error is {solutions.gain_error(solutions.printed):.0%}. "
         f"From z = 1 it costs {ratio:.3f} times the optimum.",
     )
-    under_printed = ", ".join(f"{value:.6f}" for value in bench.printed.eigenvalues(3).real)
+    under_printed = ", ".join(f"{value:.6f}" for value in solutions.printed.eigenvalues(3).real)
     yield Claim(
         f"{name}-spectrum",
         where,
         f"The slowest closed-loop eigenvalue is {formula}.",
         "the slowest eigenvalue under the optimal gain",
-        np.asarray(paper.stated_eigenvalues(bench.problem, 1))[0],
-        bench.exact.eigenvalues(1)[0].real,
-        bench.discrete.eigenvalues(1)[0].real,
+        np.asarray(paper.stated_eigenvalues(solutions.problem, 1))[0],
+        solutions.exact.eigenvalues(1)[0].real,
+        solutions.discrete.eigenvalues(1)[0].real,
         f"Under the printed gain the slowest three are {under_printed}.".replace("-", "−"),
-        tolerance=5e-5,
+        tolerance=_FOUR_DECIMALS,
     )
 
 
-def _eigenfunctions(one: Bench) -> Iterator[Claim]:
+def _eigenfunctions(one: Solutions) -> Iterator[Claim]:
     spectrum = fem.closed_loop_spectrum(one.mesh, one.problem, one.printed.gain, 2)
     first, second = spectrum.eigenfunctions([0, 0.5, 1]).real
     # Between the end actuators an eigenfunction is a cos ν(x − ½) + b sin ν(x − ½), with λ = −ν².
@@ -88,7 +93,7 @@ def _eigenfunctions(one: Bench) -> Iterator[Claim]:
         "two boundary conditions the same, but not that it meets them.",
     )
 
-    n = np.arange(64)
+    n = np.arange(_MODES)
     inputs = paper.open_loop_modes(len(n), one.problem.positions)
     kernel = one.printed.coefficients(n) / np.where(n == 0, 1, 2)
     loop = np.diag(paper.open_loop_eigenvalues(len(n))) - inputs @ inputs.T * kernel
@@ -108,8 +113,9 @@ def _eigenfunctions(one: Bench) -> Iterator[Claim]:
 
 
 def _one_end() -> Claim:
-    benches = [
-        Bench(Case(rod=Rod(right=end), actuators=[Actuator(1)])) for end in ("neumann", Robin(1))
+    variants = [
+        Solutions(Case(rod=Rod(right=end), actuators=[Actuator(1)]))
+        for end in ("neumann", Robin(1))
     ]
     return Claim(
         "one-end-eigenvalue",
@@ -117,9 +123,9 @@ def _one_end() -> Claim:
         "Control at one end gives the slowest eigenvalue −1.0409.",
         "that eigenvalue for unit constants, with a Neumann end and with a Robin end",
         -1.0409,
-        [bench.exact.eigenvalues(1)[0].real for bench in benches],
-        [bench.discrete.eigenvalues(1)[0].real for bench in benches],
+        [solutions.exact.eigenvalues(1)[0].real for solutions in variants],
+        [solutions.discrete.eigenvalues(1)[0].real for solutions in variants],
         "The value is quoted from another paper, without that problem's constants.",
-        tolerance=5e-5,
+        tolerance=_FOUR_DECIMALS,
         underdetermined=True,
     )

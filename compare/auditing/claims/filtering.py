@@ -8,16 +8,17 @@ import scipy.linalg
 from .... import fem
 from ....analytic import paper
 from ....model import Case, Disturbance, Sensor
-from ..solutions import DEGREE, DENSE_CELLS, Bench
+from ..solutions import DEGREE, DENSE_CELLS, Solutions
 from .claim import Claim
 
 _UNEQUAL = "C = (1, 2), D = (½, 2), B = 1.5"
+_TERMS = 20_000  # of ℋ, whose terms fall like 1/n²: its tail is then well within `AGREEMENT`
 
 
-def claims(three: Bench) -> Iterator[Claim]:
+def claims(three: Solutions) -> Iterator[Claim]:
     """`three` is Example 3's filter. Its constants are all 1, so general formulas get others."""
     sensors = [Sensor(0.25, 1, 0.5), Sensor(0.75, 2, 2)]
-    general = Bench(Case(sensors=sensors, disturbance=Disturbance(strength=1.5)), "filter")
+    general = Solutions(Case(sensors=sensors, disturbance=Disturbance(strength=1.5)), "filter")
     problem, x = general.problem, [0, 0.5, 1]
     covariance = general.exact.kernel([0], x)[0]
     yield Claim(
@@ -70,11 +71,11 @@ def claims(three: Bench) -> Iterator[Claim]:
     )
 
 
-def _responses(three: Bench) -> Iterator[Claim]:
+def _responses(three: Solutions) -> Iterator[Claim]:
     """ℋ is the kernel of exp((A − LC)t) at t = −s, and 𝒦 is that operator applied to L."""
     problem, t = three.problem, 0.1
     gain = three.exact.gain([0])[:, 0]
-    total, n = gain @ problem.strengths, np.arange(1, 20000)
+    total, n = gain @ problem.strengths, np.arange(1, _TERMS)
     # L is constant, so each cosine decays at its own rate and also feeds the constant mode.
     rates = (np.pi * n) ** 2
     feed = 2 * np.cos(np.pi * np.outer(n, problem.positions)) @ (gain * problem.strengths)

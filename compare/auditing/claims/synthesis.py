@@ -10,15 +10,15 @@ from .... import fem
 from ....analytic import paper
 from ....fem.spectrum.search import point_feedback_spectrum
 from ....model.results import slowest_first
-from ..solutions import Bench
+from ..solutions import Solutions
 from .claim import Claim
 
 _MODES = 256  # cosines, after which the slowest eigenvalues move by far less than `AGREEMENT`
 _CANDIDATES = 12  # eigenvalues sought by shift-and-invert Arnoldi: twice those compared
 
 
-def claims(regulator: Bench, estimator: Bench) -> Iterator[Claim]:
-    """Both benches are Example 3."""
+def claims(regulator: Solutions, estimator: Solutions) -> Iterator[Claim]:
+    """Both are Example 3."""
     exact, discrete = estimator.exact, estimator.discrete
     yield Claim(
         "example3-filter-gain",
@@ -44,7 +44,7 @@ def claims(regulator: Bench, estimator: Bench) -> Iterator[Claim]:
     yield from _compensator(regulator, estimator)
 
 
-def _delta_problem(estimator: Bench) -> Iterator[Claim]:
+def _delta_problem(estimator: Solutions) -> Iterator[Claim]:
     problem = estimator.problem
     series = paper.delta_eigenvalues(problem, 9)
     gains = paper.filter_gain(problem)
@@ -99,7 +99,7 @@ def _delta_problem(estimator: Bench) -> Iterator[Claim]:
     )
 
 
-def _compensator(regulator: Bench, estimator: Bench) -> Iterator[Claim]:
+def _compensator(regulator: Solutions, estimator: Solutions) -> Iterator[Claim]:
     n = np.arange(_MODES)
     optimal = regulator.exact.coefficients(_MODES)
     printed = np.diag(regulator.printed.coefficients(n) / np.where(n == 0, 1, 2))
@@ -133,11 +133,13 @@ def _compensator(regulator: Bench, estimator: Bench) -> Iterator[Claim]:
     )
 
 
-def _coupled(regulator: Bench, estimator: Bench, kernel: np.ndarray) -> np.ndarray:
+def _coupled(regulator: Solutions, estimator: Solutions, kernel: np.ndarray) -> np.ndarray:
     """The slowest six eigenvalues in (z, ẑ), on the first cosine modes. R and D are 1 here."""
 
-    def gram(bench: Bench) -> np.ndarray:
-        columns = paper.open_loop_modes(_MODES, bench.problem.positions) * bench.problem.strengths
+    def gram(solutions: Solutions) -> np.ndarray:
+        columns = (
+            paper.open_loop_modes(_MODES, solutions.problem.positions) * solutions.problem.strengths
+        )
         return columns @ columns.T
 
     rod = np.diag(paper.open_loop_eigenvalues(_MODES))

@@ -1,0 +1,79 @@
+"""How far a number, a gain or a kernel lies from its target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ... import fem
+from ...model import Problem
+from ...model.formula import Formula
+from ...model.results import Gain
+from ..targets import Target, initial_state
+from .quadrature import cell_rule
+
+_MOMENTS = 4  # up to cubics, so that an error with zero mean, or an odd one, shows too
+
+
+class Comparison(NamedTuple):
+    """`scale` is the target's size. A function's `value` is the one at its first point."""
+
+    value: complex
+    reference: complex
+    error: float
+    scale: float
+
+
+def compare_scalars(value: complex, reference: complex) -> Comparison:
+    return Comparison(value, reference, abs(value - reference), abs(reference) or 1)
+
+
+def compare_gains(
+    mesh: fem.Discretisation, problem: Problem, gain: Gain, target: Gain
+) -> dict[str, Comparison]:
+    """In L², in the maximum norm and by their moments, all the gains together.
+
+    The moments, against z₀ times low polynomials, converge far faster than the norms. So they show
+    a small bias where a kink or a varying weight keeps the norms large.
+    """
+    x, weights = _led_by(problem.positions, *cell_rule(mesh, problem.positions))
+    values, expected = gain(x), target(x)
+    polynomials = legvander(2 * x / problem.rod.length - 1, _MOMENTS - 1)
+    test_functions = polynomials * (weights * _initial_values(problem, x))[:, None]
+    norms = {
+        "l2": lambda f: np.sqrt((f**2 @ weights).sum()),
+        "max": lambda f: np.abs(f).max(),
+        "moments": lambda f: np.linalg.norm(f @ test_functions),
+    }
+    comparisons = {}
+    for name, norm in norms.items():
+        error, scale = float(norm(values - expected)), float(norm(expected))
+        comparisons[name] = Comparison(values[0, 0], expected[0, 0], error, scale or 1)
+    return comparisons
+
+
+def compare_kernels(dense: fem.DenseRiccati, target: Target) -> Comparison:
+    """In L² on the square."""
+    x, weights = _led_by(dense.problem.positions[:1], *cell_rule(dense.discretisation))
+    values, expected = dense.kernel(x, x), target.kernel(x, x)
+    error = np.sqrt(weights @ (values - expected) ** 2 @ weights)
+    scale = np.sqrt(weights @ expected**2 @ weights)
+    return Comparison(values[0, 0], expected[0, 0], error, scale or 1)
+
+
+def kernel_moment(dense: fem.DenseRiccati) -> float:
+    """∬ z₀ P z₀. It shows a bias far below the kernel's own error, which falls only like h^1.5."""
+    x, weights = cell_rule(dense.discretisation)
+    weights = weights * _initial_values(dense.problem, x)
+    return float(weights @ dense.kernel(x, x) @ weights)
+
+
+def _led_by(
+    points: np.ndarray, x: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rule with `points` put first, at no weight."""
+    return np.append(points, x), np.append(np.zeros_like(points), weights)
+
+
+def _initial_values(problem: Problem, x: np.ndarray) -> np.ndarray:
+    return Formula(initial_state(problem.rod))(x)
