@@ -1,5 +1,6 @@
 """Kernels that are diagonal in the cosine basis, and what their feedback really does."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -58,8 +59,7 @@ class DiagonalKernel:
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
         """Entry [i, j] is P(x1[i], x2[j]). The 1/n² part of Pⁿⁿ is summed exactly."""
         x1, x2 = self.problem.rod.positions(x1), self.problem.rod.positions(x2)
-        waves = np.pi * np.arange(len(self._remainder))
-        left, right = (np.cos(np.outer(waves, x)) for x in (x1, x2))
+        left, right = (_cosines(len(self._remainder), x) for x in (x1, x2))
         total = (left.T * self._remainder) @ right
         for t in (np.add.outer(x1, x2), np.subtract.outer(x1, x2)):
             for shift, size in self._shifts.items():
@@ -145,6 +145,14 @@ def _open_loop(problem: Problem, slow: int) -> tuple[Lumped, np.ndarray]:
     """The lumped rod, and B in its modes. The printed and the repaired kernel share them."""
     inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
     return Lumped(problem, slow, FULL_ACCURACY), inputs
+
+
+def _cosines(count: int, x: np.ndarray) -> np.ndarray:
+    """Entry [n, j] is cos nπx[j]. Adding angles from two short tables spares most of the calls."""
+    step = 1 + math.isqrt(count)
+    fine = np.exp(1j * np.pi * np.outer(np.arange(step), x))
+    coarse = np.exp(1j * np.pi * np.outer(np.arange(0, count, step), x))
+    return np.concatenate([(row * fine).real for row in coarse])[:count]
 
 
 def _cosine_sum(t: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ _PERTURBATION = 1e-15  # a few units of rounding, which is what a backward stabl
 def amplification(rod: Rod, system: np.ndarray, count: int) -> np.ndarray:
     """For the slowest eigenvalues of z' = `system` z: their relative error over the rounding.
 
-    It is measured by perturbing the resolvent at random, which serves for defective eigenvalues too.
+    It is measured by perturbing the resolvent at random, which suits defective eigenvalues too.
     """
     shift = rod.growth_bound + rod.rate
     resolvent = np.linalg.inv(shift * np.eye(len(system)) - system)

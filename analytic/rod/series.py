@@ -91,6 +91,10 @@ class Series:
 
     def cost(self, initial: Profile) -> float:
         state = Modes(self.problem.rod, self._kernel_terms).moments(initial)
+        slow, fast = state[: self.slow], state[self.slow :]
+        if np.abs(fast).max() <= _ROUNDING * np.abs(slow).max():
+            # Such a state, as z = 1 on an insulated rod is, does not need the whole matrix.
+            return float(slow @ self._lumped_kernel[: self.slow, : self.slow] @ slow)
         return float(state @ self.matrix @ state)
 
     @cached_property
