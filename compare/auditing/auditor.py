@@ -1,0 +1,89 @@
+"""A computed verdict on each statement of the paper."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...fem.runtime.collective import on_first_rank
+from ...fem.runtime.stack import MPI
+from ...fem.runtime.threads import single_threaded
+from ...model.results import FORMAT, jsonable
+from ..convergence import Study
+from ..provenance import provenance
+from ..schedule import Progress
+from . import costs, studies
+from .claims import Claim, derivation, examples, filtering, synthesis
+from .solutions import Solutions
+
+PAPER = (
+    "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "
+    "Actuation and Point Sensing, arXiv:2104.01706"
+)
+AUDIT_UNKNOWNS = 500_000  # a mesh that takes about as long, for the scheduler
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`passed` is about the audit's own checks. That a claim fails is a finding, not a failure."""
+
+    claims: list[Claim]
+    studies: list[Study]
+    costs: list[dict[str, Any]]
+    sweep: list[dict[str, Any]]
+    curves: dict[str, np.ndarray]
+    provenance: dict[str, Any]
+    paper: ClassVar[str] = PAPER
+
+    @property
+    def passed(self) -> bool:
+        claims_agree = all(claim.methods_agree for claim in self.claims)
+        costs_agree = all(costs.methods_agree(row) for row in self.costs + self.sweep)
+        return claims_agree and costs_agree and all(study.passed for study in self.studies)
+
+    def to_json(self) -> dict[str, Any]:
+        return jsonable(
+            {
+                "format": FORMAT,
+                "passed": self.passed,
+                "paper": self.paper,
+                "claims": [claim.to_json() for claim in self.claims],
+                "studies": [study.to_json() for study in self.studies],
+                "costs": self.costs,
+                "sweep": self.sweep,
+                "provenance": self.provenance,
+            }
+        )
+
+
+def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> Audit:
+    """Audit the paper. The meshes are small, so rank 0 does the work and the others get a copy."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    return on_first_rank(comm, lambda: _audit(progress or (lambda *_: None), comm.size))
+
+
+@single_threaded
+def _audit(progress: Progress, ranks: int) -> Audit:
+    one, two = Solutions("example1"), Solutions("example2")
+    regulator, estimator = Solutions("example3"), Solutions("example3", "filter")
+    progress(0, 3, "the paper's statements")
+    claims = [
+        *derivation.claims(one),
+        *examples.claims(one, two),
+        *filtering.claims(estimator),
+        *synthesis.claims(regulator, estimator),
+    ]
+    progress(1, 3, "convergence to the paper's series")
+    converging = list(studies.studies(one, two, estimator))
+    progress(2, 3, "what the slips cost")
+    sweep = costs.sweep(one) + costs.sweep(two)
+    x = np.linspace(0, 1, 101)
+    gains = {"printed": one.printed.gain, "exact": one.exact.gain, "fem": one.discrete.gain}
+    return Audit(
+        sorted(claims, key=lambda claim: claim.where),
+        converging,
+        [row for row in sweep if row["q_over_r"] == 1],  # as the examples have it
+        sweep,
+        {"x": x} | {name: gain(x)[0] for name, gain in gains.items()},
+        provenance(ranks),
+    )

@@ -1,0 +1,98 @@
+"""A case solved every way that the claims need."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy.linalg import solve_continuous_are
+
+from ... import fem
+from ...analytic import ExactRiccati, paper
+from ...fem.runtime.stack import MPI
+from ...model import Case, Cost, Problem, load_case
+
+# On these meshes the examples' errors are far below the claims' `AGREEMENT`.
+DEGREE, CELLS, DENSE_CELLS = 4, 64, 16
+_GAUSS_POINTS = 2 * DEGREE  # in each cell: ample for a product of two of its polynomials
+
+
+def _rule() -> tuple[np.ndarray, np.ndarray]:
+    t, weights = leggauss(_GAUSS_POINTS)
+    x = np.add.outer(np.arange(CELLS), (1 + t) / 2) / CELLS
+    return x.ravel(), np.tile(weights / 2, CELLS) / CELLS
+
+
+X, DX = _rule()
+"""A Gauss rule on the unit rod."""
+
+
+class Solutions:
+    """One problem of `case`, by the series and by finite elements, each solved on first use."""
+
+    def __init__(self, case: Case | str, part: str = "regulator") -> None:
+        self.case = load_case(case)
+        self.problem: Problem = getattr(self.case, part)
+
+    def weighted(self, ratio: float) -> "Solutions":
+        """The same actuators with q/R = `ratio`."""
+        if self.problem.weight.constant == ratio:
+            return self
+        return Solutions(replace(self.case, cost=Cost(state=ratio)))
+
+    def discretise(self, degree: int, cells: int) -> fem.Discretisation:
+        return fem.Discretisation(self.case, degree, cells, comm=MPI.COMM_SELF)
+
+    @cached_property
+    def exact(self) -> ExactRiccati:
+        return ExactRiccati(self.problem)
+
+    @cached_property
+    def printed(self) -> paper.DiagonalKernel:
+        return paper.DiagonalKernel(self.problem)
+
+    @cached_property
+    def repaired(self) -> paper.DiagonalKernel:
+        return paper.DiagonalKernel(self.problem, repaired=True)
+
+    @cached_property
+    def mesh(self) -> fem.Discretisation:
+        return self.discretise(DEGREE, CELLS)
+
+    @cached_property
+    def discrete(self) -> fem.DiscreteRiccati:
+        return fem.DiscreteRiccati(self.mesh, self.problem)
+
+    @cached_property
+    def dense(self) -> fem.DenseRiccati:
+        return fem.DenseRiccati(self.discretise(DEGREE, DENSE_CELLS), self.problem)
+
+    @cached_property
+    def open_loop(self) -> fem.Spectrum:
+        size = len(self.problem.positions)
+        return fem.closed_loop_spectrum(self.mesh, self.problem, lambda x: np.zeros((size, len(x))))
+
+    def single_modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """γⁿⁿ and the Riccati solution of each of the slowest modes alone, by finite elements.
+
+        A mode is scaled as cos nπx is, to 1 at x = 0.
+        """
+        problem = self.problem
+        shapes = self.open_loop.eigenfunctions(np.append(0, problem.positions)).real
+        inputs = shapes[:, 1:] / shapes[:, :1] * problem.strengths
+        gammas = [row @ np.linalg.solve(problem.penalty, row) for row in inputs]
+        roots = [
+            solve_continuous_are(rate, row[None], problem.weight.peak, problem.penalty).item()
+            for rate, row in zip(self.open_loop.eigenvalues.real, inputs, strict=True)
+        ]
+        return np.array(gammas), np.array(roots)
+
+    def gain_error(self, kernel: paper.DiagonalKernel) -> float:
+        """The L² distance of its gain from the optimal one, relative to that."""
+        optimal = self._optimal_gain
+        squared_error = ((kernel.gain(X) - optimal) ** 2 @ DX).sum()
+        return float(np.sqrt(squared_error / (optimal**2 @ DX).sum()))
+
+    @cached_property
+    def _optimal_gain(self) -> np.ndarray:
+        return self.exact.gain(X)

@@ -1,0 +1,133 @@
+"""One solve of a study: every quantity on one mesh, with its error and its rounding floor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ... import fem
+from ...fem.rod.hamiltonian import dense_rounding
+from ...fem.rod.layout import Layout
+from ...fem.spectrum.loop import coupled_loop, in_error_coordinates
+from ...fem.spectrum.search import search
+from ...model import Problem
+from ...model.results import slowest_first
+from ..convergence import Reading
+from ..targets import EIGENVALUES, Target, initial_state
+from .floors import Floors
+from .norms import Comparison, compare_gains, compare_kernels, compare_scalars, kernel_moment
+
+# The kernel needs a dense solve, whose time is cubic. This admits 128 cells of degree 1.
+_KERNEL_UNKNOWNS = 130
+# The kernel is studied only where its few meshes resolve it, and keep eight digits of it.
+_KERNEL_WAVENUMBER, _KERNEL_ROUNDING = 16, 1e-8
+# The Riccati solver goes on to rounding, and counts as failed if it stops above the tolerance.
+_TOLERANCE, _AIM = 1e-9, 1e-13
+_ON_A_NODE = 1e-9  # in lengths of the rod: far above rounding, and far below any cell's width
+# A plot has even samples, and a cluster that spans a few widths of the peak at each point.
+_EVEN_SAMPLES, _CLUSTER_SAMPLES, _PEAK_WIDTHS = 101, 21, 4
+_LEAST_WAVENUMBER = 200  # the even samples already resolve a broader peak
+
+
+@dataclass
+class Measurement:
+    """`readings` maps (quantity, target) to a reading, the target's value and its scale."""
+
+    cells: int
+    width: float
+    on_nodes: dict[str, bool] = field(default_factory=dict)
+    readings: dict[tuple[str, str], tuple[Reading, complex, float]] = field(default_factory=dict)
+    eigenvalues: dict[str, np.ndarray] = field(default_factory=dict)
+    gains: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+
+    def add(self, quantity: str, target: str, comparison: Comparison, floor: float) -> None:
+        """`floor` is relative."""
+        value, reference, error, scale = comparison
+        reading = Reading(self.cells, self.width, value, error, floor * scale)
+        self.readings[quantity, target] = reading, reference, scale
+
+
+def _plot_points(problem: Problem) -> np.ndarray:
+    """Where gains are sampled for plots: evenly, and closely around each point."""
+    length = problem.rod.length
+    reach = _PEAK_WIDTHS * length / max(problem.wavenumber, _LEAST_WAVENUMBER)
+    offsets = reach * np.linspace(-1, 1, _CLUSTER_SAMPLES) ** 3
+    clusters = np.add.outer(problem.positions, offsets).clip(0, length)
+    return np.union1d(np.linspace(0, length, _EVEN_SAMPLES), clusters)
+
+
+def measure(mesh: fem.Discretisation, targets: dict[str, dict[str, Target]]) -> Measurement:
+    """`targets` maps each problem's name to its targets by name."""
+    result = Measurement(mesh.cells, mesh.width)
+    solved = [
+        fem.DiscreteRiccati(mesh, problem, tolerance=_TOLERANCE, aim=_AIM)
+        for problem in mesh.case.problems
+    ]
+    for riccati in solved:
+        _measure_part(result, riccati, targets[riccati.problem.name])
+    if len(solved) == 2:
+        _measure_coupled(result, solved, [part["exact"] for part in targets.values()])
+    return result
+
+
+def _measure_coupled(
+    result: Measurement, solved: list[fem.DiscreteRiccati], exact: list[Target]
+) -> None:
+    """The spectrum of rod and compensator, against the union of the two exact spectra."""
+    mesh = solved[0].discretisation
+    loop = in_error_coordinates(coupled_loop(mesh, solved[0].loads, solved[1].loads))
+    coupled = search(loop, min(EIGENVALUES, mesh.unknowns)).eigenvalues
+    union = np.concatenate([np.asarray(target.eigenvalues) for target in exact])
+    floor = max(Floors(mesh, target).eigenvalues.max() for target in exact)
+    for k, comparison in _eigenvalues(coupled, slowest_first(union)):
+        result.add(f"lqg_eigenvalue_{k}", "exact", comparison, floor)
+
+
+def _measure_part(
+    result: Measurement, riccati: fem.DiscreteRiccati, targets: dict[str, Target]
+) -> None:
+    """Add the regulator's or the filter's readings."""
+    mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
+    result.on_nodes[name] = _on_nodes(mesh.space.layout, problem)
+    values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
+    result.eigenvalues[name] = values
+    x = _plot_points(problem)
+    result.gains[name] = x, riccati.gain(x)
+    cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
+    dense = fem.DenseRiccati(mesh, problem) if _suits_a_kernel(mesh, problem) else None
+    floors = Floors(mesh, targets["exact"])
+
+    for label, target in targets.items():
+        for k, comparison in _eigenvalues(values, target.eigenvalues):
+            result.add(f"{name}_eigenvalue_{k}", label, comparison, floors.eigenvalues[k - 1])
+        for norm, comparison in compare_gains(mesh, problem, riccati.gain, target.gain).items():
+            result.add(f"{name}_gain_{norm}", label, comparison, floors.of_solve("gain"))
+        if cost is not None and target.cost is not None:
+            result.add(
+                f"{name}_cost", label, compare_scalars(cost, target.cost), floors.of_solve("cost")
+            )
+        if dense:
+            comparison = compare_kernels(dense, target)
+            result.add(f"{name}_kernel", label, comparison, floors.of_dense_solve("kernel"))
+        # The kernel has too few meshes to judge a moment whose sign changes with the points' cells.
+        if dense and target.cost is not None and result.on_nodes[name]:
+            comparison = compare_scalars(kernel_moment(dense), target.cost)
+            result.add(f"{name}_kernel_moment", label, comparison, floors.of_dense_solve("cost"))
+
+
+def _suits_a_kernel(mesh: fem.Discretisation, problem: Problem) -> bool:
+    small = mesh.unknowns <= _KERNEL_UNKNOWNS and dense_rounding(mesh) < _KERNEL_ROUNDING
+    return small and problem.wavenumber < _KERNEL_WAVENUMBER
+
+
+def _eigenvalues(
+    values: np.ndarray, references: np.ndarray | None
+) -> Iterator[tuple[int, Comparison]]:
+    pairs = zip(values, [] if references is None else references, strict=False)
+    return enumerate((compare_scalars(*pair) for pair in pairs), start=1)
+
+
+def _on_nodes(layout: Layout, problem: Problem) -> bool:
+    numbers = np.interp(problem.positions, layout.breaks, layout.marks).round()
+    distances = np.abs(layout.nodes(numbers) - problem.positions)
+    return bool(distances.max() <= _ON_A_NODE * problem.rod.length)

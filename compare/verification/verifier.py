@@ -1,0 +1,188 @@
+"""Convergence studies over cases, degrees and meshes."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ... import fem
+from ...analytic import check_solvable
+from ...fem.line.forms import compile_forms
+from ...fem.rod.capacity import check_capacity
+from ...fem.runtime.stack import MPI
+from ...fem.runtime.threads import single_threaded
+from ...model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
+from ...model.casefile import CaseLike
+from ...model.results import FORMAT, jsonable
+from ...model.values import whole
+from ..auditing import AUDIT_UNKNOWNS, Audit, audit
+from ..convergence import Study, all_pass
+from ..measurement import Measurement, measure
+from ..provenance import provenance
+from ..schedule import Failure, Job, Progress, group_size, run_jobs
+from ..targets import Target, fingerprint, targets
+from .case_studies import CaseRun
+from .refinement import default_meshes, next_mesh
+
+_REFINEMENTS = 3  # further meshes for an unsettled order: at most eight times the cells
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`passed` says that no solve failed, and that every study against the exact series passed."""
+
+    runs: list[CaseRun]
+    failures: list[Failure]
+    options: dict[str, Any]
+    provenance: dict[str, Any]
+    audit: Audit | None = None
+
+    @property
+    def studies(self) -> list[Study]:
+        return [study for run in self.runs for study in run.studies]
+
+    @property
+    def unpassed(self) -> list[Study]:
+        return [study for study in self.studies if study.target == "exact" and not study.passed]
+
+    @property
+    def bias_bound(self) -> float | None:
+        """What a pass proves: no eigenvalue, gain or cost has a larger relative bias."""
+        return max(run.bias_bound for run in self.runs) if self.passed else None
+
+    @property
+    def passed(self) -> bool:
+        return (
+            all_pass(self.studies) and not self.failures and (not self.audit or self.audit.passed)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        cases = [
+            {
+                "name": run.case.name,
+                "case": case_to_dict(run.case),
+                "meshes": [{"degree": p, "cells": cells} for p, cells in run.meshes.items()],
+            }
+            for run in self.runs
+        ]
+        summary = {
+            "format": FORMAT,
+            "passed": self.passed,
+            "bias_bound": self.bias_bound,
+            "provenance": self.provenance,
+            "options": self.options,
+            "cases": cases,
+            "failures": [asdict(failure) for failure in self.failures],
+        }
+        data = jsonable(summary)
+        data["studies"] = [study.to_json() for study in self.studies]
+        if self.audit:
+            data["audit"] = self.audit.to_json()
+        return data
+
+
+def verify(
+    cases: CaseLike | Sequence[CaseLike] | None = None,
+    *,
+    degrees: Sequence[int] = (1, 2, 3),
+    cells: Sequence[int] | None = None,
+    aligned: bool = True,
+    ranks_per_solve: int | None = None,
+    progress: Progress | None = None,
+    comm: MPI.Comm | None = None,
+) -> Verification:
+    """Hold the finite elements against the series. The result is returned on every rank of `comm`.
+
+    With no `cases`, it takes the paper's three examples and audits the paper too. With no `cells`,
+    it picks meshes for each case, and refines up to three more times while an order is unsettled.
+    """
+    listed = [cases] if isinstance(cases, Case | str | Path) else cases or EXAMPLES
+    degrees = sorted({whole(degree, "degrees", most=limits.DEGREE) for degree in degrees})
+    given = None if cells is None else sorted({whole(count, "cells") for count in cells})
+    if not degrees or (given is not None and len(given) < 2):
+        raise InputError("a study needs at least one degree and two different numbers of cells")
+    runs = [
+        CaseRun(case, {p: list(given or default_meshes(case, p, aligned)) for p in degrees})
+        for case in _with_distinct_names([load_case(case) for case in listed])
+    ]
+    options = {"degrees": degrees, "cells": given, "aligned": aligned, "audit": not cases}
+    extra = 0 if given else _REFINEMENTS
+    return carry_out(runs, options, extra, ranks_per_solve, progress, comm)
+
+
+@single_threaded
+def carry_out(
+    runs: list[CaseRun],
+    options: dict[str, Any],
+    refinements: int,
+    ranks_per_solve: int | None,
+    progress: Progress | None,
+    comm: MPI.Comm | None,
+) -> Verification:
+    """Fill in `runs`. Up to `refinements` times, refine the degrees that have not passed."""
+    comm, aligned = MPI.COMM_WORLD if comm is None else comm, options["aligned"]
+    pending = [(run, p, n) for run in runs for p, sequence in run.meshes.items() for n in sequence]
+    jobs = [_job(*mesh, aligned) for mesh in pending]
+    if options["audit"]:
+        jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
+    size = group_size(jobs, comm.size, ranks_per_solve)
+    _prepare(runs, comm, at_once=min(comm.size // size, len(jobs)))
+
+    outcomes = []
+    for remaining in reversed(range(refinements + 1)):
+        latest = run_jobs(jobs, comm, size, progress)
+        outcomes += latest
+        for (run, degree, _), result in zip(pending, latest, strict=False):
+            if isinstance(result, Measurement):
+                run.measurements.setdefault(degree, []).append(result)
+        failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+        pending = []
+        for run in runs:
+            run.update_studies()
+            for degree in run.unsettled_degrees() if remaining and not failures else ():
+                run.meshes[degree].append(next_mesh(run.case, run.meshes[degree], aligned))
+                pending.append((run, degree, run.meshes[degree][-1]))
+        jobs = [_job(*mesh, aligned) for mesh in pending]
+        if not jobs:
+            break
+    audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
+    options = options | {"ranks_per_solve": size}
+    return Verification(runs, failures, options, provenance(comm.size), audited)
+
+
+def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
+    """Refuse what cannot be done, then compile the forms and sum the series."""
+    for run in runs:
+        for problem in run.case.problems:
+            check_solvable(problem)
+        for degree, sequence in run.meshes.items():
+            check_capacity(run.case, degree, max(sequence), comm, at_once)
+    for run in runs:
+        for degree in run.meshes:
+            compile_forms(degree, comm)
+    known: dict[Hashable, dict[str, Target]] = {}
+    for run in runs:
+        for problem in run.case.problems:
+            key = fingerprint(problem)
+            if key not in known:
+                known[key] = targets(problem)
+            run.targets[problem.name] = known[key]
+
+
+def _job(run: CaseRun, degree: int, cells: int, aligned: bool) -> Job:
+    build = partial(fem.Discretisation, run.case, degree, cells, aligned=aligned)
+    effort = sum(len(problem.positions) for problem in run.case.problems)
+    label = f"{run.case.name}, degree {degree}, {cells} cells"
+    return Job(label, cells * degree * effort, lambda comm: measure(build(comm=comm), run.targets))
+
+
+def _with_distinct_names(cases: list[Case]) -> list[Case]:
+    named: dict[str, Case] = {}
+    for case in cases:
+        name, copy = case.name, 1
+        while name in named:
+            copy += 1
+            name = f"{case.name} ({copy})"
+        named[name] = case if name == case.name else replace(case, name=name)
+    return list(named.values())

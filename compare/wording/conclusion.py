@@ -1,0 +1,136 @@
+"""What a run shows, in plain words. The terminal and the pages both open with these."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .explanation import bound
+from .formatting import label, number
+
+if TYPE_CHECKING:
+    from ..auditing import Audit
+    from ..convergence import Study
+    from ..grading import Grading
+    from ..simulation import Simulation
+    from ..verification import Repetition, Verification
+
+_WITHIN_ONE_PERCENT = 1.01
+
+
+def of_verification(result: "Verification") -> list[str]:
+    exact = [study for study in result.studies if study.target == "exact"]
+    counts, failing = Counter(study.verdict for study in exact), result.unpassed
+    if result.passed:
+        lines = [
+            "The finite elements converge to the exact series.",
+            f"Of {len(exact)} studies, {counts['converges']} reach their expected order and "
+            f"{counts['exact']} are exact to rounding on every mesh.",
+            f"They show no bias above {bound(result.bias_bound or 1)} in any eigenvalue, gain or "
+            "cost.",
+        ]
+    else:
+        lines = ["The verification failed."]
+    if failing:
+        first = failing[0]
+        lines.append(
+            f"{_shortfall(failing, len(exact), 'studies')} The first is {first.case}, "
+            f"{label(first.quantity)}, degree {first.degree}: {first.verdict}."
+        )
+        if result.options["cells"] and all(study.verdict != "stalls" for study in failing):
+            lines.append("None has levelled off, so the given meshes may just be too coarse.")
+    if result.failures:
+        lines.append(f"{len(result.failures)} solve(s) failed; the others were kept.")
+    if result.audit and not result.audit.passed:
+        lines.append("The audit's own checks did not all pass.")
+    printed = [study for study in result.studies if study.target == "paper"]
+    if missed := sum(study.verdict == "stalls" for study in printed):
+        lines.append(
+            f"They do not converge to the paper's printed values in {missed} of the "
+            f"{len(printed)} studies that have one."
+        )
+    return lines
+
+
+def of_repetition(repetition: "Repetition") -> str:
+    largest = f"the largest relative difference is {repetition.largest_difference:.1e}"
+    if repetition.agrees:
+        return f"This run agrees with the stored results: {largest}."
+    places = len(repetition.differences)
+    return f"This run differs from the stored results in {places} place(s): {largest}."
+
+
+def of_audit(audit: "Audit") -> list[str]:
+    counts = Counter(claim.verdict for claim in audit.claims)
+
+    def ratios(gain: str, digits: int) -> str:
+        rows = [row for row in audit.costs if row["gain"] == gain]
+        return " and ".join(f"{row['cost_ratio']:.{digits}f}" for row in rows)
+
+    lines = [
+        f"Of {len(audit.claims)} statements in the paper, {counts['holds']} hold, "
+        f"{counts['fails']} fail and {counts['undecidable']} cannot be decided.",
+        f"From a uniform temperature, its gains cost {ratios('printed', 3)} times the optimum in "
+        f"Examples 1 and 2; with two slips repaired, they cost {ratios('repaired', 7)} times.",
+    ]
+    if not audit.passed:
+        lines.append("The series and the finite elements disagree, so rely on none of this.")
+    return lines
+
+
+def of_sweep(rows: list[dict[str, Any]]) -> str:
+    repaired = [row for row in rows if row["gain"] == "repaired"]
+    poor = min(row["q_over_r"] for row in repaired if row["cost_ratio"] > _WITHIN_ONE_PERCENT)
+    good = max(row["q_over_r"] for row in repaired if row["q_over_r"] < poor)
+    excess = max(row["cost_ratio"] for row in repaired if row["q_over_r"] == poor) - 1
+    return (
+        f"The repaired diagonal gain costs within 1% of the optimum up to q/R = {good:g}. "
+        f"At {poor:g} the excess reaches {excess:.1%}."
+    )
+
+
+def of_grading(grading: "Grading") -> list[str]:
+    total = len(grading.studies)
+    if failing := [study for study in grading.studies if not study.passed]:
+        return [_shortfall(failing, total, "column(s)")]
+    if grading.bias_bound is None:
+        return [f"All {total} column(s) converge to the exact series, or are within tolerance."]
+    return [
+        f"All {total} column(s) converge to the exact series.",
+        f"They show no bias above {bound(grading.bias_bound)}.",
+    ]
+
+
+def _shortfall(failing: "Sequence[Study]", total: int, things: str) -> str:
+    undecided = sum(study.verdict == "inconclusive" for study in failing)
+    if undecided == len(failing):
+        return f"{undecided} of {total} {things} cannot be decided from these numbers."
+    more = f", and {undecided} more cannot be decided" if undecided else ""
+    wrong = len(failing) - undecided
+    return f"{wrong} of {total} {things} do not converge to the exact series as they should{more}."
+
+
+def of_simulation(simulation: "Simulation") -> list[str]:
+    checks = [
+        c.passed for c in (simulation.cost, simulation.variance) if c and c.passed is not None
+    ]
+    if not checks:
+        lines = ["The simulation ran, with nothing to check against the series."]
+    else:
+        lines = [f"The simulation {'agrees' if all(checks) else 'does not agree'} with the series."]
+    if cost := simulation.cost:
+        lines.append(
+            f"Under state feedback it costs {number(cost.simulated)}, "
+            f"with {number(cost.remaining, 2)} still to come; "
+            f"z₀ᵀPz₀ is {number(cost.expected)} (relative error {cost.relative_error:.1e})."
+        )
+    if variance := simulation.variance:
+        interval = "the run is too short for a confidence interval"
+        if variance.interval:
+            interval = "99.9% interval {} to {}".format(
+                *(number(end, 4) for end in variance.interval)
+            )
+        lines.append(
+            f"The error's variance is {number(variance.simulated, 4)} ({interval}); "
+            f"the filter's covariance gives {number(variance.expected, 4)}."
+        )
+    return lines
