@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rodlqg import analytic, compare, fem
-from rodlqg.fem.runtime.stack import MPI, PETSc
+from rodlqg.fem.runtime import MPI, PETSc
 from rodlqg.model import Actuator, Case, Cost, load_case
 
 WORLD = MPI.COMM_WORLD

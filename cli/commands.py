@@ -54,7 +54,7 @@ def solve(options: Namespace, _: Ranks) -> Outcome:
 def export(options: Namespace, ranks: Ranks) -> Outcome:
     from .. import fem
     from ..compare.files import check_matrix_file
-    from ..fem.rod.layout import suitable_cells
+    from ..fem.rod import suitable_cells
 
     case = _solvable(options.case)
     ranks.once(lambda: check_matrix_file(options.out))

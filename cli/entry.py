@@ -48,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return ranks.fail("out of memory: use fewer cells, or more machines", 1)
     except Exception as error:
         if hasattr(error, "ierr"):
-            from ..fem.runtime.options import options_note
+            from ..fem.runtime import options_note
 
             note = options_note()
             status = 2 if options.petsc or note else 1

@@ -63,7 +63,7 @@ class Ranks:
                 self.rank = MPI.COMM_WORLD.rank
                 self.quiet = self.rank > 0
                 self._world, self._failures = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
-        from ..fem.runtime.options import adopt_plain_options
+        from ..fem.runtime import adopt_plain_options
 
         adopt_plain_options()
 
@@ -71,7 +71,7 @@ class Ranks:
         """Do `action` on one rank, for all."""
         if self.alone:
             return action()
-        from ..fem.runtime.collective import on_first_rank
+        from ..fem.runtime import on_first_rank
 
         return on_first_rank(self._world, action)
 

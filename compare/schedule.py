@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..fem.runtime.stack import MPI
+from ..fem.runtime import MPI
 from ..model import InputError, RodError
 from ..model.values import whole
 

@@ -29,7 +29,11 @@ def grid(side, random):
     stiffness = steps.T @ (steps / widths[:, None])
     mass = means.T @ (means * widths[:, None]) + steps.T @ (steps * widths[:, None]) / 12
     kron = scipy.sparse.kron
-    return kron(mass, mass), kron(stiffness, mass) + kron(mass, stiffness), kron(means.T @ steps, mass)
+    return (
+        kron(mass, mass),
+        kron(stiffness, mass) + kron(mass, stiffness),
+        kron(means.T @ steps, mass),
+    )
 
 
 def random_model(seed, side=12):

@@ -11,7 +11,7 @@ from rods import complex_list, each_relative, named, relative, source
 
 from rodlqg import compare, fem
 from rodlqg.compare.schedule import Job, group_size
-from rodlqg.fem.runtime.stack import versions
+from rodlqg.fem.runtime import versions
 
 STUDY = ("verify", "example3", "--degrees", 1, 2, "--cells", 8, 16, 32)
 
@@ -21,7 +21,7 @@ def on_rank_1(statement):
     return f"""
 import os, signal
 from rodlqg import fem
-from rodlqg.fem.runtime.stack import MPI
+from rodlqg.fem.runtime import MPI
 def fault(*arguments):
     {statement}
 if MPI.COMM_WORLD.rank == 1:
@@ -56,10 +56,10 @@ def test_a_point_on_a_rank_boundary_counts_once(ranks):
     program = """
 import numpy as np
 from rodlqg import fem
-space = fem.Discretisation("example1", 3, 6).space
+space = fem.Discretisation("example1", 3, 6).system
 x = np.array([0, 1 / 3, 0.5, 2 / 3, 0.7, 1])
 x = np.concatenate([x, np.nextafter(x, 0), np.nextafter(x, 1)])
-assert len(space.cells) == 6 // space.comm.size
+assert len(space.space.cells) == 6 // space.comm.size
 np.testing.assert_allclose(space.evaluate(1 + space.x[None] ** 3, x)[0], 1 + x**3, rtol=1e-13)
 """
     run = python("-c", program, ranks=ranks)

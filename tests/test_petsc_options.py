@@ -7,7 +7,7 @@ from commands import rodlqg
 from rods import complex_list, each_relative, reference
 
 from rodlqg import compare, fem
-from rodlqg.fem.runtime.stack import PETSc, SLEPc
+from rodlqg.fem.runtime import PETSc, SLEPc
 from rodlqg.model import RodError
 
 EXPECTED = complex_list(reference("example2")["regulator"]["eigenvalues"])[:6]

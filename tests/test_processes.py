@@ -109,7 +109,7 @@ class Unsendable(Exception):
         super().__init__(f"{what} {why}")
 
 def broken(x):
-    if mesh.space.comm.rank == 1:
+    if mesh.system.comm.rank == 1:
         raise Unsendable("no", "table")
     return [x, x]
 

@@ -152,7 +152,7 @@ def test_an_interrupt_inside_slepc_stays_an_interrupt(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("rodlqg.fem.spectrum.eigensolver.invert", interrupt)
+    monkeypatch.setattr("rodlqg.fem.spectrum.Loop.invert", interrupt)
     with pytest.raises(KeyboardInterrupt):
         fem.solve("example1")
 

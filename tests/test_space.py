@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from rods import named, relative
 
 from rodlqg import fem
+from rodlqg.fem.domains.rod import Layout
 from rodlqg.fem.rod import capacity
-from rodlqg.fem.rod.layout import Layout
+from rodlqg.fem.runtime import limits
 from rodlqg.model import Actuator, Case, InputError, Rod
 
 
@@ -30,15 +31,15 @@ def test_aligned_meshes_hold_every_point_and_nest(points, cells):
 
 
 def test_unaligned_meshes_have_equal_cells():
-    nodes = fem.Discretisation(named("copper"), 1, 7, aligned=False).space.nodes
+    nodes = fem.Discretisation(named("copper"), 1, 7, aligned=False).system.x
     np.testing.assert_allclose(nodes, np.linspace(0, 0.5, 8))
 
 
 @pytest.mark.parametrize("degree", range(1, 9))
 def test_a_delta_reads_polynomials_on_nodes_in_cells_and_at_ends(degree):
-    space = fem.Discretisation("example1", degree, 4).space
+    space = fem.Discretisation("example1", degree, 4).system
     x = np.array([0, 0.25, np.nextafter(0.25, 0), np.nextafter(0.25, 1), 0.4, 0.625, 1])
-    assert relative(space.point_matrix(x) @ (1 + space.x) ** degree, (1 + x) ** degree) < 1e-13
+    assert relative(space.point_loads(x) @ (1 + space.x) ** degree, (1 + x) ** degree) < 1e-13
 
 
 def test_linear_elements_have_the_textbook_matrices():
@@ -49,7 +50,7 @@ def test_linear_elements_have_the_textbook_matrices():
 
 def test_loads_are_exact_across_a_kink():
     mesh, c = fem.Discretisation("example1", 2, 3), 0.3334
-    moment = mesh.load(lambda x: np.abs(x - c)) @ mesh.space.x**2
+    moment = mesh.load(lambda x: np.abs(x - c)) @ mesh.system.x**2
     assert moment == pytest.approx(c**4 / 6 - c / 3 + 1 / 4, rel=1e-13)
 
 
@@ -58,7 +59,7 @@ def test_solves_keep_their_digits_on_a_fine_mesh(shift):
     """The discrete Green's function of linear elements is cosh(θ(N − j)), up to a factor."""
     cells = 2**17
     mesh = fem.Discretisation(Case(actuators=[Actuator(0)]), 1, cells)
-    response = mesh.resolvent.solve(shift, mesh.sources(mesh.case.regulator))[0]
+    response = mesh.system.solve(shift, mesh.sources(mesh.case.regulator))[0]
     nodes = [0, 77, cells // 3, cells]
     with mpmath.workdps(50):
         h = mpmath.mpf(1) / cells
@@ -85,7 +86,7 @@ def test_refusals(options, message):
 
 
 def test_memory_is_checked_before_the_work(monkeypatch):
-    monkeypatch.setattr("rodlqg.fem.rod.capacity._memory", lambda: 2 * 10**9)
+    monkeypatch.setattr("rodlqg.fem.rod.capacity.available_memory", lambda: 2 * 10**9)
     with pytest.raises(InputError, match="GB of memory, and there are 2 GB"):
         fem.Discretisation("example2", 1, 10**7)
 
@@ -112,12 +113,12 @@ def test_the_tightest_control_group_limits_memory(tmp_path, membership, files):
     for name, content in (contents | {"proc/self/cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    assert capacity._memory(tmp_path) == 5000
+    assert limits.available_memory(tmp_path) == 5000
 
 
 def test_a_vector_must_fit_petscs_indices(monkeypatch):
     def check(cells, index_type):
-        monkeypatch.setattr(capacity, "PETSc", SimpleNamespace(IntType=index_type))
+        monkeypatch.setattr(limits, "PETSc", SimpleNamespace(IntType=index_type))
         cluster = SimpleNamespace(size=512, allgather=lambda _: [("node", 10**15)])
         capacity.check_capacity(named("example1"), 1, cells, cluster)
 
@@ -126,7 +127,7 @@ def test_a_vector_must_fit_petscs_indices(monkeypatch):
     with pytest.raises(InputError, match="too long for this PETSc's 32-bit indices"):
         check(3 * 10**9, np.int32)
     # Rod and compensator together are twice as long as the mesh.
-    monkeypatch.setattr(capacity, "PETSc", SimpleNamespace(IntType=np.int8))
+    monkeypatch.setattr(limits, "PETSc", SimpleNamespace(IntType=np.int8))
     mesh = fem.Discretisation("example3", 1, 100, aligned=False)
     with pytest.raises(InputError, match="202 entries is too long"):
         fem.coupled_spectrum(mesh, lambda x: [-x] * 3, lambda x: [x] * 2)

@@ -11,7 +11,9 @@ from rods import DATA, named, random_case
 
 from rodlqg import compare, fem
 from rodlqg.compare.measurement import readings
+from rodlqg.fem.domains.rod import RodSystem
 from rodlqg.fem.line.space import Space
+from rodlqg.fem.rod import spectra
 from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError, Rod
 
 SMALL = {"degrees": [1, 2], "cells": [16, 32, 64]}
@@ -78,8 +80,8 @@ def scaled(owner, name, factor):
 @pytest.mark.parametrize(
     "fault",
     [
-        scaled(fem.Discretisation, "sources", np.array([[1], [2], [1]])),
-        scaled(fem.Discretisation, "sources", np.array([[1], [1], [0]])),
+        scaled(RodSystem, "sources", np.array([[1], [2], [1]])),
+        scaled(RodSystem, "sources", np.array([[1], [1], [0]])),
         scaled(fem.DiscreteRiccati, "gain", -1),
         scaled(Space, "assemble_mass", 1.001),
     ],
@@ -124,7 +126,7 @@ def test_a_millionth_shows_in_every_quantity(case, monkeypatch):
     for name in ("eigenvalues", "gain", "cost"):
         monkeypatch.setattr(*scaled(fem.DiscreteRiccati, name, 1 + 1e-6))
     monkeypatch.setattr(*after(fem.DenseRiccati, "__init__", scale_in_place("X", 1 + 1e-6)))
-    monkeypatch.setattr(*after(readings, "search", scale_in_place("eigenvalues", 1 + 1e-6)))
+    monkeypatch.setattr(*scaled(readings, "compensated_eigenvalues", 1 + 1e-6))
     result = compare.verify(case, degrees=[3], cells=[8, 16, 32, 64, 128])
     caught = {study.quantity for study in result.unpassed}
     sharp = {s.quantity for s in result.studies if not s.quantity.endswith(("l2", "max", "kernel"))}
@@ -143,7 +145,7 @@ def test_a_compensator_that_misjudges_its_control_does_not_separate(monkeypatch)
     def misjudge(loop):
         loop.inputs[0, 1] *= 1 + 1e-6
 
-    monkeypatch.setattr(*after(readings, "coupled_loop", misjudge))
+    monkeypatch.setattr(*after(spectra, "coupled_loop", misjudge))
     result = compare.verify(named("unstable"), degrees=[3], cells=[16, 32, 64, 128])
     assert {study.quantity[:3] for study in result.unpassed} == {"lqg"}
 
@@ -151,10 +153,10 @@ def test_a_compensator_that_misjudges_its_control_does_not_separate(monkeypatch)
 def test_noise_in_the_coupled_spectrum_does_not_raise_its_floor(monkeypatch):
     random = np.random.default_rng(0)
 
-    def blur(spectrum):
-        spectrum.eigenvalues = spectrum.eigenvalues * random.uniform(0.8, 1.2, 6)
+    def blur(eigenvalues):
+        eigenvalues *= random.uniform(0.8, 1.2, 6)
 
-    monkeypatch.setattr(*after(readings, "search", blur))
+    monkeypatch.setattr(*after(readings, "compensated_eigenvalues", blur))
     result = compare.verify("example3", degrees=[2], cells=[16, 32, 64])
     assert {s.quantity for s in result.unpassed} == {f"lqg_eigenvalue_{k}" for k in range(1, 7)}
     assert max(study.column("floor").max() / study.scale for study in result.unpassed) < 1e-10
@@ -230,7 +232,7 @@ def test_meshes_are_freed_without_the_garbage_collector():
     try:
         mesh = fem.Discretisation("example3", 1, 8)
         fem.DiscreteRiccati(mesh, mesh.case.regulator).eigenvalues()
-        space, mesh = weakref.ref(mesh.space), None
+        space, mesh = weakref.ref(mesh.system.space), None
         assert space() is None
     finally:
         gc.enable()

@@ -5,9 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...fem.runtime.collective import on_first_rank
-from ...fem.runtime.stack import MPI
-from ...fem.runtime.threads import single_threaded
+from ...fem.runtime import MPI, on_first_rank, single_threaded
 from ...model.results import FORMAT, jsonable
 from ..convergence import Study
 from ..provenance import provenance

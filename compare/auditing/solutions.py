@@ -9,7 +9,7 @@ from scipy.linalg import solve_continuous_are
 
 from ... import fem
 from ...analytic import ExactRiccati, paper
-from ...fem.runtime.stack import MPI
+from ...fem.runtime import MPI
 from ...model import Case, Cost, Problem, load_case
 
 # On these meshes the examples' errors are far below the claims' `AGREEMENT`.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import fem
 from ...analytic import paper
-from ...fem.spectrum.search import gain_loads, point_feedback_spectrum
+from ...fem.rod import point_feedback_spectrum
 from ..convergence import Expectation, Reading, Study
 from ..measurement import (
     NORMS,
@@ -19,7 +19,6 @@ from ..measurement import (
     compare_kernels,
     compare_scalars,
     expected_order,
-    rounding_level,
 )
 from ..memo import Memoised
 from ..targets import Target
@@ -57,7 +56,7 @@ def _run(
             readings = []
             for mesh, result in zip(meshes, results, strict=True):
                 found = result[quantity, kind]
-                least = (floor + rounding_level(mesh)) * scale
+                least = (floor + mesh.system.rounding) * scale
                 readings.append(Reading(mesh.cells, mesh.width, found.value, found.error, least))
             order = expected_order(kind, solutions.problem, degree, on_nodes=True, smooth=True)
             names = solutions.case.name, quantity, "paper", degree
@@ -73,8 +72,8 @@ def manufactured_weight(solutions: Solutions, mesh: fem.Discretisation) -> np.nd
     n, mass = np.arange(_TERMS), mesh.matrices()[0].toarray()
     limit = solutions.printed.gamma(n) * solutions.problem.weight.peak / 2
     rest = (np.pi * n) ** 2 * solutions.printed.coefficients(n) - limit
-    modes = mesh.loads(Memoised(partial(paper.open_loop_modes, _TERMS)))
-    gain = gain_loads(mesh, solutions.problem, Memoised(solutions.printed.gain))
+    functions = partial(paper.open_loop_modes, _TERMS), solutions.printed.gain
+    modes, gain = (mesh.system.whole_loads(mesh.loads(Memoised(each))) for each in functions)
     local = (limit[0] + limit[1]) / 2 * mass + (limit[0] - limit[1]) / 2 * mass[::-1]
     return local + (modes.T * rest) @ modes + gain.T @ solutions.problem.penalty @ gain
 

@@ -14,5 +14,4 @@ __all__ = [
     "compare_scalars",
     "expected_order",
     "measure",
-    "rounding_level",
 ]

@@ -8,23 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import fem
-from ...fem.rod.hamiltonian import dense_rounding
+from ...fem.rod import dense_rounding
 from ..targets import REFERENCE_MARGIN, Target
 
 # The factors here leave a margin of three or more over the noise on the seeded random rods.
-_LEAST_ROUNDING, _ROUNDING_PER_SEGMENT = 1e-12, 2e-15
-_CELLS_PER_SEGMENT = 16
 _EIGENVALUE_FACTOR, _SOLVE_FACTOR = 2, 10
 _LEAST_DENSE_ROUNDING, _DENSE_FACTOR = 1e-8, 100
-# `rounding_level` is about this many times the backward error of a solve.
+# A system's `rounding` is about this many times the backward error of a solve.
 _OVER_BACKWARD_ERROR = 100
-
-
-def rounding_level(mesh: fem.Discretisation) -> float:
-    """Ten times the relative noise of a solve, which grows with the square of a segment's cells."""
-    return _LEAST_ROUNDING + _ROUNDING_PER_SEGMENT * mesh.degree**3 * max(
-        1, mesh.cells / _CELLS_PER_SEGMENT
-    )
 
 
 @dataclass(frozen=True)
@@ -36,11 +27,11 @@ class Floors:
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        own = rounding_level(self.mesh) * (_EIGENVALUE_FACTOR + self._magnification)
+        own = self.mesh.system.rounding * (_EIGENVALUE_FACTOR + self._magnification)
         return own + self._reference("eigenvalue")
 
     def of_solve(self, kind: str) -> float:
-        own = rounding_level(self.mesh) * (_SOLVE_FACTOR + self._magnification.max())
+        own = self.mesh.system.rounding * (_SOLVE_FACTOR + self._magnification.max())
         return own + self._reference(kind)
 
     def of_dense_solve(self, kind: str) -> float:

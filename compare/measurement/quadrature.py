@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ... import fem
-from ...fem.rod.layout import Layout
+from ...fem.rod import Layout
 
 # A finer mesh is sampled, so that a norm costs no more than the solve: at this many evenly spread
 # cells, and at cells whose distances from each point and end grow by this ratio.
@@ -21,7 +21,7 @@ def cell_rule(
 
     On a fine mesh, each sampled cell stands for those up to the next.
     """
-    layout = mesh.space.layout
+    layout = mesh.layout
     points = np.empty(0) if points is None else points
     samples = _sampled_cells(layout, points)
     starts, ends = layout.nodes(samples), layout.nodes(samples[:-1] + 1)

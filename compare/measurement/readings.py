@@ -6,10 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ... import fem
-from ...fem.rod.hamiltonian import dense_rounding
-from ...fem.rod.layout import Layout
-from ...fem.spectrum.loop import coupled_loop, in_error_coordinates
-from ...fem.spectrum.search import search
+from ...fem.rod import Layout, compensated_eigenvalues, dense_rounding
 from ...model import Problem
 from ...model.results import slowest_first
 from ..convergence import Reading
@@ -75,8 +72,7 @@ def _measure_coupled(
 ) -> None:
     """The spectrum of rod and compensator, against the union of the two exact spectra."""
     mesh = solved[0].discretisation
-    loop = in_error_coordinates(coupled_loop(mesh, solved[0].loads, solved[1].loads))
-    coupled = search(loop, min(EIGENVALUES, mesh.unknowns)).eigenvalues
+    coupled = compensated_eigenvalues(solved[0], solved[1], min(EIGENVALUES, mesh.unknowns))
     union = np.concatenate([np.asarray(target.eigenvalues) for target in exact])
     floor = max(Floors(mesh, target).eigenvalues.max() for target in exact)
     for k, comparison in _eigenvalues(coupled, slowest_first(union)):
@@ -88,7 +84,7 @@ def _measure_part(
 ) -> None:
     """Add the regulator's or the filter's readings."""
     mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
-    result.on_nodes[name] = _on_nodes(mesh.space.layout, problem)
+    result.on_nodes[name] = _on_nodes(mesh.layout, problem)
     values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
     result.eigenvalues[name] = values
     x = _plot_points(problem)

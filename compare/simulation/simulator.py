@@ -9,10 +9,8 @@ from scipy.special import stdtrit
 from ... import fem
 from ...analytic import ExactRiccati, quadrature
 from ...analytic.rod import Modes
-from ...fem.rod.layout import suitable_cells
-from ...fem.rod.trajectory import Trajectory, run
-from ...fem.runtime.collective import on_first_rank
-from ...fem.runtime.stack import MPI
+from ...fem.rod import Trajectory, run, suitable_cells
+from ...fem.runtime import MPI, on_first_rank
 from ...model import Case, InputError, case_to_dict, load_case
 from ...model.casefile import CaseLike
 from ...model.profile import Profile, ProfileLike

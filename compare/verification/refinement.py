@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...fem.rod.layout import suitable_cells
+from ...fem.rod import suitable_cells
 from ...model import Case
 
 _MESHES = 5  # enough to fit an order after the coarsest and the finest are set aside

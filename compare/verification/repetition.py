@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...fem.runtime.stack import MPI
+from ...fem.runtime import MPI
 from ...model import InputError, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
 from ...model.text import read_text

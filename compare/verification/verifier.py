@@ -8,10 +8,8 @@ from typing import Any
 
 from ... import fem
 from ...analytic import check_solvable
-from ...fem.line.forms import compile_forms
-from ...fem.rod.capacity import check_capacity
-from ...fem.runtime.stack import MPI
-from ...fem.runtime.threads import single_threaded
+from ...fem.rod import check_capacity, prepare
+from ...fem.runtime import MPI, single_threaded
 from ...model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
 from ...model.casefile import CaseLike
 from ...model.results import FORMAT, jsonable
@@ -160,7 +158,7 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
             check_capacity(run.case, degree, max(sequence), comm, at_once)
     for run in runs:
         for degree in run.meshes:
-            compile_forms(degree, comm)
+            prepare(degree, comm)
     known: dict[Hashable, dict[str, Target]] = {}
     for run in runs:
         for problem in run.case.problems:

@@ -1,5 +1,6 @@
 """A case's rod on a mesh: its gains, spectra, exports and runs in time, by the general solvers."""
 
+from ..domains.rod import Layout
 from .capacity import check_capacity
 from .dense import DenseRiccati, dense_rounding
 from .discretisation import Discretisation, prepare
@@ -20,6 +21,7 @@ __all__ = [
     "DenseRiccati",
     "DiscreteRiccati",
     "Discretisation",
+    "Layout",
     "Spectrum",
     "Trajectory",
     "check_capacity",

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import eigs
 
 from .... import fem
 from ....analytic import paper
-from ....fem.spectrum.search import point_feedback_spectrum
+from ....fem.rod import point_feedback_spectrum
 from ....model.results import slowest_first
 from ..solutions import Solutions
 from .claim import Claim
