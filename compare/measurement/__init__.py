@@ -1,6 +1,5 @@
 """The errors of one finite-element solve, their rounding floors and their expected orders."""
 
-from .floors import rounding_level
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
 from .orders import NORMS, expected_order
 from .readings import Measurement, measure
