@@ -108,8 +108,11 @@ class System(ABC):
         """
 
     @abstractmethod
-    def sketch(self, functions: np.ndarray) -> np.ndarray:
-        """Short rows, the same on each rank, that are about as independent as the functions."""
+    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
+        """Short rows, the same on each rank, that are about as independent as the functions.
+
+        The map is linear, and serves for up to `capacity` functions together.
+        """
 
     @abstractmethod
     def random_functions(self, count: int, modes: int) -> np.ndarray:

@@ -81,8 +81,10 @@ class ShiftedSolver:
         if method in _FACTORISATIONS and chosen == "mumps":
             pc.setFactorSetUpSolverType()
             pc.getFactorMatrix().setMumpsIcntl(14, _MUMPS_SPARE_MEMORY)
-            # ScaLAPACK on the last block would leave its pivots out of the inertia.
-            pc.getFactorMatrix().setMumpsIcntl(13, int(method == "cholesky"))
+            if method == "cholesky":
+                # For the inertia: no ScaLAPACK on the last block, and null pivots detected.
+                pc.getFactorMatrix().setMumpsIcntl(13, 1)
+                pc.getFactorMatrix().setMumpsIcntl(24, 1)
 
     def _factor(self, shift: float) -> None:
         if shift == self._shift:
@@ -94,6 +96,7 @@ class ShiftedSolver:
         self._shift = shift
         with self._with_options():
             self._ksp.setUp()
+            self._ksp.getPC().setUp()  # which the line above does only once
         if self._ksp.getPC().getFailedReason():
             raise self._failure()
 

@@ -17,8 +17,9 @@ from .factors import ShiftedSolver, times
 _SOLVES_PER_SHIFT = 3
 # A mass matrix's least eigenvalue is below its diagonal by about this factor.
 _MASS_CONDITION = 4
-# Each entry of a sketched function goes to two of this many sums, so few pairs meet in both.
-_SKETCH_ROWS, _SKETCH_HASHES = 4096, 2
+# A sketch has this many sums for each function that it must tell apart. Each entry goes to several,
+# so that two point sources do not meet in all of theirs.
+_SKETCH_ROWS, _SKETCH_HASHES = 4, 4
 # Forming σE − A rounds σ by ε times the fastest rate. Past this share of σ, a solve is refined.
 _SHIFT_ROUNDING = 1e-10
 
@@ -45,6 +46,7 @@ class PetscSystem(System):
         self._options, self._is_transposed = dict(petsc_options or {}), False
         self._solvers: dict[bool, ShiftedSolver] = {}
         self._surveys: dict[bool, Survey] = {}
+        self._sketcher: scipy.sparse.sparray | None = None
 
     @property
     def scales(self) -> Scales:
@@ -91,7 +93,10 @@ class PetscSystem(System):
         out[:] = functions.reshape(loads.shape)
         return out
 
-    def sketch(self, functions: np.ndarray) -> np.ndarray:
+    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
+        rows = min(_SKETCH_ROWS * capacity, self.unknowns)
+        if self._sketcher is None or self._sketcher.shape[0] != rows:
+            self._sketcher = self._embedding(rows)
         return self.sum(np.array([self._sketcher @ function for function in functions]))
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
@@ -146,19 +151,18 @@ class PetscSystem(System):
     def _mass_diagonal(self) -> np.ndarray:
         return _diagonal(self.mass)
 
-    @cached_property
-    def _sketcher(self) -> scipy.sparse.csr_array:
+    def _embedding(self, rows: int) -> scipy.sparse.sparray:
         """A sparse sign embedding, scaled by the diagonal of the energy."""
         energy = np.abs(_diagonal(self.operator)) + self.scales.safe_shift * self._mass_diagonal
         entries, scale = np.arange(self.size), np.sqrt(energy)
-        if self.unknowns <= _SKETCH_ROWS:
+        if rows == self.unknowns:
             first = self.mass.getOwnershipRange()[0]
-            shape = (self.unknowns, self.size)
+            shape = (rows, self.size)
             return scipy.sparse.csr_array((scale, (first + entries, entries)), shape=shape)
         random, draws = np.random.default_rng(self.comm.rank), (_SKETCH_HASHES, self.size)
         values = scale * random.choice([-1.0, 1.0], draws)
-        places = random.integers(_SKETCH_ROWS, size=draws).ravel(), np.tile(entries, _SKETCH_HASHES)
-        return scipy.sparse.csc_array((values.ravel(), places), shape=(_SKETCH_ROWS, self.size))
+        places = random.integers(rows, size=draws).ravel(), np.tile(entries, _SKETCH_HASHES)
+        return scipy.sparse.csc_array((values.ravel(), places), shape=(rows, self.size))
 
 
 def _rows(matrix: Any) -> scipy.sparse.csr_array:

@@ -87,7 +87,7 @@ class LineSystem(RodSystem):
         energy, mass = self.sum(totals)
         return energy, mass
 
-    def sketch(self, functions: np.ndarray) -> np.ndarray:
+    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
         """Rows whose sums of squares are close to the functions' energies."""
         (sites, sampler), rod = self._samples, self.case.rod
         values, gaps = self.sum(apply(sampler, functions)), np.diff(sites)

@@ -21,22 +21,28 @@ _LOWEST_RATE = 1 / 75  # of `Scales.few_modes`: slower modes are among the proje
 
 
 def sweep_shifts(
-    equation: Equation, small: Projected, bandwidth: float, target: float, *, exact_poles: bool
+    equation: Equation, small: Projected, bandwidth: float, target: float
 ) -> tuple[list[float], float]:
-    """Shifts for the closed loop, largest first, and the bound on the error that they leave.
+    """Shifts for `corrected_gain`, and the bound on the error that they leave."""
+    closed = small.closed_rates
+    damping = np.maximum(closed.real, np.abs(closed.imag) / _MOST_OSCILLATION)
+    shifts = _shifts(equation, damping + 1j * closed.imag)
+    shares = np.minimum(1, bandwidth / np.abs(shifts.rates))
+    return sorted(shifts.extend(shares, target), reverse=True), shifts.error(shares)
 
-    With `exact_poles`, no oscillating mode is spared.
-    """
-    system, closed = equation.system, small.closed_rates
-    if not exact_poles:
-        closed = np.maximum(closed.real, np.abs(closed.imag) / _MOST_OSCILLATION) + 1j * closed.imag
-    rates = np.append(closed, rate_grid(system.scales, _LOWEST_RATE * system.scales.few_modes))
-    shares = np.minimum(1, bandwidth / np.abs(rates)) ** (0.5 if exact_poles else 1)
-    growing = -small.modes.rates[small.modes.rates < 0]
-    avoid = np.append(growing, system.marginal_modes().eigenvalues) if len(growing) else growing
-    shifts = Shifts(rates, avoid, system.solves_per_shift)
-    chosen = sorted(shifts.extend(shares, target), reverse=True)
-    return chosen, shifts.error(shares)
+
+def cost_shifts(equation: Equation, small: Projected, target: float) -> list[float]:
+    """Shifts for `cost_from`. A rough state's cost falls only like the root of the rate."""
+    shifts = _shifts(equation, small.closed_rates)
+    shares = np.sqrt(np.minimum(1, equation.feedback_rate / np.abs(shifts.rates)))
+    return sorted(shifts.extend(shares, target), reverse=True)
+
+
+def _shifts(equation: Equation, closed_rates: np.ndarray) -> Shifts:
+    system = equation.system
+    others = rate_grid(system.scales, _LOWEST_RATE * system.scales.few_modes)
+    growing = system.marginal_modes().eigenvalues if system.scales.growth else np.zeros(0)
+    return Shifts(np.append(closed_rates, others), growing, system.solves_per_shift)
 
 
 def corrected_gain(

@@ -8,6 +8,7 @@ import scipy.linalg
 from ..system import System
 
 _CHUNK = 2048  # entries combined at a time, so that the work stays in the cache
+_LEAST_CAPACITY, _HEADROOM = 128, 32  # functions that a sketch is made for, before it is made anew
 _LEAST_MASS = 1e-14  # relative to the slowest mode's: below this, a Ritz mode's mass is rounding
 
 
@@ -56,7 +57,7 @@ class Basis:
     def __init__(self, system: System) -> None:
         self._system = system
         self._store = np.empty((0, system.size))
-        self._sketches = _Sketches()
+        self._sketches, self._capacity = _Sketches(), _LEAST_CAPACITY
         self._size = 0
 
     def __len__(self) -> int:
@@ -82,7 +83,11 @@ class Basis:
         room = self._system.unknowns - old
         if not (len(shares) and room):
             return block[:0]
-        sketch = self._system.sketch(block[old:])
+        if len(self._store) > self._capacity:
+            self._sketches, self._capacity = _Sketches(), _HEADROOM + len(self._store)
+            if old:
+                self._sketches.append(self._system.sketch(self.functions, self._capacity))
+        sketch = self._system.sketch(block[old:], self._capacity)
         norms = np.linalg.norm(sketch, axis=1)
         scale = shares / np.where(norms > 0, norms, np.inf)
         sketch *= scale[:, None]
@@ -99,7 +104,7 @@ class Basis:
         self._system.agree(new)
         if len(new):
             # They are sketched afresh, since rounding in a faint direction would otherwise pile up.
-            self._sketches.append(self._system.sketch(new))
+            self._sketches.append(self._system.sketch(new, self._capacity))
         return new
 
     def add(self, functions: np.ndarray, threshold: float) -> np.ndarray:

@@ -65,6 +65,12 @@ class Equation:
     weight: Weight
     bandwidth: float | None = None
 
+    @property
+    def feedback_rate(self) -> float:
+        """The bandwidth, or a guess at it."""
+        scales = self.system.scales
+        return self.bandwidth or scales.few_modes + scales.growth
+
     @cached_property
     def whitener(self) -> np.ndarray:
         """L⁻¹, where R = L Lᵀ. Applied to the sources, it turns R into the identity."""

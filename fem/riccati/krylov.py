@@ -5,6 +5,8 @@ They lie in the span of a few solves (σ_j E − A)⁻¹ B, together with any mo
 For a weight FᵀF of low rank, X itself has low rank, and the solves are (σ_j E − Aᵀ)⁻¹ Fᵀ instead.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .basis import Basis
@@ -19,6 +21,7 @@ _LOW_RANK_GAP = 0.4  # of `Scales.few_modes`: a weight of low rank brings in few
 # New directions are dropped below a thousandth of the target, within these bounds.
 _THRESHOLDS = (2e-14, 1e-10)
 _BREAKDOWN = 1e-12  # a direction this small in an Arnoldi step is rounding
+_LEAST_SHARE = 1e-17
 _FASTEST = 1e10  # times the bandwidth: a faster mode only adds its static response to a full rank
 
 
@@ -44,6 +47,8 @@ class KrylovSpace:
         gap = system.scales.few_modes * (_LOW_RANK_GAP if self.on_weight else 1)
         rates = rate_grid(system.scales, _LOWEST_RATE * gap)
         self.shifts = Shifts(rates, self._marginal, system.solves_per_shift, gap)
+        self.bandwidth = equation.feedback_rate
+        self._shares = _first_shares(equation, rates)
 
     @property
     def functions(self) -> np.ndarray:
@@ -56,20 +61,33 @@ class KrylovSpace:
         commutes = equation.system.symmetric and equation.weight.is_uniform
         return self.on_weight or commutes or len(self.functions) == equation.system.unknowns
 
-    def share(self, rates: np.ndarray | float, bandwidth: float) -> np.ndarray:
-        """How much of the gain depends on the responses at these rates."""
-        equation = self._equation
-        ratio = np.minimum(1, (bandwidth + 2 * equation.system.scales.unit) / np.asarray(rates))
-        # On a line, a uniform weight's fast modes add little but their static response.
-        return ratio**2 if equation.weight.is_uniform and equation.bandwidth else ratio
+    @property
+    def expected_error(self) -> float:
+        return self.shifts.error(self._shares)
 
-    def extend(self, target: float, bandwidth: float) -> None:
+    def share(self, rates: Any) -> Any:
+        """How much of the gain depends on the responses at these rates."""
+        return np.exp(np.interp(np.log(rates), np.log(self.shifts.rates), np.log(self._shares)))
+
+    def calibrate(self, residuals: dict[float, float]) -> None:
+        """Take the shares from the `residuals` that were found at some rates."""
+        rates = sorted(residuals)
+        found = [max(residuals[s], _LEAST_SHARE) / self.shifts.reduction_near(s) for s in rates]
+        logarithms = np.interp(np.log(self.shifts.rates), np.log(rates), np.log(found))
+        self._shares = np.exp(logarithms)
+
+    def widen(self, factor: float) -> None:
+        """Let the faster rates count for more."""
+        self.bandwidth *= factor
+        self._shares = np.minimum(1, factor * self._shares)
+
+    def extend(self, target: float) -> None:
         """Add the shifts that should bring the gain's relative error to `target`."""
-        shifts = self.shifts.extend(self.share(self.shifts.rates, bandwidth), target)
+        shifts = self.shifts.extend(self._shares, target)
         threshold = float(np.clip(target / 1e3, *_THRESHOLDS))
         self._basis.truncate(self._length)
         if self._system.solves_per_shift == 1:
-            self._add_responses(shifts, bandwidth, threshold)
+            self._add_responses(shifts, threshold)
         else:
             self._add_by_arnoldi(shifts)
         self._invariant, self._length = self._invariant[:0], len(self._basis)
@@ -81,7 +99,7 @@ class KrylovSpace:
         """Add `functions` from the next `extend` on."""
         self._extras = np.vstack([self._extras, functions])
 
-    def _add_responses(self, shifts: list[float], bandwidth: float, threshold: float) -> None:
+    def _add_responses(self, shifts: list[float], threshold: float) -> None:
         """Distinct shifts can all solve on the seeds, whose solves may be cheap, and be
         orthogonalised in one pass."""
         first, width = len(self._invariant), len(self._seeds)
@@ -89,7 +107,7 @@ class KrylovSpace:
         room[:first] = self._invariant
         for shift, start in zip(shifts, range(first, len(room), width), strict=True):
             self._system.solve(shift, self._seeds, out=room[start : start + width])
-        shares = self.share(np.repeat(shifts, width), bandwidth)
+        shares = self.share(np.repeat(shifts, width))
         shares = np.sqrt(shares) if self.on_weight else shares
         self._basis.absorb(np.append(np.ones(first), shares), threshold)
 
@@ -104,14 +122,14 @@ class KrylovSpace:
                 new = self._basis.add(self._system.solve(shift, self._seeds), _BREAKDOWN)
                 self._seeds = self._system.mass_times(new)
 
-    def project(self, bandwidth: float) -> Projected:
+    def project(self) -> Projected:
         equation, functions = self._equation, self.functions
-        system = equation.system
-        modes = self._basis.ritz(np.inf if self.on_weight else _FASTEST * bandwidth)
+        system, band = equation.system, equation.feedback_rate
+        modes = self._basis.ritz(np.inf if self.on_weight else _FASTEST * band)
         inputs = modes.coefficients @ system.pair(equation.whitened_sources, functions).T
         weight = equation.weight.project(system, functions, modes.coefficients)
         check_solvable(equation, modes, inputs, weight, self._marginal)
-        return solve_projected(equation.name, modes, inputs, weight, system.scales.unit, bandwidth)
+        return solve_projected(equation.name, modes, inputs, weight, system.scales.unit, band)
 
     def lift(self, small: Projected, columns: np.ndarray) -> np.ndarray:
         """The functions whose coordinates in the Ritz modes are `columns`."""
@@ -119,3 +137,9 @@ class KrylovSpace:
 
     def _random_load(self) -> np.ndarray:
         return self._system.mass_times(self._system.random_functions(1, 1))
+
+
+def _first_shares(equation: Equation, rates: np.ndarray) -> np.ndarray:
+    ratios = np.minimum(1, (equation.feedback_rate + 2 * equation.system.scales.unit) / rates)
+    # On a line, a uniform weight's fast modes add little but their static response.
+    return ratios**2 if equation.weight.is_uniform and equation.bandwidth else ratios

@@ -44,11 +44,6 @@ class Projected:
     def response(self, s: float, loads: np.ndarray) -> np.ndarray:
         return np.linalg.solve(s * np.eye(len(loads)) - self.closed, loads)
 
-    def loop_gain(self, s: float) -> float:
-        """The size of K (s − A)⁻¹ B."""
-        responses = np.linalg.solve(s * np.eye(len(self.inputs)) + self.modes.decay, self.inputs)
-        return float(np.linalg.norm(self.gain.T @ responses, 2))
-
 
 def solve_projected(
     name: str, modes: RitzModes, inputs: np.ndarray, weight: np.ndarray, unit: float, band: float

@@ -2,30 +2,46 @@
 
 import numpy as np
 
+from ..system import Scales
 from .equation import Equation
 from .krylov import KrylovSpace
 from .projected import Projected
 
-
-def probed_residual(
-    equation: Equation, space: KrylovSpace, small: Projected, gain: np.ndarray, bandwidth: float
-) -> float:
-    """Preconditioned, and scaled as a relative error of the `gain`."""
-    rates = _probes(space, equation.system.scales.safe_shift)
-    if space.on_weight:
-        size = equation.system.largest(gain) or 1
-        return max(_of_the_equation(equation, space, small, s) for s in rates) / size
-    errors = [_of_the_responses(equation, space, small, s) for s in rates]
-    return float((space.share(np.array(rates), bandwidth) * errors).max())
+_PROBE_RATIO = 30  # a probe sees the modes within about the root of this factor of its rate
+_PAST_THE_SHIFTS = 3
 
 
-def _probes(space: KrylovSpace, safe_shift: float) -> list[float]:
+def probed_residuals(
+    equation: Equation, space: KrylovSpace, small: Projected, gain: np.ndarray
+) -> dict[float, float]:
+    """By rate: the residual there, preconditioned and scaled as a relative error of the `gain`."""
+    system = equation.system
+    if equation.bandwidth:
+        rates = _around_the_shifts(space, system.scales.safe_shift)
+    else:
+        rates = _across_the_spectrum(space, system.scales)
+    if equation.bandwidth and not space.on_weight:
+        return {s: space.share(s) * _of_the_responses(equation, space, small, s) for s in rates}
+    size = system.largest(gain) or 1
+    return {s: _of_the_equation(equation, space, small, s) / size for s in rates}
+
+
+def _across_the_spectrum(space: KrylovSpace, scales: Scales) -> list[float]:
+    """From the top down, so that the eigensolver finds the factors for its shift in place."""
+    top = max(scales.fastest / _PROBE_RATIO**0.5, scales.few_modes)
+    count = 1 + int(np.ceil(np.log(top / scales.few_modes) / np.log(_PROBE_RATIO)))
+    rates = np.geomspace(top, scales.few_modes, count)
+    return [*(space.shifts.clear(float(s)) for s in rates), scales.safe_shift]
+
+
+def _around_the_shifts(space: KrylovSpace, safe_shift: float) -> list[float]:
     """Past the shifts, in a late gap between them, and in the first."""
     ladder = np.unique(space.shifts.chosen)
     gaps = np.sqrt(ladder[:-1] * ladder[1:])
     # The eigensolver needs `safe_shift` next, so that factorisation serves twice where it can.
     first = safe_shift if 2 * ladder[0] < safe_shift < ladder[1] / 2 else gaps[0]
-    return [space.shifts.clear(s) for s in (3 * ladder[-1], gaps[2 * len(gaps) // 3], first)]
+    rates = _PAST_THE_SHIFTS * ladder[-1], gaps[2 * len(gaps) // 3], first
+    return [space.shifts.clear(float(s)) for s in rates]
 
 
 def _of_the_responses(equation: Equation, space: KrylovSpace, small: Projected, s: float) -> float:

@@ -27,6 +27,11 @@ class Shifts:
     def error(self, shares: np.ndarray) -> float:
         return float((shares * self._reductions).max())
 
+    def reduction_near(self, rate: float) -> float:
+        """The least that the shifts so far have done, within a factor of five of `rate`."""
+        distances = np.abs(np.log(np.abs(self.rates) / rate))
+        return float(self._reductions[distances <= max(np.log(5), distances.min())].max())
+
     def clear(self, shift: float) -> float:
         while (np.abs(self._avoid - shift) < _CLEARANCE * self._repeats * shift).any():
             shift *= 1 + 2.5 * _CLEARANCE

@@ -13,22 +13,21 @@ from ...model import ConvergenceError
 from ...model.values import positive
 from ..runtime import single_threaded
 from ..spectrum import Loop, LoopModes, slowest, state_feedback
-from .adi import corrected_gain, cost_from, sweep_shifts
+from .adi import corrected_gain, cost_from, cost_shifts, sweep_shifts
 from .equation import Equation
 from .krylov import KrylovSpace
 from .projected import Projected
-from .residuals import probed_residual
+from .residuals import probed_residuals
 
 TOLERANCE = 1e-10
 _ROUNDS = 16
 _SLACK = 30  # the shifts' own error bound is pessimistic by about this factor
-_PILOT = 1e-3  # the target of a first round that only has to find the bandwidth
+_PILOT = 1e-3  # the target of a first round that only gives the next a yardstick
 # Below this target, a residual under the second figure that has stopped falling is rounding.
 _ROUNDING, _NOISE = 1e-12, 1e-7
 _LEAST_AIM = 1e-15
 # Each round's target is between these shares of the last.
 _LONGEST_STEP, _SHORTEST_STEP = 1e-4, 0.1
-_WEAK_FEEDBACK = 0.5  # the loop gain at the bandwidth
 _WIDENING = 10  # a later round also looks this much further up the spectrum
 
 
@@ -37,6 +36,7 @@ class _Round:
     small: Projected
     gain: np.ndarray
     residual: float
+    probes: dict[float, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,6 @@ class Solution:
     gain: np.ndarray
     residual: float
     _small: Projected
-    _bandwidth: float
     _aim: float
     _spectra: dict[int, LoopModes] = field(default_factory=dict)
 
@@ -79,8 +78,7 @@ class Solution:
     @single_threaded
     def cost(self, load: np.ndarray) -> float:
         """loadᵀ X load: the optimal cost from the state z with E z = `load`."""
-        arguments = self.equation, self._small, self._bandwidth, self._aim / _SLACK
-        shifts, _ = sweep_shifts(*arguments, exact_poles=True)
+        shifts = cost_shifts(self.equation, self._small, self._aim / _SLACK)
         loop = Loop(self.loop.system, self.loop.inputs, self.loop.outputs)
         return cost_from(self.equation, loop, load, shifts)
 
@@ -91,18 +89,15 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     `aim`, the solver goes on toward that as far as rounding allows."""
     tolerance = positive(tolerance, "tolerance")
     aim = max(min(tolerance, positive(aim or tolerance, "aim")), _LEAST_AIM)
-    space, scales = KrylovSpace(equation), equation.system.scales
-    bandwidth = equation.bandwidth or scales.few_modes + scales.growth
-    goal = min(aim, _PILOT) * _SLACK
-    target = goal if equation.bandwidth else _PILOT
-    last: _Round | None = None
-    for remaining in reversed(range(_ROUNDS)):
-        space.extend(target, bandwidth)
+    space, last = KrylovSpace(equation), None
+    target = min(aim, _PILOT) * _SLACK if _can_probe(equation, space) else _PILOT
+    for rounds in range(1, _ROUNDS + 1):
+        space.extend(target)
         try:
-            latest = _solve_round(equation, space, bandwidth, target, last)
+            latest = _solve_round(equation, space, target, last)
         except ConvergenceError:
             # On a small space, an unsymmetric system can have a mode that grows only there.
-            if equation.system.symmetric or not remaining:
+            if equation.system.symmetric or rounds == _ROUNDS:
                 raise
             target *= _LONGEST_STEP
             continue
@@ -110,52 +105,51 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
         last = latest
         if last.residual <= aim or stalled:
             break
-        if not equation.bandwidth:
-            bandwidth = max(_WIDENING * bandwidth, _bandwidth(last.small, bandwidth))
-        target = _next_target(space, bandwidth, target, goal, aim / last.residual if last else 0)
-    assert last is not None
-    if not last.residual <= tolerance:
+        target = _next_target(equation, space, last, target, aim)
+    if not latest.residual <= tolerance:
         raise ConvergenceError(
             f"the {equation.name}'s Riccati solver did not converge: its residual stopped at "
-            f"{last.residual:.1e}, above the tolerance {tolerance:g}"
+            f"{latest.residual:.1e}, above the tolerance {tolerance:g}"
         )
-    gain = equation.whitener.T @ last.gain
-    return Solution(equation, gain, last.residual, last.small, bandwidth, aim)
+    return Solution(equation, equation.whitener.T @ latest.gain, latest.residual, latest.small, aim)
+
+
+def _can_probe(equation: Equation, space: KrylovSpace) -> bool:
+    """Probes at real rates see a real spectrum. After a sweep they need the bandwidth too."""
+    return equation.system.symmetric and (bool(equation.bandwidth) or space.holds_the_gain)
 
 
 def _solve_round(
-    equation: Equation, space: KrylovSpace, bandwidth: float, target: float, last: _Round | None
+    equation: Equation, space: KrylovSpace, target: float, last: _Round | None
 ) -> _Round:
-    """Where the bandwidth is known, probes can judge a round. Otherwise the last round does."""
-    system, small = equation.system, space.project(bandwidth)
+    """Where probes cannot judge a round, its change from the last one does."""
+    system, small = equation.system, space.project()
     gain, truncation = space.lift(small, small.gain), 0.0
     if not space.holds_the_gain:
-        shifts, bound = sweep_shifts(equation, small, bandwidth, target, exact_poles=False)
+        shifts, bound = sweep_shifts(equation, small, space.bandwidth, target)
         projected, gain = gain, corrected_gain(equation, space, small, shifts)
         truncation = bound * system.largest(gain - projected) / (system.largest(gain) or 1)
         if not system.symmetric:
             # What real shifts barely damp is left over in the correction, for the next projection.
             space.enrich(gain - projected)
-    if equation.bandwidth:
-        residual = max(probed_residual(equation, space, small, gain, bandwidth), truncation)
-    elif last:
-        residual = system.largest(gain - last.gain) / (system.largest(gain) or 1)
-    else:
-        residual = np.inf
-    return _Round(small, gain, float(residual))
+    if _can_probe(equation, space):
+        probes = probed_residuals(equation, space, small, gain)
+        return _Round(small, gain, float(max(truncation, *probes.values())), probes)
+    if last is None:
+        return _Round(small, gain, np.inf)
+    return _Round(small, gain, system.largest(gain - last.gain) / (system.largest(gain) or 1))
 
 
 def _next_target(
-    space: KrylovSpace, bandwidth: float, target: float, goal: float, shortfall: float
+    equation: Equation, space: KrylovSpace, last: _Round, target: float, aim: float
 ) -> float:
-    reached = min(target, space.shifts.error(space.share(space.shifts.rates, bandwidth)))
-    if not shortfall:
-        return min(goal, reached * _SHORTEST_STEP)
-    return reached * float(np.clip(shortfall / 3, _LONGEST_STEP, _SHORTEST_STEP))
-
-
-def _bandwidth(small: Projected, least: float) -> float:
-    rate = least
-    while small.loop_gain(rate) > _WEAK_FEEDBACK:
-        rate *= 4
-    return rate
+    if last.probes and not equation.bandwidth:
+        space.calibrate(last.probes)
+        return min(aim / 3, space.expected_error * _SHORTEST_STEP)
+    if not last.probes:
+        space.widen(_WIDENING)
+    reached = min(target, space.expected_error)
+    if last.probes:
+        return reached * float(np.clip(aim / last.residual / 3, _LONGEST_STEP, _SHORTEST_STEP))
+    # A change is the error of the round before. So a round that aims well is followed by a check.
+    return min(aim * _SLACK, reached * _SHORTEST_STEP)
