@@ -1,17 +1,20 @@
 """The written results."""
 
+import base64
 import csv
 import json
 import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from rods import named
 
 from rodlqg import compare
 from rodlqg.compare.files import write_files
+from rodlqg.compare.report.canvas import panels, render
 from rodlqg.compare.report.latex_text import latex_text
 from rodlqg.compare.report.tables import latex_tables
 from rodlqg.model import InputError
@@ -34,6 +37,39 @@ def test_the_report_stands_alone_and_opens_with_its_conclusion(verification):
     assert errors == [error for study in data["studies"] for error in study["errors"]]
     assert Path("out/results.tex").read_text().count(r"\begin{table}") == 9
     assert b"/Count 8" in Path("out/figures.pdf").read_bytes()
+
+
+def texts(svg):
+    return list(ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text"))
+
+
+def test_moments_and_exact_families_are_drawn_only_if_they_fail(verification):
+    def titles(run):
+        page = compare.write_report(replace(verification, runs=[run], audit=None), "out")
+        picture = re.search('base64,(.*?)"', page.read_text(encoding="utf-8"))[1]
+        return {text.text for text in texts(base64.b64decode(picture))}
+
+    def stalled(study):
+        readings = [replace(reading, error=study.scale) for reading in study.readings]
+        return replace(study, readings=readings) if "gain" in study.quantity else study
+
+    run, quiet = verification.runs[2], {"regulator gain, moments", "filter gain, L² norm"}
+    shown = titles(run)
+    assert "regulator gain, L² norm" in shown and not shown & quiet
+    assert quiet <= titles(replace(run, studies=[stalled(study) for study in run.studies]))
+
+
+def test_a_ruler_puts_its_labels_where_the_data_are():
+    figure, (ax,) = panels(1)
+    ax.set_xscale("log")
+    ax.set_xticks([1, 10, 100], ["off", "ten", "hundred"])
+    ax.set(xlim=(2, 500), ylim=(0, 3e-9))
+    for x in (10, 100):
+        ax.text(x, 1e-9, f"at {x}", ha="center")
+    places = {text.text: text.get("x") for text in texts(render(figure, "svg"))}
+    assert float(places["ten"]) == pytest.approx(float(places["at 10"]))
+    assert float(places["hundred"]) == pytest.approx(float(places["at 100"]))
+    assert "off" not in places and "1e−9" in places
 
 
 def test_users_text_stays_text():
