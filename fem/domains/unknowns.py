@@ -1,0 +1,67 @@
+"""The unknowns of a function space: the dofs that no Dirichlet condition fixes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...model import InputError
+from ..runtime.collective import on_every_rank
+from ..runtime.stack import dolfinx
+from .split import Layout, SplitMatrix
+
+_ZERO = 1e-14  # a boundary value such as sin(πx) at 1 is zero to rounding
+
+
+class Unknowns:
+    """`dofs` is the layout of all of the space's dofs, and `layout` that of the free ones.
+
+    `mask` marks the free ones among this rank's own dofs. Every method is collective.
+    """
+
+    def __init__(self, space: Any, bcs: Iterable[Any] = ()) -> None:
+        self.space, comm = space, space.mesh.comm
+        own_dofs = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
+        self.dofs = Layout.of_sizes(comm, own_dofs)
+        values = dolfinx.fem.Function(space).x.array
+        self.mask = ~on_every_rank(comm, lambda: _fixed(values, bcs))[:own_dofs]
+        self.layout = Layout.of_sizes(comm, int(self.mask.sum()))
+
+    def restrict(self, matrix: SplitMatrix) -> SplitMatrix:
+        """A matrix on all dofs, without its Dirichlet rows and columns."""
+        columns = np.flatnonzero(self.dofs.join(self.mask))
+        rows = scipy.sparse.csr_array(matrix.rows[np.flatnonzero(self.mask)][:, columns])
+        return SplitMatrix(self.layout, rows, matrix.slack)
+
+    def extend(self, rows: np.ndarray) -> np.ndarray:
+        """Values on the unknowns as values on this rank's own dofs, with 0 on Dirichlet dofs."""
+        extended = np.zeros((*rows.shape[:-1], self.dofs.size))
+        extended[..., self.mask] = rows
+        return extended
+
+    def function(self, values: np.ndarray, name: str = "f") -> Any:
+        """The `dolfinx.fem.Function` with these values on the unknowns."""
+        function = dolfinx.fem.Function(self.space, name=name)
+        function.x.array[: self.dofs.size] = self.extend(values)
+        function.x.scatter_forward()
+        return function
+
+    def values(self, function: Any) -> np.ndarray:
+        """The values of a `dolfinx.fem.Function` on the unknowns."""
+        return function.x.array[: self.dofs.size][self.mask]
+
+
+def _fixed(values: np.ndarray, bcs: Iterable[Any]) -> np.ndarray:
+    """Which dofs the conditions fix. `values` is scratch space with an entry for each."""
+    fixed = np.zeros(len(values), dtype=bool)
+    for k, bc in enumerate(bcs):
+        dofs, _ = bc.dof_indices()
+        bc.set(values)
+        if not (np.abs(values[dofs]) <= _ZERO).all():
+            raise InputError(
+                f"bcs[{k}] is not homogeneous: let z be the departure from a steady state that "
+                "meets the condition, and set z = 0 there"
+            )
+        fixed[dofs] = True
+    return fixed

@@ -1,0 +1,101 @@
+"""A user's weights, checked and put in the form that the solver is fastest with."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ...model import InputError
+from ..riccati.equation import Weight
+from ..runtime.stack import MPI
+from .definite import positive_definite, positive_semidefinite
+from .given import GivenSystem
+from .matrices import GivenMatrix, shape_text
+from .split import ROUNDING, Layout, SplitMatrix, own_rows
+
+_LOW_RANK = 32  # each row of a factor costs a solve at every step, and a matrix costs only products
+
+
+def read_weight(
+    system: GivenSystem, value: Any, name: str, factor: scipy.sparse.csr_array
+) -> Weight:
+    """The weight M + FᵀF. `value` is the user's M or None, and `factor` this rank's part of F."""
+    layout, mass_multiple = system.layout, 0.0
+    matrix = _sparse_product(layout, factor)
+    rows = factor.toarray(order="C") if matrix is None else np.zeros((0, layout.size))
+    if value is not None:
+        given = system.read_matrix(value, name)
+        multiple = given.multiple_of(SplitMatrix(layout, own_rows(system.mass)))
+        if multiple is not None and multiple >= 0:
+            mass_multiple = multiple
+        else:
+            given = positive_semidefinite(given, name)
+            if (more_rows := _low_rank_factor(given)) is not None:
+                rows = np.vstack([rows, more_rows])
+            else:
+                matrix = given if matrix is None else replace(given, rows=given.rows + matrix.rows)
+    sparse = None if matrix is None else partial(system.times, matrix.to_petsc())
+    return Weight(rows, mass_multiple, sparse)
+
+
+def read_penalty(value: Any, name: str, count: int, device: str, comm: MPI.Comm) -> np.ndarray:
+    """R or V for `count` devices, from a number, a diagonal or a matrix. None is the identity."""
+    given = GivenMatrix(1 if value is None else value, name, comm)
+    penalty = given.whole().toarray()
+    if given.shape in ((1, 1), (1, count), (count, 1)):
+        penalty = np.eye(count) * penalty.ravel()
+    elif given.shape != (count, count):
+        raise InputError(
+            f"{name} is {shape_text(given.shape)}, but the system has {count} {device}"
+            f"{'s' * (count > 1)}: give a number, a diagonal or a {count}×{count} matrix"
+        )
+    layout = Layout.even(comm, count)
+    rows = scipy.sparse.csr_array(penalty[layout.own])
+    positive_definite(SplitMatrix(layout, rows, given.slack), name)
+    return (penalty + penalty.T) / 2
+
+
+def _sparse_product(layout: Layout, factor: scipy.sparse.csr_array) -> SplitMatrix | None:
+    """FᵀF, if F has many rows and that product is smaller than F would be as a dense array."""
+    if factor.shape[0] <= _LOW_RANK:
+        return None
+    lengths = layout.comm.allreduce(np.diff(factor.indptr).astype(float))
+    if lengths @ lengths > factor.shape[0] * layout.total:
+        return None
+    whole = scipy.sparse.hstack(layout.comm.allgather(factor), format="csr")
+    return SplitMatrix(layout, scipy.sparse.csr_array(factor.T @ whole))
+
+
+def _low_rank_factor(matrix: SplitMatrix) -> np.ndarray | None:
+    """This rank's part of an F with few rows and FᵀF = `matrix`, by pivoted Cholesky, or None."""
+    layout, comm = matrix.layout, matrix.layout.comm
+    # At a low rank, few rows can be orthogonal to each other, so the filled rows are nearly dense.
+    filled_rows = comm.allreduce(int(np.count_nonzero(matrix.row_sizes)))
+    if filled_rows**2 > _LOW_RANK * comm.allreduce(int(matrix.rows.nnz)):
+        return None
+
+    factor = np.zeros((0, layout.size))
+    while len(factor) <= _LOW_RANK:
+        left = matrix.diagonal - (factor**2).sum(axis=0)
+        left = layout.join(np.where(left > ROUNDING * np.abs(matrix.diagonal), left, 0))
+        pivot = int(left.argmax())
+        if left[pivot] == 0:
+            return factor if _reproduces(factor, matrix) else None
+        owner = int(np.searchsorted(layout.starts, pivot, side="right")) - 1
+        earlier = comm.bcast(
+            factor[:, pivot - layout.own.start] if comm.rank == owner else 0, owner
+        )
+        column = matrix.rows[:, [pivot]].toarray().ravel() - earlier @ factor
+        factor = np.vstack([factor, column / np.sqrt(left[pivot])])
+    return None
+
+
+def _reproduces(factor: np.ndarray, matrix: SplitMatrix) -> bool:
+    """Whether FᵀF is `matrix` to rounding, as pivots that were rounding errors can spoil it."""
+    layout = matrix.layout
+    probe = np.random.default_rng(0).normal(size=layout.total)
+    error = matrix.rows @ probe - layout.comm.allreduce(factor @ probe[layout.own]) @ factor
+    sizes = abs(matrix.rows) @ np.abs(probe)
+    return layout.everywhere(np.abs(error) <= _LOW_RANK * ROUNDING * sizes)
