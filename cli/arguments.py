@@ -9,7 +9,7 @@ from pathlib import Path
 _CASE = "a case file, or example1, example2 or example3"
 _PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
 _PETSC_OPTION = re.compile(r"-([a-z]+_\w+|info|help|objects_dump)")
-FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate")
+FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate", "riccati")
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -69,13 +69,6 @@ def _parser() -> argparse.ArgumentParser:
     audit = command("audit", "give a verdict on each statement of the paper", case=False)
     reference = command("reference", "compute the series solution")
     solve = command("solve", "compute the finite-element solution on one mesh")
-    solve.add_argument(
-        "--tolerance",
-        metavar="TOL",
-        type=float,
-        default=1e-10,
-        help="for the Riccati residual (default: 1e-10)",
-    )
     grade = command("grade", "judge another solver's results against the series")
     grade.add_argument("table", metavar="TABLE", help="a file with a row for each mesh, or -")
     for name, value, meaning in (
@@ -91,6 +84,16 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--out", metavar="FILE", type=Path, required=True, help="a .mat or .npz file"
     )
+    riccati = command("riccati", "compute the gains of any model from its matrices", case=False)
+    riccati.add_argument(
+        "model",
+        metavar="MODEL",
+        type=Path,
+        help="a .mat or .npz file with A, and any of E, B, C, Q, H, R, W, G and V",
+    )
+    riccati.add_argument(
+        "--out", metavar="GAINS", type=Path, required=True, help="a .mat or .npz file for K and L"
+    )
     simulate = command("simulate", "run the closed loop in time")
     simulate.add_argument(
         "--initial", metavar="FORMULA", help="z at t = 0 (default: 1, bent to 0 at a Dirichlet end)"
@@ -105,6 +108,14 @@ def _parser() -> argparse.ArgumentParser:
         "--seed", metavar="S", type=int, default=0, help="of the noise (default: 0)"
     )
 
+    for sub in (solve, riccati):
+        sub.add_argument(
+            "--tolerance",
+            metavar="TOL",
+            type=float,
+            default=1e-10,
+            help="for the Riccati residual (default: 1e-10)",
+        )
     for sub in (solve, export):
         sub.add_argument(
             "--degree", metavar="P", type=int, default=4, help="from 1 to 8 (default: 4)"
@@ -114,10 +125,11 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--unaligned", action="store_true", help="equal cells, wherever the points fall"
         )
-    for sub in (reference, solve):
+    for sub in (reference, solve, riccati):
         sub.add_argument(
             "--count", metavar="K", type=int, default=6, help="eigenvalues (default: 6)"
         )
+    for sub in (reference, solve):
         sub.add_argument(
             "--at", metavar="X", nargs="+", help="where to give the gains (default: five points)"
         )

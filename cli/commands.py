@@ -2,13 +2,14 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import analytic, compare
 from ..model import Case, InputError, Solution, load_case
-from ..model.results import FORMAT
+from ..model.results import FORMAT, jsonable
 from ..model.values import number
 from .ranks import Ranks
 
@@ -17,17 +18,18 @@ _RESULTS = Path("results")
 
 @dataclass(frozen=True)
 class Outcome:
-    """`data` is the JSON; `summary` names the function in `summaries` that prints `details`."""
+    """`data` is the JSON; `summary` prints `details`, or names the one in `summaries` that does."""
 
     data: dict[str, Any]
-    summary: str
+    summary: str | Callable[..., None]
     details: tuple[Any, ...]
     passed: bool = True
 
     def show(self) -> None:
         from . import summaries
 
-        getattr(summaries, self.summary)(*self.details)
+        summary = self.summary if callable(self.summary) else getattr(summaries, self.summary)
+        summary(*self.details)
 
 
 def reference(options: Namespace, _: Ranks) -> Outcome:
@@ -71,6 +73,13 @@ def export(options: Namespace, ranks: Ranks) -> Outcome:
         "conventions": data["conventions"],
     }
     return Outcome(record, "export", (record,))
+
+
+def riccati(options: Namespace, ranks: Ranks) -> Outcome:
+    from . import gains
+
+    record = gains.compute(options, ranks)
+    return Outcome(jsonable(record), gains.summary, (record,))
 
 
 def verify(options: Namespace, ranks: Ranks) -> Outcome:
