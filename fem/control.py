@@ -80,10 +80,11 @@ def lqr(
     given, tolerance = _given(system), positive(tolerance, "tolerance")
     if not len(given.inputs):
         raise InputError("a regulator needs an input: give the system B, or actuators")
-    if Q is None and outputs is None:
+    factor = given.read_loads(outputs, "outputs", columns=False)
+    if Q is None and not factor.shape[0]:
         raise InputError("the cost has no weight on the state: give Q, outputs or both")
     penalty = read_penalty(R, "R", len(given.inputs), "input", given.comm)
-    weight = read_weight(given, Q, "Q", given.read_loads(outputs, "outputs", columns=False))
+    weight = read_weight(given, Q, "Q", factor)
     equation = riccati.Equation("regulator", given, given.inputs, penalty, weight)
     return Regulator(given, _stabilising_solution(equation, tolerance))
 
@@ -101,10 +102,11 @@ def kalman(
     given, tolerance = _given(system), positive(tolerance, "tolerance")
     if not len(given.outputs):
         raise InputError("a filter needs a measurement: give the system C, or sensors")
-    if W is None and G is None:
+    factor = given.read_loads(G, "G", columns=True)
+    if W is None and not factor.shape[0]:
         raise InputError("the state has no noise: give W, G or both")
     penalty = read_penalty(V, "V", len(given.outputs), "measurement", given.comm)
-    weight = read_weight(given, W, "W", given.read_loads(G, "G", columns=True))
+    weight = read_weight(given, W, "W", factor)
     equation = riccati.Equation("filter", given.transposed, given.outputs, penalty, weight)
     return Estimator(given, _stabilising_solution(equation, tolerance))
 

@@ -239,6 +239,7 @@ REFUSALS = [
     ("a regulator needs an input", {"B": None}),
     ("a filter needs a measurement", {"C": np.zeros((0, N))}),
     ("give Q, outputs or both", {"Q": None}),
+    ("give Q, outputs or both", {"Q": None, "outputs": []}),
     ("give W, G or both", {"W": None}),
     ("tolerance: must be positive", {"tolerance": 0}),
     ("count: must be from 1", {"count": 0}),

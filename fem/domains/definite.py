@@ -10,7 +10,7 @@ from ..runtime.options import PREFIX
 from ..runtime.stack import PETSc
 from .split import ROUNDING, SplitMatrix
 
-# A Jacobi-scaled mass matrix needs from 20 steps (degree 1) to 200 (degree 4 on tetrahedra).
+# Jacobi-scaled mass matrices need a few dozen steps, and this many cost less than a factorisation.
 _STEPS = 300
 _MISSED = 1e-8  # about the chance that conjugate gradients overlook a negative eigenvalue
 

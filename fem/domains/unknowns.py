@@ -30,6 +30,8 @@ class Unknowns:
 
     def restrict(self, matrix: SplitMatrix) -> SplitMatrix:
         """A matrix on all dofs, without its Dirichlet rows and columns."""
+        if self.layout.total == self.dofs.total:
+            return matrix
         columns = np.flatnonzero(self.dofs.join(self.mask))
         rows = scipy.sparse.csr_array(matrix.rows[np.flatnonzero(self.mask)][:, columns])
         return SplitMatrix(self.layout, rows, matrix.slack)

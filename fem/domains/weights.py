@@ -15,7 +15,7 @@ from .given import GivenSystem
 from .matrices import GivenMatrix, shape_text
 from .split import ROUNDING, Layout, SplitMatrix, own_rows
 
-_LOW_RANK = 32  # each row of a factor costs a solve at every step, and a matrix costs only products
+_LOW_RANK = 32  # past this many rows, a factor costs the solver more than a sparse matrix does
 
 
 def read_weight(
