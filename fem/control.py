@@ -9,7 +9,7 @@ from ..model import InputError, limits
 from ..model.values import positive, whole
 from . import riccati
 from .domains import FormSystem, GivenSystem, read_penalty, read_weight
-from .runtime.threads import single_threaded
+from .runtime import single_threaded
 from .system import System
 
 _COUNT = 6

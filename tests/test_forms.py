@@ -10,7 +10,7 @@ from commands import python
 from rods import each_relative, relative
 
 from rodlqg import fem
-from rodlqg.fem.runtime.stack import MPI, basix, dolfinx, ufl
+from rodlqg.fem.runtime import MPI, basix, dolfinx, ufl
 from rodlqg.model import InputError
 
 WORLD, dx, Cell = MPI.COMM_WORLD, ufl.dx, dolfinx.mesh.CellType

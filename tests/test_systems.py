@@ -9,7 +9,7 @@ from rods import each_relative, relative
 
 from rodlqg import fem
 from rodlqg.fem.domains import definite, read_weight
-from rodlqg.fem.runtime.stack import MPI, PETSc
+from rodlqg.fem.runtime import MPI, PETSc
 from rodlqg.model import InputError, NoSolutionError
 
 WORLD = MPI.COMM_WORLD

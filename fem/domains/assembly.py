@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError, MissingStackError
-from ..runtime.stack import PETSc, dolfinx, ufl
+from ..runtime import PETSc, dolfinx, ufl
 
 # FFCx rounds table entries that are near 0 or ±1, by more than a verifier can bear.
 _TIGHT_TABLES = {"table_rtol": 1e-15, "table_atol": 1e-15}

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
-from ..runtime.options import PREFIX
-from ..runtime.stack import PETSc
+from ..runtime import PREFIX, PETSc
 from .split import ROUNDING, SplitMatrix
 
 # Jacobi-scaled mass matrices need a few dozen steps, and this many cost less than a factorisation.

@@ -10,8 +10,7 @@ import scipy.sparse
 
 from ...model import InputError
 from ...model.values import naming
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import PETSc, dolfinx
+from ..runtime import PETSc, dolfinx, on_every_rank
 from .assembly import assemble_load, assemble_matrix, compile_form, is_form, space_of
 from .given import GivenSystem
 from .matrices import GivenMatrix

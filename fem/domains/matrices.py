@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import MPI, PETSc
+from ..runtime import MPI, PETSc, on_every_rank
 from .split import DOUBLE_SLACK, SINGLE_SLACK, Layout, SplitMatrix, own_rows
 
 _COPIES_AGREE = 1e-8  # ranks that compute one matrix may still round differently

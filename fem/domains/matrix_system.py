@@ -6,7 +6,7 @@ from typing import Any
 import scipy.sparse
 
 from ...model import InputError
-from ..runtime.stack import MPI
+from ..runtime import MPI
 from .given import GivenSystem
 from .matrices import GivenMatrix, communicator, shape_text
 from .split import SplitMatrix

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import basix, dolfinx
+from ..runtime import basix, dolfinx, on_every_rank
 from .assembly import owned_sum
 
 _BULGE = 0.25  # how far a curved cell may reach beyond the box of its nodes, in box sizes
@@ -46,7 +45,7 @@ class PointLoads:
         """
         comm = self._space.mesh.comm
         near = ((self._lowest <= point) & (point <= self._highest)).all(axis=1)
-        cells = [cell for cell in np.flatnonzero(near) if self._holds(cell, point)]
+        cells = [cell for cell in np.flatnonzero(near).tolist() if self._holds(cell, point)]
         offers = [(tuple(self._nodes[:, cell].mean(axis=0)), comm.rank, cell) for cell in cells]
         offers = comm.allreduce(offers)
         if not offers:

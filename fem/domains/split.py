@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..runtime.options import PREFIX
-from ..runtime.stack import MPI, PETSc
+from ..runtime import MPI, PREFIX, PETSc
 
 ROUNDING = 1e-13
 """Two ways of assembling one matrix differ by less than this, relative to each row's largest."""

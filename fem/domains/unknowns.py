@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
-from ..runtime.collective import on_every_rank
-from ..runtime.stack import dolfinx
+from ..runtime import dolfinx, on_every_rank
 from .split import Layout, SplitMatrix
 
 _ZERO = 1e-14  # a boundary value such as sin(πx) at 1 is zero to rounding

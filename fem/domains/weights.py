@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
-from ..riccati.equation import Weight
-from ..runtime.stack import MPI
+from ..riccati import Weight
+from ..runtime import MPI
 from .definite import positive_definite, positive_semidefinite
 from .given import GivenSystem
 from .matrices import GivenMatrix, shape_text
