@@ -123,22 +123,23 @@ def test_even_heating_has_the_closed_form():
     assert each_relative(regulator.eigenvalues(3), [-2, -(np.pi**2), -4 * np.pi**2]) < 1e-9
 
 
-def test_vector_and_mixed_spaces_take_forms():
+@pytest.mark.parametrize("is_mixed", [False, True])
+def test_vector_and_mixed_spaces_take_forms(is_mixed):
     """Only the second component is heated, evenly. The first has a cold wall at x = 0."""
     mesh = box("quadrilateral", 2)
     scalar = basix.ufl.element("Lagrange", "quadrilateral", 3)
-    for element in (("Lagrange", 3, (2,)), basix.ufl.mixed_element([scalar, scalar])):
-        p = heat(mesh, element)
-        bcs = [left_wall(p.space.sub(0))]
-        system = fem.System.from_forms(*p.forms, bcs=bcs, actuators=[p.v[1] * dx])
-        regulator = fem.lqr(system, Q=4 * p.mass)
-        assert regulator.K.shape == (1, 2 * 7**2) and system.unknowns == 2 * 7**2 - 7
-        assert each_relative(regulator.eigenvalues(2), [-2, -(np.pi**2) / 4]) < 1e-5
-        for component, value in enumerate([0, -2]):
-            gain = regulator.functions[0].sub(component).collapse()
-            np.testing.assert_allclose(gain.x.array, value, atol=1e-9)
-        with pytest.raises(InputError, match=r"sensors\[0\]: a point needs a scalar space"):
-            fem.System.from_forms(*p.forms, sensors=[(0.5, 0.5)])
+    element = basix.ufl.mixed_element([scalar, scalar]) if is_mixed else ("Lagrange", 3, (2,))
+    p = heat(mesh, element)
+    bcs = [left_wall(p.space.sub(0))]
+    system = fem.System.from_forms(*p.forms, bcs=bcs, actuators=[p.v[1] * dx])
+    regulator = fem.lqr(system, Q=4 * p.mass)
+    assert regulator.K.shape == (1, 2 * 7**2) and system.unknowns == 2 * 7**2 - 7
+    assert each_relative(regulator.eigenvalues(2), [-2, -(np.pi**2) / 4]) < 1e-5
+    for component, value in enumerate([0, -2]):
+        gain = regulator.functions[0].sub(component).collapse()
+        np.testing.assert_allclose(gain.x.array, value, atol=1e-9)
+    with pytest.raises(InputError, match=r"sensors\[0\]: a point needs a scalar space"):
+        fem.System.from_forms(*p.forms, sensors=[(0.5, 0.5)])
 
 
 def readings(p, points, field):
@@ -242,10 +243,10 @@ def test_on_several_ranks(ranks):
 
 
 if __name__ == "__main__":
-    test_gains_match_scipys_on_matrices_built_by_hand("quadrilateral", 6)
+    test_gains_match_scipys_on_matrices_built_by_hand("quadrilateral", 3)
     test_gains_match_scipys_on_matrices_built_by_hand("interval", 3)
     test_functions_and_matrices_mean_the_same()
-    test_vector_and_mixed_spaces_take_forms()
+    test_vector_and_mixed_spaces_take_forms(is_mixed=False)
     for cell, degree in [("interval", 5), ("triangle", 2), ("tetrahedron", 3)]:
         test_a_point_counts_once_wherever_it_lies(cell, degree)
     test_where_the_basis_jumps_a_point_takes_the_cell_on_its_right()

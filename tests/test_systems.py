@@ -10,7 +10,7 @@ from rods import each_relative, relative
 from rodlqg import fem
 from rodlqg.fem.domains import definite, read_weight
 from rodlqg.fem.runtime import MPI, PETSc
-from rodlqg.model import InputError, NoSolutionError
+from rodlqg.model import ConvergenceError, InputError, NoSolutionError
 
 WORLD = MPI.COMM_WORLD
 
@@ -81,9 +81,29 @@ def check_gains(system, kind=np.asarray):
     return regulator, estimator
 
 
+def check_matrices(system, inputs=B, outputs=C):
+    identity = np.eye(N)[:, system.layout.own]
+    assert np.array_equal(system.gather(system.mass_times(identity)), E)
+    assert np.array_equal(system.gather(system.operator_times(identity)), A.T)
+    assert np.array_equal(system.gather(system.inputs), inputs.T)
+    assert np.array_equal(system.gather(system.outputs), outputs)
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_matrix_gives_scipys_gains(kind):
+def test_every_kind_of_matrix_is_read_exactly(kind):
+    check_matrices(fem.System(*map(KINDS[kind], (E, A, B, C))))
+
+
+@pytest.mark.parametrize("kind", ["lists", "float32", "petsc lopsided"])
+def test_gains_are_scipys(kind):
     check_gains(fem.System(*map(KINDS[kind], (E, A, B, C))), KINDS[kind])
+
+
+def test_petsc_options_reach_the_linear_solver():
+    check_gains(fem.System(E, A, B, C, petsc_options={"ksp_type": "gmres", "pc_type": "ilu"}))
+    rough = {"ksp_type": "preonly", "pc_type": "jacobi"}
+    with pytest.raises(ConvergenceError, match="pc_type jacobi"):
+        fem.lqr(fem.System(E, A, B, petsc_options=rough), Q)
 
 
 def test_kinds_and_layouts_may_be_mixed_and_stay_untouched():
@@ -101,11 +121,10 @@ def test_kinds_and_layouts_may_be_mixed_and_stay_untouched():
 
 def test_vectors_and_transposes_stand_for_b_and_c():
     b, c = B[:, 0], C[1]
-    expected, _ = dense_lqg.regulator(E, A, b[:, None], np.outer(c, c))
     vector = petsc(B).getColumnVector(0)
     for inputs, outputs in [(b, c), (b[None], c[:, None]), (vector, list(c))]:
-        assert relative(fem.lqr(fem.System(E, A, inputs), outputs=outputs).K, expected) < 1e-8
-    check_gains(fem.System(E, A, B.T, C.T))
+        check_matrices(fem.System(E, A, inputs, outputs), b[:, None], c[None])
+    check_matrices(fem.System(E, A, B.T, C.T))
 
 
 def test_one_unknown_has_the_closed_form():
@@ -168,8 +187,16 @@ def test_a_weight_takes_its_fastest_form(name):
     assert weight.mass_multiple == pytest.approx(multiple, rel=1e-14, abs=0)
     assert (len(weight.factor), weight.sparse is not None) == (rank, is_sparse)
     whole = matrix if outputs is None else matrix + outputs.T @ outputs
+    identity = np.eye(N)[:, system.layout.own]
+    assert relative(system.gather(weight.times(system, identity)), whole) < 1e-13
+
+
+@pytest.mark.parametrize("name", WEIGHTS)
+def test_each_form_of_weight_gives_scipys_gain(name):
+    matrix, outputs = WEIGHTS[name][:2]
+    whole = matrix if outputs is None else matrix + outputs.T @ outputs
     expected, _ = dense_lqg.regulator(E, A, B, whole)
-    assert relative(fem.lqr(system, matrix, outputs).K, expected) < 1e-8
+    assert relative(fem.lqr(fem.System(E, A, B), matrix, outputs).K, expected) < 1e-8
 
 
 def test_single_precision_excuses_its_own_rounding():
@@ -257,8 +284,10 @@ def test_bad_input_is_refused_with_its_cause(cause, change):
 
     with pytest.raises(InputError, match=cause):
         system = fem.System(**some("E A B C comm petsc_options"))
-        fem.lqr(system, **some("Q outputs R tolerance")).eigenvalues(**some("count"))
-        fem.kalman(system, **some("W G V"))
+        if change.keys() & {"C", "W", "G", "V"}:
+            fem.kalman(system, **some("W G V"))
+        else:
+            fem.lqr(system, **some("Q outputs R tolerance")).eigenvalues(**some("count"))
 
 
 def test_other_refusals():
@@ -269,7 +298,7 @@ def test_other_refusals():
     with pytest.raises(InputError, match="system must come from System"):
         fem.lqr(A, Q)
     with pytest.raises(InputError, match="only a system from forms has functions"):
-        _ = fem.lqr(fem.System(E, A, B), E).functions
+        _ = fem.lqr(fem.System(1, 1, 1), 1).functions
     with pytest.raises(NoSolutionError):
         fem.lqr(fem.System(None, np.diag([1, -1]), [0, 1]), np.eye(2))
 
@@ -281,21 +310,20 @@ def test_on_several_ranks(ranks):
 
 
 if __name__ == "__main__":
-    for kind in ("numpy", "petsc dense", "petsc lopsided", "petsc transpose"):
-        test_every_kind_of_matrix_gives_scipys_gains(kind)
+    for kind in KINDS:
+        test_every_kind_of_matrix_is_read_exactly(kind)
     test_kinds_and_layouts_may_be_mixed_and_stay_untouched()
     test_vectors_and_transposes_stand_for_b_and_c()
     test_one_unknown_has_the_closed_form()
     test_no_e_is_the_identity_and_a_square_b_is_not_transposed()
     test_each_rank_may_have_a_model_of_its_own()
-    for name in ("few rows", "dense of low rank", "many sparse outputs"):
+    for name in WEIGHTS:
         test_a_weight_takes_its_fastest_form(name)
     for has_mumps in (True, False):
         with pytest.MonkeyPatch.context() as patch:
             test_definiteness_is_decided_where_iteration_cannot(has_mumps, patch)
     for cause, change in REFUSALS:
-        if not change.keys() & {"W", "G", "V", "C"}:  # which would each take a regulator's time
-            test_bad_input_is_refused_with_its_cause(cause, change)
+        test_bad_input_is_refused_with_its_cause(cause, change)
     test_other_refusals()
     with pytest.raises(InputError, match="A differs between ranks 0 and 1"):
         fem.System(E, A * (1 + WORLD.rank))
