@@ -5,6 +5,8 @@ along the way adds up to the integral, with an error of ∏ |(λ − σ_j)/(λ +
 """
 
 from collections.abc import Callable
+from itertools import batched
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +19,35 @@ from .shifts import Shifts, rate_grid
 # Real shifts barely damp a mode that oscillates much faster than it decays. The projection holds
 # such modes, so the shifts treat them as if they had this ratio of imaginary to real part.
 _MOST_OSCILLATION = 5.0
+_LIFTED_AT_ONCE = 4  # steps, since lifting reads the whole basis
 _LOWEST_RATE = 1 / 75  # of `Scales.few_modes`: slower modes are among the projection's own
 
 
+class _Step(NamedTuple):
+    """One step of the sweep back, in the small model: its response and drive as `columns`."""
+
+    shift: float
+    columns: np.ndarray
+    inside: np.ndarray
+
+
 def sweep_shifts(
-    equation: Equation, small: Projected, bandwidth: float, target: float
+    equation: Equation, space: KrylovSpace, small: Projected, target: float
 ) -> tuple[list[float], float]:
-    """Shifts for `corrected_gain`, and the bound on the error that they leave."""
+    """Shifts for `correction`, and the bound on the error that they leave.
+
+    They are the space's own, at which it has the responses exactly, and more for the slow modes.
+    """
     closed = small.closed_rates
     damping = np.maximum(closed.real, np.abs(closed.imag) / _MOST_OSCILLATION)
     shifts = _shifts(equation, damping + 1j * closed.imag)
-    shares = np.minimum(1, bandwidth / np.abs(shifts.rates))
-    return sorted(shifts.extend(shares, target), reverse=True), shifts.error(shares)
+    for shift in space.shifts.chosen:
+        shifts.add(shift)
+    sizes = np.abs(shifts.rates)
+    # A shift beyond the space's would trade the projection's static response for a wrong one.
+    shares = space.share(sizes)
+    shifts.extend(shares * (sizes < max(space.shifts.chosen)), target)
+    return sorted(shifts.chosen, reverse=True), shifts.error(shares)
 
 
 def cost_shifts(equation: Equation, small: Projected, target: float) -> list[float]:
@@ -45,10 +64,10 @@ def _shifts(equation: Equation, closed_rates: np.ndarray) -> Shifts:
     return Shifts(np.append(closed_rates, others), growing, system.solves_per_shift)
 
 
-def corrected_gain(
+def correction(
     equation: Equation, space: KrylovSpace, small: Projected, shifts: list[float]
 ) -> np.ndarray:
-    """(X B)ᵀ after one Newton step on the whole mesh, for any weight.
+    """What one Newton step on the whole mesh adds to the projection's (X B)ᵀ.
 
     The space V holds the impulse responses, but not all of the costate. The rest is Δ b, where
 
@@ -57,27 +76,32 @@ def corrected_gain(
     for the projected closed loop A_r and the Riccati residual 𝓡 V = Aᵀ V P + E V P A_r + W V. The
     sweep forward runs in the small model, so only the sweep back needs solves.
     """
-    system = equation.system
+    system, deflate = equation.system, _deflation(equation, space, small)
     loads, responses = small.inputs, []
     for shift in shifts:
         responses.append(small.response(shift, loads))
         loads = loads - 2 * shift * responses[-1]
 
     # Δ b is `outside` − V `inside`. Moving Aᵀ V P into the second spares a product that cancels.
-    outside = np.zeros((len(equation.sources), system.size))
-    inside = np.zeros_like(small.inputs)
-    deflate = _deflation(equation, space, small)
+    inside, steps = np.zeros_like(small.inputs), []
     for shift, response in zip(reversed(shifts), reversed(responses), strict=True):
         costate = small.solution @ response
         drive = shift * costate + small.solution @ (small.closed @ response) + inside
-        state, driven = np.split(space.lift(small, np.hstack([response, drive])), 2)
-        driven -= outside
-        right_side = equation.weight.times(system, state)
-        right_side += system.mass_times(driven)
-        outside += 2 * shift * system.transposed.solve(shift, right_side)
-        inside += 2 * shift * costate
-        deflate(outside, inside)
-    return outside + space.lift(small, small.gain - inside)
+        inside = inside + 2 * shift * costate
+        steps.append(_Step(shift, np.hstack([response, drive]), inside))
+
+    outside = np.zeros((len(equation.sources), system.size))
+    for batch in batched(steps, _LIFTED_AT_ONCE):
+        lifted = space.lift(small, np.hstack([step.columns for step in batch]))
+        for step, functions in zip(batch, np.split(lifted, len(batch)), strict=True):
+            state, drive = np.split(functions, 2)
+            drive -= outside
+            right_side = equation.weight.times(system, state)
+            right_side += system.mass_times(drive)
+            right_side *= 2 * step.shift
+            outside += system.transposed.solve(step.shift, right_side)
+            deflate(outside, step.inside)
+    return outside - space.lift(small, inside)
 
 
 def _deflation(

@@ -22,7 +22,7 @@ _LOW_RANK_GAP = 0.4  # of `Scales.few_modes`: a weight of low rank brings in few
 _THRESHOLDS = (2e-14, 1e-10)
 _BREAKDOWN = 1e-12  # a direction this small in an Arnoldi step is rounding
 _LEAST_SHARE = 1e-17
-_FASTEST = 1e10  # times the bandwidth: a faster mode only adds its static response to a full rank
+_FASTEST = 1e10  # times the bandwidth: under a uniform weight, a faster mode acts as static
 
 
 class KrylovSpace:
@@ -33,6 +33,7 @@ class KrylovSpace:
         # Past twice the sources, the weight's own space is larger than theirs with its correction.
         few_outputs = 0 < len(weight.factor) <= 2 * len(equation.sources)
         self.on_weight = weight.has_low_rank and few_outputs
+        self._commutes = system.symmetric and weight.is_uniform
         self._system = system.transposed if self.on_weight else system
         self._seeds = weight.factor if self.on_weight else equation.whitened_sources
         self._basis = Basis(system)
@@ -47,7 +48,6 @@ class KrylovSpace:
         gap = system.scales.few_modes * (_LOW_RANK_GAP if self.on_weight else 1)
         rates = rate_grid(system.scales, _LOWEST_RATE * gap)
         self.shifts = Shifts(rates, self._marginal, system.solves_per_shift, gap)
-        self.bandwidth = equation.feedback_rate
         self._shares = _first_shares(equation, rates)
 
     @property
@@ -57,9 +57,7 @@ class KrylovSpace:
     @property
     def holds_the_gain(self) -> bool:
         """Whether X B lies in the space too, so that the projection needs no correction."""
-        equation = self._equation
-        commutes = equation.system.symmetric and equation.weight.is_uniform
-        return self.on_weight or commutes or len(self.functions) == equation.system.unknowns
+        return self.on_weight or self._commutes or len(self._basis) == self._system.unknowns
 
     @property
     def expected_error(self) -> float:
@@ -78,7 +76,6 @@ class KrylovSpace:
 
     def widen(self, factor: float) -> None:
         """Let the faster rates count for more."""
-        self.bandwidth *= factor
         self._shares = np.minimum(1, factor * self._shares)
 
     def extend(self, target: float) -> None:
@@ -125,7 +122,7 @@ class KrylovSpace:
     def project(self) -> Projected:
         equation, functions = self._equation, self.functions
         system, band = equation.system, equation.feedback_rate
-        modes = self._basis.ritz(np.inf if self.on_weight else _FASTEST * band)
+        modes = self._basis.ritz(_FASTEST * band if self._commutes else np.inf)
         inputs = modes.coefficients @ system.pair(equation.whitened_sources, functions).T
         weight = equation.weight.project(system, functions, modes.coefficients)
         check_solvable(equation, modes, inputs, weight, self._marginal)

@@ -9,6 +9,8 @@ from .projected import Projected
 
 _PROBE_RATIO = 30  # a probe sees the modes within about the root of this factor of its rate
 _PAST_THE_SHIFTS = 3
+# What a sweep leaves beyond its last shift, over the probe there, on the seeded random rods.
+_BEYOND_THE_SWEEP = 20
 
 
 def probed_residuals(
@@ -21,7 +23,11 @@ def probed_residuals(
     else:
         rates = _across_the_spectrum(space, system.scales)
     if equation.bandwidth and not space.on_weight:
-        return {s: space.share(s) * _of_the_responses(equation, space, small, s) for s in rates}
+        errors = {s: _of_the_responses(equation, space, small, s) for s in rates}
+        residuals = {s: space.share(s) * error for s, error in errors.items()}
+        if not space.holds_the_gain:
+            residuals[rates[0]] *= max(1, _BEYOND_THE_SWEEP * space.shifts.reduction_near(rates[0]))
+        return residuals
     size = system.largest(gain) or 1
     return {s: _of_the_equation(equation, space, small, s) / size for s in rates}
 

@@ -37,6 +37,10 @@ class Shifts:
             shift *= 1 + 2.5 * _CLEARANCE
         return shift
 
+    def add(self, shift: float) -> None:
+        self._reductions *= np.abs((self.rates - shift) / (self.rates + shift + self._gap)) ** 2
+        self.chosen.append(shift)
+
     def extend(self, shares: np.ndarray, target: float) -> list[float]:
         """The further shifts that bring the error to `target`."""
         known = len(self.chosen)
@@ -47,9 +51,8 @@ class Shifts:
                     "the closed loop is barely damped"
                 )
             shift = self.clear(float(abs(self.rates[(shares * self._reductions).argmax()])))
-            reduction = np.abs((self.rates - shift) / (self.rates + shift + self._gap)) ** 2
-            self._reductions *= reduction**self._repeats
-            self.chosen += [shift] * self._repeats
+            for _ in range(self._repeats):
+                self.add(shift)
         return self.chosen[known:]
 
 

@@ -13,30 +13,14 @@ from ...model import ConvergenceError
 from ...model.values import positive
 from ..runtime import single_threaded
 from ..spectrum import Loop, LoopModes, slowest, state_feedback
-from .adi import corrected_gain, cost_from, cost_shifts, sweep_shifts
+from .adi import cost_from, cost_shifts
 from .equation import Equation
 from .krylov import KrylovSpace
 from .projected import Projected
-from .residuals import probed_residuals
+from .rounds import SLACK, compared_rounds, probed_rounds
 
 TOLERANCE = 1e-10
-_ROUNDS = 16
-_SLACK = 30  # the shifts' own error bound is pessimistic by about this factor
-_PILOT = 1e-3  # the target of a first round that only gives the next a yardstick
-# Below this target, a residual under the second figure that has stopped falling is rounding.
-_ROUNDING, _NOISE = 1e-12, 1e-7
 _LEAST_AIM = 1e-15
-# Each round's target is between these shares of the last.
-_LONGEST_STEP, _SHORTEST_STEP = 1e-4, 0.1
-_WIDENING = 10  # a later round also looks this much further up the spectrum
-
-
-@dataclass(frozen=True, eq=False)
-class _Round:
-    small: Projected
-    gain: np.ndarray
-    residual: float
-    probes: dict[float, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +62,7 @@ class Solution:
     @single_threaded
     def cost(self, load: np.ndarray) -> float:
         """loadᵀ X load: the optimal cost from the state z with E z = `load`."""
-        shifts = cost_shifts(self.equation, self._small, self._aim / _SLACK)
+        shifts = cost_shifts(self.equation, self._small, self._aim / SLACK)
         loop = Loop(self.loop.system, self.loop.inputs, self.loop.outputs)
         return cost_from(self.equation, loop, load, shifts)
 
@@ -89,67 +73,13 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     `aim`, the solver goes on toward that as far as rounding allows."""
     tolerance = positive(tolerance, "tolerance")
     aim = max(min(tolerance, positive(aim or tolerance, "aim")), _LEAST_AIM)
-    space, last = KrylovSpace(equation), None
-    target = min(aim, _PILOT) * _SLACK if _can_probe(equation, space) else _PILOT
-    for rounds in range(1, _ROUNDS + 1):
-        space.extend(target)
-        try:
-            latest = _solve_round(equation, space, target, last)
-        except ConvergenceError:
-            # On a small space, an unsymmetric system can have a mode that grows only there.
-            if equation.system.symmetric or rounds == _ROUNDS:
-                raise
-            target *= _LONGEST_STEP
-            continue
-        stalled = last and target < _ROUNDING and last.residual / 1.5 < latest.residual < _NOISE
-        last = latest
-        if last.residual <= aim or stalled:
-            break
-        target = _next_target(equation, space, last, target, aim)
-    if not latest.residual <= tolerance:
+    space = KrylovSpace(equation)
+    # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
+    can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
+    last = (probed_rounds if can_probe else compared_rounds)(equation, space, aim)
+    if not last.residual <= tolerance:
         raise ConvergenceError(
             f"the {equation.name}'s Riccati solver did not converge: its residual stopped at "
-            f"{latest.residual:.1e}, above the tolerance {tolerance:g}"
+            f"{last.residual:.1e}, above the tolerance {tolerance:g}"
         )
-    return Solution(equation, equation.whitener.T @ latest.gain, latest.residual, latest.small, aim)
-
-
-def _can_probe(equation: Equation, space: KrylovSpace) -> bool:
-    """Probes at real rates see a real spectrum. After a sweep they need the bandwidth too."""
-    return equation.system.symmetric and (bool(equation.bandwidth) or space.holds_the_gain)
-
-
-def _solve_round(
-    equation: Equation, space: KrylovSpace, target: float, last: _Round | None
-) -> _Round:
-    """Where probes cannot judge a round, its change from the last one does."""
-    system, small = equation.system, space.project()
-    gain, truncation = space.lift(small, small.gain), 0.0
-    if not space.holds_the_gain:
-        shifts, bound = sweep_shifts(equation, small, space.bandwidth, target)
-        projected, gain = gain, corrected_gain(equation, space, small, shifts)
-        truncation = bound * system.largest(gain - projected) / (system.largest(gain) or 1)
-        if not system.symmetric:
-            # What real shifts barely damp is left over in the correction, for the next projection.
-            space.enrich(gain - projected)
-    if _can_probe(equation, space):
-        probes = probed_residuals(equation, space, small, gain)
-        return _Round(small, gain, float(max(truncation, *probes.values())), probes)
-    if last is None:
-        return _Round(small, gain, np.inf)
-    return _Round(small, gain, system.largest(gain - last.gain) / (system.largest(gain) or 1))
-
-
-def _next_target(
-    equation: Equation, space: KrylovSpace, last: _Round, target: float, aim: float
-) -> float:
-    if last.probes and not equation.bandwidth:
-        space.calibrate(last.probes)
-        return min(aim / 3, space.expected_error * _SHORTEST_STEP)
-    if not last.probes:
-        space.widen(_WIDENING)
-    reached = min(target, space.expected_error)
-    if last.probes:
-        return reached * float(np.clip(aim / last.residual / 3, _LONGEST_STEP, _SHORTEST_STEP))
-    # A change is the error of the round before. So a round that aims well is followed by a check.
-    return min(aim * _SLACK, reached * _SHORTEST_STEP)
+    return Solution(equation, equation.whitener.T @ last.gain, last.residual, last.small, aim)

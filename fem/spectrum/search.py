@@ -24,7 +24,8 @@ _STRIP = 1.5
 FEW_UNKNOWNS = 200
 # The first look for modes beyond a line takes this many restarts, and a closer one the second.
 _LOOKS = (2, 200)
-_SAME_EIGENVALUE = 1e-6
+_SAME_EIGENVALUE, _SAME_SIZE = 1e-6, 1e-11
+_LEAST_ROOM = 2  # a Krylov space needs more dimensions than this outside the deflated states
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +98,17 @@ def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarra
     first = dominant(loop, wanted, loop.random_state(wanted), max(2 * wanted + 7, _LEAST_WIDTH))
     inverted, states = first.values, first.states
     while len(inverted) < loop.unknowns:
+        if loop.unknowns - len(inverted) <= _LEAST_ROOM:
+            everything = dominant(loop, loop.unknowns, loop.random_state(wanted), loop.unknowns)
+            inverted, states = everything.values, everything.states
+            break
         last = np.sort(np.abs(inverted))[-count]
         start = loop.random_state(len(states) + 1)
         glance = dominant(loop, 1, start, _GLANCE_WIDTH, states, _GLANCE_TOLERANCE)
         if np.abs(glance.values).max() < (1 - _GLANCE_TOLERANCE) * last:
             break
         more = dominant(loop, 1, start, _SINGLE_WIDTH, states)
-        if np.abs(more.values).max() <= last:
+        if np.abs(more.values).max() <= last * (1 + _SAME_SIZE):
             break
         inverted, states = np.append(inverted, more.values), np.concatenate([states, more.states])
     finite = inverted[np.argsort(-np.abs(inverted), kind="stable")[: loop.unknowns]]

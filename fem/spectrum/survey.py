@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from ..system import Modes, Scales, System
 from .eigensolver import attempt
@@ -34,32 +35,58 @@ def survey(
 
     `modes_right_of` counts the eigenvalues above a shift, where the system can tell.
     """
+    if system.unknowns <= FEW_UNKNOWNS:
+        return _of_a_small_system(system, fastest)
     loop, neutral = open_loop(system), _ROUNDING * fastest
     shift, estimates = _slow_end(loop, fastest, neutral)
-    few_modes = max(np.abs(estimates).max(), shift if np.abs(estimates).max() <= neutral else 0)
-    unit = few_modes / _MODES_PER_UNIT
-    line = -max(unit / 10, neutral)
+    size = np.abs(estimates).max()
+    few_modes = size if size > neutral else shift
+    line = _marginal_line(few_modes, fastest)
     oscillating = np.empty(0, dtype=complex)
 
     growing = modes_right_of(shift)
-    if growing is None and system.unknowns <= FEW_UNKNOWNS:
-        values, states = nearest(loop, shift, system.unknowns)
-    elif growing is None:
+    if growing is None:
         values, states = _near(loop, shift, line, estimates)
         for rung in _rungs(max(few_modes, shift), reach):
             more, states, seen = beyond(loop, rung, line, states)
             values = np.append(values, more)
             oscillating = np.append(oscillating, seen[np.abs(seen.imag) > np.abs(seen.real)])
     else:
-        while modes_right_of(shift):
+        while shift < _RUNG * fastest and modes_right_of(shift):
             shift *= 4
         values, states = _near(loop, shift, line, np.append(estimates, np.zeros(growing)))
 
     values = values[values.real > line]
     functions = right_of(loop, states, line)[:, 0] if len(values) else states[:0, 0]
-    growth = values.real.max(initial=0)
-    scales = Scales(unit, few_modes, fastest, _MARGIN * growth * (growth > neutral), neutral)
-    return Survey(scales, Modes(values, functions), oscillating)
+    return Survey(_scales(few_modes, fastest, values), Modes(values, functions), oscillating)
+
+
+def _of_a_small_system(system: System, fastest: float) -> Survey:
+    """By dense algebra. Singular values give the scale, since integrators have no other."""
+    functions = system.random_functions(system.unknowns, 0)
+    for _ in range(2):  # twice is enough to make them E-orthonormal
+        factor = np.linalg.cholesky(system.pair(functions, system.mass_times(functions)))
+        functions = scipy.linalg.solve_triangular(factor, functions, lower=True)
+    matrix = system.pair(functions, system.operator_times(functions))
+    sizes = np.linalg.svd(matrix, compute_uv=False)[::-1]
+    sizes = sizes[sizes > _ROUNDING * fastest]
+    few_modes = sizes[:_FEW_MODES].max() if len(sizes) else fastest
+    line = _marginal_line(few_modes, fastest)
+    form, vectors, count = scipy.linalg.schur(matrix, sort=lambda real, _: real > line)
+    values = np.linalg.eigvals(form[:count, :count])
+    marginal = Modes(values, vectors[:, :count].T @ functions)
+    return Survey(_scales(few_modes, fastest, values), marginal, np.empty(0, dtype=complex))
+
+
+def _marginal_line(few_modes: float, fastest: float) -> float:
+    """Modes to the right of this count as marginal: a tenth of the unit rate short of neutral."""
+    return -max(few_modes / _MODES_PER_UNIT / 10, _ROUNDING * fastest)
+
+
+def _scales(few_modes: float, fastest: float, marginal: np.ndarray) -> Scales:
+    neutral, growth = _ROUNDING * fastest, float(marginal.real.max(initial=0))
+    growth = _MARGIN * growth if growth > neutral else 0.0
+    return Scales(float(few_modes) / _MODES_PER_UNIT, float(few_modes), fastest, growth, neutral)
 
 
 def _slow_end(loop: Loop, fastest: float, neutral: float) -> tuple[float, np.ndarray]:
