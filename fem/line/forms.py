@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ...model import MissingStackError
-from ..runtime import MPI, basix, dolfinx, on_every_rank, on_first_rank, ufl
+from ..domains.rod.forms import mass, state_element, stiffness, weight_element
+from ..runtime import MPI, dolfinx, on_every_rank, on_first_rank, ufl
 from .private import create_domain
 
 _LOCK_SECONDS = 3  # how long to wait for another process's compilation, which takes about one
@@ -37,14 +38,11 @@ def compile_forms(degree: int, comm: MPI.Comm) -> Forms:
 
 @cache
 def _forms(degree: int) -> Forms:
-    domain, variants = create_domain(), basix.LagrangeVariant
-    element = basix.ufl.element("Lagrange", "interval", degree, variants.gll_warped)
-    # Degree 2p loses nothing: uv cannot tell a weight from its projection on that space.
-    series = basix.ufl.element("DG", "interval", 2 * degree, variants.legendre)
+    domain, element = create_domain(), state_element(degree)
     space = ufl.FunctionSpace(domain, element)
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    w = ufl.Coefficient(ufl.FunctionSpace(domain, series))
-    integrands = (ufl.inner(ufl.grad(u), ufl.grad(v)), u * v, w * u * v)
+    w = ufl.Coefficient(ufl.FunctionSpace(domain, weight_element(degree)))
+    integrands = (stiffness(u, v), mass(u, v), w * mass(u, v))
     return Forms(element, w, *(_compile(integrand * ufl.dx) for integrand in integrands))
 
 
@@ -54,6 +52,8 @@ def _compile(form: Any) -> Any:
             return _jit(form, timeout=_LOCK_SECONDS)
         except OSError:
             return _compile_aside(form)
+    except (AttributeError, TypeError):
+        raise  # DOLFINx's call has changed, and the compiler is not at fault
     except Exception as error:
         compiler = (environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
         cause = error if shutil.which(compiler) else f"the C compiler {compiler!r} was not found"

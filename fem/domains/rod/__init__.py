@@ -1,7 +1,8 @@
-"""The rod of a case as a `System`: its nodes, and what its two forms have in common."""
+"""The rod of a case as a `System`: in plain DOLFINx, and what the tuned one shares with that."""
 
 from .layout import Layout
 from .legendre import legendre_series
+from .plain_system import PlainRod
 from .system import Function, RodSystem, apply
 
-__all__ = ["Function", "Layout", "RodSystem", "apply", "legendre_series"]
+__all__ = ["Function", "Layout", "PlainRod", "RodSystem", "apply", "legendre_series"]

@@ -1,0 +1,113 @@
+"""The rod in plain, public DOLFINx.
+
+The temperature obeys z_t = κ z_xx + c z + Σ_k β_k δ(x − ξ_k) u_k on 0 ≤ x ≤ ℓ. Each end has either
+z = 0 or κ ∂z/∂n + h z = 0, where h = 0 insulates it. For every v that is 0 on the Dirichlet ends,
+
+    ∫ z_t v dx = −∫ κ z_x v_x dx + ∫ c z v dx − ∫ h z v ds + Σ_k β_k v(ξ_k) u_k.
+
+With Lagrange elements, that is E z′ = A z + B u.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....model import Rod
+from ...runtime import MPI, dolfinx, on_every_rank, ufl
+from ..assembly import assemble_load, assemble_matrix, compile_form, owned_sum
+from ..split import SplitMatrix, own_rows
+from ..unknowns import Unknowns
+from .forms import mass, state_element, stiffness, weight_element
+from .layout import Layout
+from .legendre import legendre_series
+from .system import Function
+
+
+def create_mesh(layout: Layout, comm: MPI.Comm) -> Any:
+    """Vertex i starts at x = i, and then moves to the layout's node i."""
+    mesh = dolfinx.mesh.create_interval(comm, layout.cells, [0, layout.cells])
+    mesh.geometry.x[:, 0] = layout.nodes(np.rint(mesh.geometry.x[:, 0]))
+    return mesh
+
+
+def operator_form(rod: Rod, space: Any) -> Any:
+    """A(z, v). Its numbers are constants, so one compilation serves every rod."""
+    mesh = space.mesh
+    # At a Dirichlet end v is 0, so any finite h will do.
+    losses = np.nan_to_num(rod.losses, posinf=0.0)
+    kappa, c, h = (
+        dolfinx.fem.Constant(mesh, np.array(value, dtype=float))
+        for value in (rod.diffusivity, rod.reaction, losses)
+    )
+    loss = ufl.conditional(ufl.FacetNormal(mesh)[0] < 0, h[0], h[1])
+    z, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    return (c * mass(z, v) - kappa * stiffness(z, v)) * ufl.dx - loss * mass(z, v) * ufl.ds
+
+
+def dirichlet_conditions(rod: Rod, space: Any) -> list[Any]:
+    held = [end for end, h in zip((0, rod.length), rod.losses, strict=True) if np.isinf(h)]
+    facets = dolfinx.mesh.locate_entities_boundary(space.mesh, 0, lambda x: np.isin(x[0], held))
+    dofs = dolfinx.fem.locate_dofs_topological(space, 0, facets)
+    return [dolfinx.fem.dirichletbc(0.0, dofs, space)]
+
+
+class WeakForm:
+    """The rod's matrices and loads on `layout`, for the `unknowns` that no Dirichlet end holds.
+
+    Every method is collective.
+    """
+
+    def __init__(self, rod: Rod, layout: Layout, degree: int, comm: MPI.Comm) -> None:
+        self._layout, self._degree, self._comm = layout, degree, comm
+        mesh = create_mesh(layout, comm)
+        self.space = space = dolfinx.fem.functionspace(mesh, state_element(degree))
+        self.unknowns = Unknowns(space, dirichlet_conditions(rod, space))
+        self._z, self._v = ufl.TrialFunction(space), ufl.TestFunction(space)
+        self._operator = operator_form(rod, space)
+        self._state, self._load = dolfinx.fem.Function(space), dolfinx.fem.Function(space).x
+        self._action = compile_form(ufl.action(self._operator, self._state))
+
+    def mass(self) -> Any:
+        return self._matrix(mass(self._z, self._v) * ufl.dx)
+
+    def operator(self) -> Any:
+        return self._matrix(self._operator)
+
+    def weighted_mass(self, weight: Function) -> Any:
+        return self._matrix(self._coefficient(weight) * mass(self._z, self._v) * ufl.dx)
+
+    def load(self, function: Function) -> np.ndarray:
+        form = mass(self._coefficient(function), self._v) * ufl.dx
+        return assemble_load(form)[self.unknowns.mask]
+
+    def action(self, values: np.ndarray) -> np.ndarray:
+        """A z, with no matrix. On N cells this loses ε N, where the matrix would lose ε N²."""
+        mask = self.unknowns.mask
+        self._state.x.array[: len(mask)][mask] = values
+        self._state.x.scatter_forward()
+        self._load.array[:] = 0
+        dolfinx.fem.assemble_vector(self._load.array, self._action)
+        return owned_sum(self._load)[mask]
+
+    def _matrix(self, form: Any) -> Any:
+        assembled = assemble_matrix(form)
+        matrix = self.unknowns.restrict(SplitMatrix(self.unknowns.dofs, own_rows(assembled)))
+        assembled.destroy()
+        # PETSc may free the matrix later than DOLFINx frees the mesh's own communicator.
+        return replace(matrix, layout=replace(matrix.layout, comm=self._comm)).to_petsc()
+
+    def _coefficient(self, function: Function) -> Any:
+        """`function` projected in each cell. A form's own quadrature would miss its kinks."""
+        mesh, length = self.space.mesh, self._layout.breaks[-1]
+        cells = np.asarray(mesh.topology.original_cell_index)
+        first, last = (cells.min(), cells.max()) if len(cells) else (0, -1)
+        nodes = self._layout.nodes(np.arange(first, last + 2))
+        # Each rank samples its own stretch, so `function` may raise on one alone.
+        series = on_every_rank(
+            self._comm, lambda: legendre_series(function, nodes, 2 * self._degree, length)
+        )
+        space = dolfinx.fem.functionspace(mesh, weight_element(self._degree))
+        coefficient = dolfinx.fem.Function(space)
+        coefficient.x.array[space.dofmap.list] = series[cells - first]
+        return coefficient
