@@ -6,7 +6,9 @@ import json
 import signal
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from .arguments import FINITE_ELEMENT_COMMANDS, parse
 from .ranks import Ranks, limit_threads
@@ -34,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         if options.command in FINITE_ELEMENT_COMMANDS:
             ranks.start(options.petsc)
+            _show_fallback_plainly(ranks)
         outcome = getattr(commands, options.command)(options, ranks)
         if options.json and not ranks.quiet:
             print(json.dumps(outcome.data, allow_nan=False), file=output, flush=True)
@@ -57,6 +60,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not outcome.passed and ranks.quiet and ranks.alone:
         return ranks.fail("a check failed", 1)
     return 0 if outcome.passed else 1
+
+
+def _show_fallback_plainly(ranks: Ranks) -> None:
+    """The warning of the plain path becomes one line from rank 0. Others stay as Python's."""
+    from ..fem.rod import PlainPathWarning
+
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not PlainPathWarning:
+            show_other(message, category, *place, **more)
+        elif ranks.rank == 0:
+            print(f"rodlqg: {message}", file=sys.stderr, flush=True)
+
+    warnings.simplefilter("always", PlainPathWarning)
+    warnings.showwarning = show
 
 
 def _petsc_reason(error: Exception) -> str:

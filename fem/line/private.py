@@ -7,8 +7,6 @@ import numpy as np
 
 from ..runtime import DOLFINX_VERSION, MPI, basix, dolfinx, ufl
 
-_cpp = dolfinx.cpp
-
 
 def create_index_map(comm: MPI.Comm, owned: int, ghost: int | None = None) -> Any:
     """`owned` indices, then at most one `ghost`, which belongs to the next rank."""
@@ -32,24 +30,32 @@ def create_mesh(comm: MPI.Comm, vertex_map: Any, x: np.ndarray, first_cell: int)
     numbers = first_cell + vertices.astype(np.int64)
     cell_map, kind = create_index_map(comm, len(cells)), dolfinx.mesh.CellType.interval
     if DOLFINX_VERSION < (0, 10):
-        topology = _cpp.mesh.Topology(comm, kind)
+        topology = dolfinx.cpp.mesh.Topology(comm, kind)
         topology.set_index_map(0, vertex_map)
         topology.set_index_map(1, cell_map)
         topology.set_connectivity(_adjacency(vertices[:, None]), 0, 0)
         topology.set_connectivity(_adjacency(cells), 1, 0)
     else:
-        topology = _cpp.mesh.Topology(kind, vertex_map, cell_map, _adjacency(cells), numbers[:-1])
+        topology = dolfinx.cpp.mesh.Topology(
+            kind, vertex_map, cell_map, _adjacency(cells), numbers[:-1]
+        )
     element = dolfinx.fem.coordinate_element(kind, 1)._cpp_object
-    geometry = _cpp.mesh.Geometry_float64(vertex_map, cells, element, x[:, None], numbers)
-    return dolfinx.mesh.Mesh(_cpp.mesh.Mesh_float64(comm, topology, geometry), create_domain())
+    geometry = dolfinx.cpp.mesh.Geometry_float64(vertex_map, cells, element, x[:, None], numbers)
+    return dolfinx.mesh.Mesh(
+        dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry), create_domain()
+    )
 
 
 def create_space(mesh: Any, element: Any, index_map: Any, cell_dofs: np.ndarray) -> Any:
     """The scalar space of `element` with the given numbering of its unknowns."""
     template = _template_space(element)._cpp_object
-    dofmap = _cpp.fem.DofMap(template.dofmap.dof_layout, index_map, 1, _adjacency(cell_dofs), 1)
+    dofmap = dolfinx.cpp.fem.DofMap(
+        template.dofmap.dof_layout, index_map, 1, _adjacency(cell_dofs), 1
+    )
     shape: list[list[int]] = [[]] if DOLFINX_VERSION < (0, 10) else []
-    space = _cpp.fem.FunctionSpace_float64(mesh._cpp_object, template.element, dofmap, *shape)
+    space = dolfinx.cpp.fem.FunctionSpace_float64(
+        mesh._cpp_object, template.element, dofmap, *shape
+    )
     return dolfinx.fem.FunctionSpace(mesh, element, space)
 
 
@@ -59,4 +65,4 @@ def _template_space(element: Any) -> Any:
 
 
 def _adjacency(links: np.ndarray) -> Any:
-    return _cpp.graph.AdjacencyList_int32(np.ascontiguousarray(links, dtype=np.int32))
+    return dolfinx.cpp.graph.AdjacencyList_int32(np.ascontiguousarray(links, dtype=np.int32))

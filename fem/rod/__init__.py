@@ -2,8 +2,9 @@
 
 from ..domains.rod import Layout
 from .capacity import check_capacity
+from .choice import PlainPathWarning, prepare
 from .dense import DenseRiccati, dense_rounding
-from .discretisation import Discretisation, prepare
+from .discretisation import Discretisation
 from .export import export
 from .resolution import suitable_cells
 from .riccati import DiscreteRiccati, solve
@@ -22,6 +23,7 @@ __all__ = [
     "DiscreteRiccati",
     "Discretisation",
     "Layout",
+    "PlainPathWarning",
     "Spectrum",
     "Trajectory",
     "check_capacity",

@@ -13,17 +13,11 @@ from ...model.casefile import CaseLike
 from ...model.results import Gain
 from ...model.values import whole
 from ..domains.rod import Layout, RodSystem
-from ..line import LineSystem
-from ..line.forms import compile_forms
 from ..riccati import Equation, Weight
 from ..runtime import MPI, on_every_rank
 from .capacity import check_capacity
+from .choice import create_system
 from .resolution import accurate_cells
-
-
-def prepare(degree: int, comm: MPI.Comm) -> None:
-    """Compile the forms on one rank for all, before groups of ranks each ask for them."""
-    compile_forms(degree, comm)
 
 
 class Discretisation:
@@ -52,7 +46,7 @@ class Discretisation:
         self.unknowns = layout.cells * degree + 1 - int(np.isinf(case.rod.losses).sum())
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
-        self.system: RodSystem = LineSystem(case, layout, degree, comm)
+        self.system: RodSystem = create_system(case, layout, degree, comm)
 
     @property
     def free(self) -> slice:
