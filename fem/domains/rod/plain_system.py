@@ -12,10 +12,12 @@ from ..petsc_system import PetscSystem
 from .layout import Layout
 from .plain import WeakForm
 from .plain_numbering import Numbering
+from .sketch import EnergySketch
 from .system import Function, RodSystem
 
 # A refined solve is as good as the form's action, whose noise grows in proportion to the cells.
-_LEAST_ROUNDING, _ROUNDING_PER_CELL = 1e-12, 1e-15
+# Against the tuned system, up to degree 8 and 16 000 cells, this leaves a margin of three.
+_LEAST_ROUNDING, _ROUNDING_PER_CELL = 1e-12, 2.5e-16
 _EPSILON = np.finfo(float).eps
 # Refinement goes on while each correction is below this share of the last.
 _CONTRACTION = 0.5
@@ -68,6 +70,9 @@ class PlainRod(RodSystem, PetscSystem):
         out[:] = functions
         return out
 
+    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
+        return self._sketch.rows(self.sum(self._sketch.sample(functions)))
+
     @property
     def x(self) -> np.ndarray:
         return self._numbering.x
@@ -99,6 +104,10 @@ class PlainRod(RodSystem, PetscSystem):
 
     def whole_functions(self, functions: np.ndarray) -> np.ndarray:
         return self._numbering.whole_vectors(functions)
+
+    @cached_property
+    def _sketch(self) -> EnergySketch:
+        return EnergySketch(self)
 
     @property
     def _neutral_rounding(self) -> float:
