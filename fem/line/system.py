@@ -11,15 +11,13 @@ import numpy as np
 import scipy.sparse
 
 from ...model import Case
-from ..domains.rod import Function, Layout, RodSystem, apply
+from ..domains.rod import EnergySketch, Function, Layout, RodSystem, apply
 from ..runtime import MPI
 from .resolvent import Resolvent
 from .segments import Segments
 from .space import Space
 
 _CHUNK = 768  # entries at a time, which keeps a Gram matrix's temporaries in the cache
-# A sketch samples the rod evenly, and around each end and point at distances that grow by a tenth.
-_EVEN_SAMPLES, _GRADING = 512, 1.1
 # The noise of a solve grows with the square of a segment's cells, so in proportion to all cells.
 _LEAST_ROUNDING, _ROUNDING_PER_CELL = 1e-12, 1.25e-16
 
@@ -88,13 +86,7 @@ class LineSystem(RodSystem):
         return energy, mass
 
     def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
-        """Rows whose sums of squares are close to the functions' energies."""
-        (sites, sampler), rod = self._samples, self.case.rod
-        values, gaps = self.sum(apply(sampler, functions)), np.diff(sites)
-        slopes = np.diff(values) * np.sqrt(rod.diffusivity / gaps)
-        means = (values[:, 1:] + values[:, :-1]) / 2
-        rate = self.scales.safe_shift - rod.reaction
-        return np.hstack([slopes, means * np.sqrt(rate * gaps)])
+        return self._sketch.rows(self.sum(self._sketch.sample(functions)))
 
     def agree(self, functions: np.ndarray) -> None:
         self.space.agree(functions)
@@ -152,13 +144,5 @@ class LineSystem(RodSystem):
         return [(self._diffusion.diagonal(k), self.mass.diagonal(k)) for k in offsets]
 
     @cached_property
-    def _samples(self) -> tuple[np.ndarray, scipy.sparse.csr_array]:
-        """Positions ever closer to the ends and points, and their loads."""
-        layout, last = self.layout, self.layout.cells * self.degree
-        steps = np.round(_GRADING ** np.arange(np.log(last) / np.log(_GRADING)))
-        points = np.interp(self.case.points, layout.breaks, layout.marks * self.degree).round()
-        near = np.add.outer([0, last, *points], np.concatenate([-steps, [0], steps]))
-        even = np.linspace(0, last, _EVEN_SAMPLES).round()
-        numbers = np.unique(np.append(near, even).clip(0, last))
-        sites = np.unique(layout.nodes(numbers / self.degree))
-        return sites, self.point_loads(sites)
+    def _sketch(self) -> EnergySketch:
+        return EnergySketch(self)
