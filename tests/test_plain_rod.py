@@ -11,9 +11,10 @@ from commands import python, rodlqg
 from rods import complex_list, each_relative, named, random_case, relative
 
 from rodlqg import analytic, compare, fem
+from rodlqg.fem.domains.factors import ShiftedSolver
 from rodlqg.fem.domains.rod import PlainRod
 from rodlqg.fem.line import LineSystem
-from rodlqg.model import Actuator, Case, Cost, Disturbance, Robin, Rod, Sensor
+from rodlqg.model import Actuator, Case, ConvergenceError, Cost, Disturbance, Robin, Rod, Sensor
 
 CLAMPED = Case(
     rod=Rod(2.0, 0.3, 1.5, "dirichlet", "dirichlet"),
@@ -111,11 +112,18 @@ def test_a_kink_inside_a_cell_is_integrated_exactly():
 
 @pytest.mark.parametrize(("degree", "cells"), [(3, 8000), (8, 500)])
 def test_a_solve_on_a_fine_mesh_is_within_its_stated_rounding(degree, cells):
-    """z − z″ = δ at an insulated end has a closed form. Unrefined factors miss it by 1e-7."""
+    """z − z″ = δ at an insulated end has a closed form. The factors alone miss it by over 1e-9."""
     with on_path(plain=True):
         system = fem.Discretisation(Case(actuators=[Actuator(0.0)]), degree, cells).system
     (response,) = system.solve(1.0, system.inputs)
     assert relative(response, np.cosh(1 - system.x) / np.sinh(1)) < system.rounding / 10
+
+
+def test_factors_too_rough_to_refine_are_an_error(monkeypatch):
+    solve = ShiftedSolver.solve
+    monkeypatch.setattr(ShiftedSolver, "solve", lambda *arguments: 0.3 * solve(*arguments))
+    with on_path(plain=True), pytest.raises(ConvergenceError, match="cells are too small"):
+        fem.solve("example2", cells=8)
 
 
 def test_devices_that_nearly_meet():
