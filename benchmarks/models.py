@@ -18,7 +18,7 @@ import scipy.sparse
 from rodlqg import fem
 
 ACCURACY = 1e-8
-TOLERANCES = [float(f"{digit}e-{power}") for power in range(5, 13) for digit in (3, 1)]
+TOLERANCES = [float(f"{digit}e-{power}") for power in range(3, 13) for digit in (3, 1)]
 QUICK = 5  # seconds, under which a solve is timed several times
 
 type Model = dict[str, Any]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..runtime import MPI
-from ..spectrum import Survey, survey
+from ..spectrum import Bounds, Survey, survey
 from ..system import Modes, Scales, System
 from .factors import ShiftedSolver, times
 
@@ -125,14 +125,16 @@ class PetscSystem(System):
         if either and self._surveys:
             return next(iter(self._surveys.values()))
         if self._is_transposed not in self._surveys:
-            fastest = self._rate(self.operator) or 1.0
             count = self._solver(1).modes_right_of
-            self._surveys[self._is_transposed] = survey(self, fastest, self._reach(), count)
+            self._surveys[self._is_transposed] = survey(self, self._bounds(), count)
         return self._surveys[self._is_transposed]
 
-    def _rate(self, matrix: Any) -> float:
-        """Gershgorin's bound on the eigenvalues of E⁻¹ `matrix`, roughly."""
-        return self._largest_ratio(abs(_rows(matrix)).sum(axis=1))
+    def _bounds(self) -> Bounds:
+        """After Gershgorin, with E's diagonal for E."""
+        row_sums = abs(_rows(self.operator)).sum(axis=1)
+        total, mass = self.sum(np.array([row_sums.sum(), self._mass_diagonal.sum()]))
+        fastest, typical = self._largest_ratio(row_sums), _MASS_CONDITION * total / mass
+        return Bounds(fastest or 1.0, typical or 1.0, self._reach())
 
     def _reach(self) -> float:
         """Bendixson's bounds: the symmetric part limits growth, and the rest oscillation."""

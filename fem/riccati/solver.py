@@ -12,7 +12,7 @@ import numpy as np
 from ...model import ConvergenceError
 from ...model.values import positive
 from ..runtime import single_threaded
-from ..spectrum import Loop, LoopModes, slowest, state_feedback
+from ..spectrum import FEW_UNKNOWNS, Loop, LoopModes, clearly_decays, slowest, state_feedback
 from .adi import cost_from, cost_shifts
 from .equation import Equation
 from .krylov import KrylovSpace
@@ -52,6 +52,11 @@ class Solution:
         return self._spectra[count]
 
     def check_stable(self) -> None:
+        system = self.equation.system
+        # With no mode that grows or swings, a loop that failed would fail at its slowest modes.
+        tame = system.symmetric and not len(system.marginal_modes().eigenvalues)
+        if tame and system.unknowns > FEW_UNKNOWNS and clearly_decays(self.loop):
+            return
         (value,) = self.spectrum(1).eigenvalues
         if not value.real < 0:
             raise ConvergenceError(

@@ -1,13 +1,16 @@
 """Feedback loops and their slowest modes. It knows only a `System`."""
 
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
-from .search import LoopModes, nearest, refine, slowest
-from .survey import Survey, survey
+from .search import FEW_UNKNOWNS, LoopModes, clearly_decays, nearest, refine, slowest
+from .survey import Bounds, Survey, survey
 
 __all__ = [
+    "FEW_UNKNOWNS",
+    "Bounds",
     "Loop",
     "LoopModes",
     "Survey",
+    "clearly_decays",
     "coupled_loop",
     "in_error_coordinates",
     "nearest",

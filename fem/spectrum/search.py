@@ -16,6 +16,8 @@ from .loop import Loop
 # Krylov spaces: the least for a search, one for a glance at what is left, one for a single mode.
 _LEAST_WIDTH, _GLANCE_WIDTH, _SINGLE_WIDTH = 16, 6, 20
 _GLANCE_TOLERANCE = 0.1
+# A look at the signs alone. Its margin is ten times its tolerance, for eigenvalues' conditioning.
+_SIGN_MODES, _SIGN_WIDTH, _SIGN_TOLERANCE, _SIGN_MARGIN = 2, 10, 0.01, 0.1
 _REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
 _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
 # The search covers a strip this much taller than the largest imaginary part that it has seen.
@@ -85,6 +87,18 @@ def slowest(
         radius = np.abs(shift - found).max()
         values, states = _follow(loop, values, states, count, np.asarray(hints), radius)
     return LoopModes(loop, (values.real + 0j if real else values)[:count], states)
+
+
+def clearly_decays(loop: Loop) -> bool:
+    """Whether rough values of the modes nearest to the safe shift leave no doubt that they do."""
+    shift = loop.system.scales.safe_shift
+    loop.factor(shift)
+    start = loop.random_state(_SIGN_MODES)
+    run = attempt(loop, _SIGN_MODES, start, _SIGN_WIDTH, tolerance=_SIGN_TOLERANCE, restarts=1)
+    if len(run.values) < _SIGN_MODES or not run.values.all():
+        return False
+    distances = 1 / run.values
+    return bool((shift - distances.real + _SIGN_MARGIN * np.abs(distances) < 0).all())
 
 
 def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarray]:

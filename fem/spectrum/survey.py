@@ -19,6 +19,15 @@ _MARGIN = 1.25  # keeps the safe shift clear of the mode that grows fastest
 _AWKWARD = 0.618  # keeps a shift off the round numbers that test matrices have for eigenvalues
 
 
+@dataclass(frozen=True)
+class Bounds:
+    """Rough bounds on |λ|, from the matrices' entries."""
+
+    fastest: float
+    typical: float  # the same for an average cell, which sets the rounding of a slow mode
+    reach: float  # for modes that grow or oscillate
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """`oscillating` has estimates of eigenvalues that lie far from the real axis."""
@@ -28,37 +37,38 @@ class Survey:
     oscillating: np.ndarray
 
 
-def survey(
-    system: System, fastest: float, reach: float, modes_right_of: Callable[[float], int | None]
-) -> Survey:
-    """`fastest` bounds |λ| roughly, and `reach` bounds it for modes that grow or oscillate.
-
-    `modes_right_of` counts the eigenvalues above a shift, where the system can tell.
-    """
+def survey(system: System, bounds: Bounds, modes_right_of: Callable[[float], int | None]) -> Survey:
+    """`modes_right_of` counts the eigenvalues above a shift, where the system can tell."""
+    fastest = bounds.fastest
     if system.unknowns <= FEW_UNKNOWNS:
         return _of_a_small_system(system, fastest)
-    loop, neutral = open_loop(system), _ROUNDING * fastest
-    shift, estimates = _slow_end(loop, fastest, neutral)
+    loop, neutral = open_loop(system), _ROUNDING * bounds.typical
+    shift, estimates = _slow_end(loop, bounds.typical, neutral)
     size = np.abs(estimates).max()
     few_modes = size if size > neutral else shift
-    line = _marginal_line(few_modes, fastest)
+    line = _marginal_line(few_modes, neutral)
     oscillating = np.empty(0, dtype=complex)
 
     growing = modes_right_of(shift)
     if growing is None:
         values, states = _near(loop, shift, line, estimates)
-        for rung in _rungs(max(few_modes, shift), reach):
+        for rung in _rungs(max(few_modes, shift), bounds.reach):
             more, states, seen = beyond(loop, rung, line, states)
             values = np.append(values, more)
             oscillating = np.append(oscillating, seen[np.abs(seen.imag) > np.abs(seen.real)])
     else:
         while shift < _RUNG * fastest and modes_right_of(shift):
             shift *= 4
-        values, states = _near(loop, shift, line, np.append(estimates, np.zeros(growing)))
+        estimates = np.append(estimates, np.zeros(growing))
+        # One more factorisation costs less than a search that would find no mode.
+        if not growing and _doubtful(shift, line, estimates) and modes_right_of(line) == 0:
+            estimates = estimates[:0]
+        values, states = _near(loop, shift, line, estimates)
 
     values = values[values.real > line]
     functions = right_of(loop, states, line)[:, 0] if len(values) else states[:0, 0]
-    return Survey(_scales(few_modes, fastest, values), Modes(values, functions), oscillating)
+    scales = _scales(few_modes, fastest, neutral, values)
+    return Survey(scales, Modes(values, functions), oscillating)
 
 
 def _of_a_small_system(system: System, fastest: float) -> Survey:
@@ -69,30 +79,32 @@ def _of_a_small_system(system: System, fastest: float) -> Survey:
         functions = scipy.linalg.solve_triangular(factor, functions, lower=True)
     matrix = system.pair(functions, system.operator_times(functions))
     sizes = np.linalg.svd(matrix, compute_uv=False)[::-1]
-    sizes = sizes[sizes > _ROUNDING * fastest]
+    neutral = _ROUNDING * fastest
+    sizes = sizes[sizes > neutral]
     few_modes = sizes[:_FEW_MODES].max() if len(sizes) else fastest
-    line = _marginal_line(few_modes, fastest)
+    line = _marginal_line(few_modes, neutral)
     form, vectors, count = scipy.linalg.schur(matrix, sort=lambda real, _: real > line)
     values = np.linalg.eigvals(form[:count, :count])
     marginal = Modes(values, vectors[:, :count].T @ functions)
-    return Survey(_scales(few_modes, fastest, values), marginal, np.empty(0, dtype=complex))
+    scales = _scales(few_modes, fastest, neutral, values)
+    return Survey(scales, marginal, np.empty(0, dtype=complex))
 
 
-def _marginal_line(few_modes: float, fastest: float) -> float:
+def _marginal_line(few_modes: float, neutral: float) -> float:
     """Modes to the right of this count as marginal: a tenth of the unit rate short of neutral."""
-    return -max(few_modes / _MODES_PER_UNIT / 10, _ROUNDING * fastest)
+    return -max(few_modes / _MODES_PER_UNIT / 10, neutral)
 
 
-def _scales(few_modes: float, fastest: float, marginal: np.ndarray) -> Scales:
-    neutral, growth = _ROUNDING * fastest, float(marginal.real.max(initial=0))
+def _scales(few_modes: float, fastest: float, neutral: float, marginal: np.ndarray) -> Scales:
+    growth = float(marginal.real.max(initial=0))
     growth = _MARGIN * growth if growth > neutral else 0.0
     return Scales(float(few_modes) / _MODES_PER_UNIT, float(few_modes), fastest, growth, neutral)
 
 
-def _slow_end(loop: Loop, fastest: float, neutral: float) -> tuple[float, np.ndarray]:
+def _slow_end(loop: Loop, typical: float, neutral: float) -> tuple[float, np.ndarray]:
     """A shift no larger than the slowest modes' rates, and rough values of those modes."""
     # On a plane mesh this is about the slowest rate. On a line it takes another try or two.
-    shift = _AWKWARD * fastest / loop.unknowns
+    shift = _AWKWARD * typical / loop.unknowns
     count = min(_FEW_MODES, loop.unknowns)
     while True:
         loop.factor(shift)
@@ -112,8 +124,7 @@ def _near(
     loop: Loop, shift: float, line: float, estimates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The modes around `shift`, out to one that clearly decays. None if `estimates` all do."""
-    doubt = 2 * _ROUGH_TOLERANCE * np.abs(shift - estimates)
-    count = int((estimates.real + doubt > line).sum())
+    count = _doubtful(shift, line, estimates)
     if not count:
         return np.empty(0, dtype=complex), np.empty((0, *loop.shape))
     while True:
@@ -121,6 +132,12 @@ def _near(
         if values.real.min() < line or len(values) >= loop.unknowns:
             return values, states
         count *= 2
+
+
+def _doubtful(shift: float, line: float, estimates: np.ndarray) -> int:
+    """How many of the rough `estimates` may stand for a mode to the right of `line`."""
+    doubt = 2 * _ROUGH_TOLERANCE * np.abs(shift - estimates)
+    return int((estimates.real + doubt > line).sum())
 
 
 def _rungs(lowest: float, highest: float) -> np.ndarray:
