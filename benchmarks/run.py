@@ -1,40 +1,23 @@
-"""`make bench`: every performance target as a ratio within this run. It takes about 15 minutes.
+"""`make bench`: every performance target as a ratio within this run. It takes about 25 minutes.
 
 Name some of the sections to run only those. Results go to results/benchmarks.
+The section `rail` needs RAIL, the path of the steel rail's MAT file.
 """
 
-import json
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
+from launch import LARGE, OUT, SMALL, Row, command_seconds, task
 from peers import PEERS
+from released import released
 
 from rodlqg.compare.report.canvas import COLOURS, decades, legend, panels, render, styled
 
-BIN, TASKS, OUT = (
-    Path(sys.executable).parent,
-    Path(__file__).with_name("tasks.py"),
-    Path("results/benchmarks"),
-)
-ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 PEER_CAP = 90  # seconds
-SMALL, LARGE = 2**17, 2**20
-
-type Row = tuple[str, str, str, bool | None]
-"""What, the figure, the target, and whether it is met."""
-
-
-def task(*arguments: object, ranks: int = 1, cap: int = 1800) -> dict[str, Any]:
-    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, str(TASKS), *map(str, arguments)]
-    environment = ENVIRONMENT | {"MPIEXEC_TIMEOUT": str(cap)}
-    run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, timeout=cap, check=True)
-    return json.loads(run.stdout.splitlines()[-1])
+PLATE_SIDE = 500
 
 
 def peers() -> Iterator[Row]:
@@ -107,6 +90,31 @@ def million() -> Iterator[Row]:
     yield "… data on each of the 2 ranks", f"{share:.2f}", "about ½", share <= 0.6
 
 
+def varying() -> Iterator[Row]:
+    constant, varied = task("solve", "example2", LARGE, 3), task("solve", "varying", LARGE, 2)
+    ratio = varied["seconds"] / constant["seconds"]
+    what = f"A varying Q at 2²⁰ cells ({varied['seconds']:.1f} s) over a constant one"
+    yield what, f"{ratio:.1f}", "≤ 4", ratio <= 4
+
+
+def rail() -> Iterator[Row]:
+    if path := os.environ.get("RAIL"):
+        yield against_radi("The steel rail", path)
+    else:
+        yield "The steel rail", "not run: set RAIL to its MAT file", "", None
+
+
+def plate() -> Iterator[Row]:
+    yield against_radi("A plate", PLATE_SIDE)
+
+
+def against_radi(label: str, model: str | int) -> Row:
+    run = task(model, script="models.py")
+    ours, radi = run["ours"]["seconds"], run["radi"]["seconds"]
+    what = f"{label}, {run['unknowns']} unknowns ({ours:.2f} s), speed against RADI"
+    return what, f"{radi / ours:.1f}", "≥ 2", radi >= 2 * ours
+
+
 def growth() -> Iterator[Row]:
     for name, label, repeats in (
         ("example2", "Example 2", 3),
@@ -157,19 +165,13 @@ def endurance() -> Iterator[Row]:
 
 def commands() -> Iterator[Row]:
     for arguments, limit in (("reference example2", 1), ("verify", 20), ("audit", 30)):
-        command = [str(BIN / "rodlqg"), *arguments.split()]
-        times = []
-        for _ in range(3):
-            start = time.perf_counter()
-            subprocess.run(command, capture_output=True, cwd=OUT, check=True)
-            times.append(time.perf_counter() - start)
-        yield f"`rodlqg {arguments}`", f"{min(times):.2f} s", f"≤ {limit} s", min(times) <= limit
+        seconds = min(command_seconds(arguments) for _ in range(3))
+        yield f"`rodlqg {arguments}`", f"{seconds:.2f} s", f"≤ {limit} s", seconds <= limit
 
 
 def main() -> None:
-    sections = {
-        f.__name__: f for f in (peers, million, growth, ten_million, study, endurance, commands)
-    }
+    of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands
+    sections = {f.__name__: f for f in (*of_the_rod, released, rail, plate)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
     OUT.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,44 @@
+"""Starting what is timed, each in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+BIN, OUT = Path(sys.executable).parent, Path("results/benchmarks")
+PROJECT = Path(__file__).resolve().parents[1]
+SMALL, LARGE = 2**17, 2**20
+
+type Row = tuple[str, str, str, bool | None]
+"""What, the figure, the target, and whether it is met."""
+
+
+def environment(project: Path) -> dict[str, str]:
+    """One BLAS thread, and the rodlqg of `project`, which another version keeps under that name."""
+    path = {} if project == PROJECT else {"PYTHONPATH": str(project.parent)}
+    return os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | path
+
+
+def task(
+    *arguments: object,
+    script: str = "tasks.py",
+    project: Path = PROJECT,
+    ranks: int = 1,
+    cap: int = 1800,
+) -> dict[str, Any]:
+    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    path = project / "benchmarks" / script
+    command = [*launcher, sys.executable, str(path), *map(str, arguments)]
+    variables = environment(project) | {"MPIEXEC_TIMEOUT": str(cap)}
+    run = subprocess.run(command, env=variables, stdout=subprocess.PIPE, timeout=cap, check=True)
+    return json.loads(run.stdout.splitlines()[-1])
+
+
+def command_seconds(arguments: str, project: Path = PROJECT) -> float:
+    command = [str(BIN / "rodlqg"), *arguments.split()]
+    start = time.perf_counter()
+    subprocess.run(command, env=environment(project), capture_output=True, cwd=OUT, check=True)
+    return time.perf_counter() - start
