@@ -1,7 +1,7 @@
 """rodlqg against pyMOR's RADI on a model with a weight of low rank: models.py MODEL.
 
 MODEL is the side of a grid, or a MAT file with E, A, B and C. Each solver runs at the loosest of
-its tolerances that gives the gain to 1e-8, against rodlqg's at 1e-12 once RADI has confirmed that.
+its tolerances that gives the gain to 1e-8, against rodlqg's at 1e-10, which RADI must confirm.
 """
 
 import json
@@ -17,7 +17,7 @@ import scipy.sparse
 
 from rodlqg import fem
 
-ACCURACY = 1e-8
+ACCURACY, REFERENCE = 1e-8, 1e-10
 TOLERANCES = [float(f"{digit}e-{power}") for power in range(3, 13) for digit in (3, 1)]
 QUICK = 5  # seconds, under which a solve is timed several times
 
@@ -84,14 +84,16 @@ def loosest(
 if __name__ == "__main__":
     (name,) = sys.argv[1:]
     model = plate(int(name)) if name.isdigit() else scipy.io.loadmat(name, spmatrix=True)
-    reference = ours(model, 1e-12)
+    reference = ours(model, REFERENCE)
     figures: dict[str, Any] = {"unknowns": len(model["B"])}
     # A coarse grid shows where to start, which spares RADI most of its long runs.
     coarse = plate(100) if name.isdigit() else None
     for solver in (ours, radi):
         tolerances = TOLERANCES
         if coarse:
-            found = loosest(partial(solver, coarse), TOLERANCES, ours(coarse, 1e-12))["tolerance"]
+            found = loosest(partial(solver, coarse), TOLERANCES, ours(coarse, REFERENCE))[
+                "tolerance"
+            ]
             tolerances = TOLERANCES[max(TOLERANCES.index(found) - 1, 0) :]
         figures[solver.__name__] = loosest(partial(solver, model), tolerances, reference)
     print(json.dumps(figures))

@@ -85,6 +85,7 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     if not last.residual <= tolerance:
         raise ConvergenceError(
             f"the {equation.name}'s Riccati solver did not converge: its residual stopped at "
-            f"{last.residual:.1e}, above the tolerance {tolerance:g}"
+            f"{last.residual:.1e}, above the tolerance {tolerance:g}; rounding in a badly "
+            "conditioned model can cause that, and then a looser tolerance will do"
         )
     return Solution(equation, equation.whitener.T @ last.gain, last.residual, last.small, aim)

@@ -3,6 +3,7 @@
 from .collective import on_every_rank, on_first_rank
 from .limits import available_memory, check_global_size
 from .options import (
+    EIGENSOLVER,
     LINEAR_SOLVER,
     PREFIX,
     TIME_STEPPER,
@@ -15,6 +16,7 @@ from .threads import single_threaded
 
 __all__ = [
     "DOLFINX_VERSION",
+    "EIGENSOLVER",
     "LINEAR_SOLVER",
     "MPI",
     "PREFIX",

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...model import ConvergenceError, InputError
-from ..runtime import PREFIX, PETSc, SLEPc, check_global_size, options_note, plain_errors
+from ..runtime import (
+    EIGENSOLVER,
+    PREFIX,
+    PETSc,
+    SLEPc,
+    check_global_size,
+    given_options,
+    options_note,
+    plain_errors,
+)
 from .loop import Loop
 
 _TOLERANCE, _MOST_RESTARTS = 1e-13, 2000
@@ -48,9 +57,15 @@ def dominant(
     width: int,
     known: np.ndarray | tuple[()] = (),
     tolerance: float = _TOLERANCE,
+    *,
+    expected: bool = False,
 ) -> Run:
-    """At least `count` of the largest eigenvalues of `Loop.invert`, but for the `known` states'."""
-    run = attempt(loop, count, start, width, known, tolerance)
+    """At least `count` of the largest eigenvalues of `Loop.invert`, but for the `known` states'.
+
+    Their residuals are checked, unless the caller has `expected` values and SLEPc no options.
+    """
+    checked = not expected or bool(given_options(EIGENSOLVER))
+    run = attempt(loop, count, start, width, known, tolerance, checked=checked)
     if len(run.values) < count:
         raise ConvergenceError(
             f"SLEPc did not converge: it found {len(run.values)} of {count} eigenvalues"
@@ -69,6 +84,7 @@ def attempt(
     *,
     centre: float = 0.0,
     restarts: int = _MOST_RESTARTS,
+    checked: bool = True,
 ) -> Run:
     """Like `dominant`, for those furthest from `centre`. It may find fewer than `count`."""
     comm = loop.system.comm
@@ -112,7 +128,7 @@ def attempt(
             states = _orthonormal(loop, states)
         values = centre + np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
     # A rough run only guides the search, so it is not worth the solves.
-    if found and tolerance <= _RESIDUAL:
+    if checked and found and tolerance <= _RESIDUAL:
         _check_residuals(loop, values, states, known)
     return Run(values, states, centre + np.array(estimates, dtype=complex))
 

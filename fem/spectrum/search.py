@@ -142,7 +142,7 @@ def refine(
     blend = np.random.default_rng(0).uniform(1, 2, count) @ coarse.states[:count, 0]
     start = carry_over(blend)[None]
     loop.factor(shift)
-    run = dominant(loop, count, start, count + 3, tolerance=_REFINING_TOLERANCE)
+    run = dominant(loop, count, start, count + 3, tolerance=_REFINING_TOLERANCE, expected=True)
     values = slowest_first(shift - 1 / run.values)[: len(coarse.eigenvalues)]
     agrees = np.abs(values - coarse.eigenvalues) < _SAME_MODE * np.abs(shift - values)
     return LoopModes(loop, values, run.states) if agrees.all() else None
