@@ -91,9 +91,7 @@ if __name__ == "__main__":
     for solver in (ours, radi):
         tolerances = TOLERANCES
         if coarse:
-            found = loosest(partial(solver, coarse), TOLERANCES, ours(coarse, REFERENCE))[
-                "tolerance"
-            ]
-            tolerances = TOLERANCES[max(TOLERANCES.index(found) - 1, 0) :]
+            run = loosest(partial(solver, coarse), TOLERANCES, ours(coarse, REFERENCE))
+            tolerances = TOLERANCES[max(TOLERANCES.index(run["tolerance"]) - 1, 0) :]
         figures[solver.__name__] = loosest(partial(solver, model), tolerances, reference)
     print(json.dumps(figures))

@@ -146,7 +146,7 @@ def _repeat(options: Namespace, ranks: Ranks) -> Outcome:
 
 
 def _solvable(source: str) -> Case:
-    """A mesh can blur an unreachable mode into a barely reachable one, so the series decides."""
+    """On a mesh, an unreachable mode can come out barely reachable, so the series decides."""
     case = load_case(source)
     for problem in case.problems:
         analytic.check_solvable(problem)

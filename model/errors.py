@@ -19,3 +19,22 @@ class ConvergenceError(RodError, RuntimeError):
 
 class MissingStackError(RodError, ImportError):
     """DOLFINx, PETSc, SLEPc or a C compiler is absent or unusable."""
+
+
+def unreachable(part: str, mode: int, eigenvalue: complex) -> NoSolutionError:
+    """`part` is "regulator" or "filter"."""
+    cause = "no actuator reaches" if part == "regulator" else "no sensor sees"
+    return _unsolvable(part, cause, mode, eigenvalue)
+
+
+def unweighted(part: str, mode: int, eigenvalue: complex) -> NoSolutionError:
+    cause = "no weight touches" if part == "regulator" else "no disturbance touches"
+    return _unsolvable(part, cause, mode, eigenvalue)
+
+
+def _unsolvable(part: str, cause: str, mode: int, value: complex) -> NoSolutionError:
+    shown = f"{value.real + 0.0:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
+    return NoSolutionError(
+        f"the {part} has no stabilising solution: {cause} mode {mode} "
+        f"(eigenvalue {shown}; modes count from 0), which does not decay"
+    )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .errors import NoSolutionError
+from .errors import NoSolutionError, unreachable, unweighted
 from .profile import Profile
 from .rod import Rod
 
@@ -62,15 +62,7 @@ class Problem:
         return wavenumber
 
     def unreachable(self, mode: int, eigenvalue: float) -> NoSolutionError:
-        cause = "no actuator reaches" if self.name == "regulator" else "no sensor sees"
-        return self._unsolvable(cause, mode, eigenvalue)
+        return unreachable(self.name, mode, eigenvalue)
 
     def unweighted(self, mode: int) -> NoSolutionError:
-        cause = "no weight touches" if self.name == "regulator" else "no disturbance touches"
-        return self._unsolvable(cause, mode, 0.0)
-
-    def _unsolvable(self, cause: str, mode: int, eigenvalue: float) -> NoSolutionError:
-        return NoSolutionError(
-            f"the {self.name} has no stabilising solution: {cause} mode {mode} "
-            f"(eigenvalue {eigenvalue + 0.0:.6g}; modes count from 0), which does not decay"
-        )
+        return unweighted(self.name, mode, 0.0)

@@ -23,7 +23,7 @@ def probed_residuals(
     else:
         rates = _across_the_spectrum(space, system.scales)
     if equation.bandwidth and not space.on_weight:
-        errors = {s: _of_the_responses(equation, space, small, s) for s in rates}
+        errors = _of_the_responses(equation, space, small, rates)
         residuals = {s: space.share(s) * error for s, error in errors.items()}
         if not space.holds_the_gain:
             residuals[rates[0]] *= max(1, _BEYOND_THE_SWEEP * space.shifts.reduction_near(rates[0]))
@@ -50,14 +50,19 @@ def _around_the_shifts(space: KrylovSpace, safe_shift: float) -> list[float]:
     return [space.shifts.clear(float(s)) for s in rates]
 
 
-def _of_the_responses(equation: Equation, space: KrylovSpace, small: Projected, s: float) -> float:
-    """The relative error of the projected (sE − A)⁻¹ B."""
-    system = equation.system
-    responses = system.solve(s, equation.whitened_sources)
-    size = system.largest(responses) or 1
-    shifted = s * np.eye(len(small.inputs)) + small.modes.decay
-    responses -= space.lift(small, np.linalg.solve(shifted, small.inputs))
-    return system.largest(responses) / size
+def _of_the_responses(
+    equation: Equation, space: KrylovSpace, small: Projected, rates: list[float]
+) -> dict[float, float]:
+    """By rate s: the relative error of the projected (sE − A)⁻¹ B."""
+    system, identity = equation.system, np.eye(len(small.inputs))
+    columns = [np.linalg.solve(s * identity + small.modes.decay, small.inputs) for s in rates]
+    lifted = space.lift(small, np.hstack(columns))  # at once, since it reads the whole basis
+    errors = {}
+    for s, projected in zip(rates, np.split(lifted, len(rates)), strict=True):
+        responses = system.solve(s, equation.whitened_sources)
+        projected -= responses
+        errors[s] = system.largest(projected) / (system.largest(responses) or 1)
+    return errors
 
 
 def _of_the_equation(equation: Equation, space: KrylovSpace, small: Projected, s: float) -> float:

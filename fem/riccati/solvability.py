@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model import NoSolutionError
+from ...model.errors import unreachable, unweighted
 from ..system import Scales
 from .basis import RitzModes
 from .equation import Equation
@@ -38,11 +38,9 @@ def check_solvable(
         left, right = _eigenvectors(modes, value, scales, equation.system.symmetric)
         reaches = np.linalg.svd(left.conj() @ sources, compute_uv=False)
         if len(reaches) < len(left) or reaches.min() <= _UNREACHED:
-            cause = "no actuator reaches" if equation.name == "regulator" else "no sensor sees"
-            raise _unsolvable(equation, cause, number, 1j * value.imag if neutral else value)
+            raise unreachable(equation.name, number, 1j * value.imag if neutral else value)
         if neutral and np.linalg.eigvalsh(right.conj() @ weight @ right.T)[0] <= least_weight:
-            source = "weight" if equation.name == "regulator" else "disturbance"
-            raise _unsolvable(equation, f"no {source} touches", number, 1j * value.imag)
+            raise unweighted(equation.name, number, 1j * value.imag)
 
 
 def _eigenvectors(
@@ -59,11 +57,3 @@ def _eigenvectors(
     null = singular <= max(_SAME_MODE, singular[-1])
     spans = left.T[null] * scale, right.conj()[null] * scale
     return np.linalg.qr(spans[0].T)[0].T, np.linalg.qr(spans[1].T)[0].T
-
-
-def _unsolvable(equation: Equation, cause: str, mode: int, value: complex) -> NoSolutionError:
-    shown = f"{value.real + 0.0:.6g}" + (f" ± {abs(value.imag):.6g}i" if value.imag else "")
-    return NoSolutionError(
-        f"the {equation.name} has no stabilising solution: {cause} mode {mode} "
-        f"(eigenvalue {shown}; modes count from 0), which does not decay"
-    )
