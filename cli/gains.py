@@ -52,18 +52,18 @@ def compute(options: Namespace, ranks: Ranks) -> dict[str, Any]:
 
 
 def summary(record: dict[str, Any]) -> None:
-    from .summaries import _say, _table
+    from .summaries import say, table
 
     parts = {name: record[name] for name in ("regulator", "filter") if name in record}
     spectra = zip(*(part["eigenvalues"] for part in parts.values()), strict=True)
     rows = [[str(k), *(number(z, _DIGITS) for z in row)] for k, row in enumerate(spectra, start=1)]
-    _table(["eigenvalue", *parts], rows)
-    _say([f"{name}: residual {part['residual']:.0e}" for name, part in parts.items()])
+    table(["eigenvalue", *parts], rows)
+    say([f"{name}: residual {part['residual']:.0e}" for name, part in parts.items()])
     if record["ignored"]:
-        _say([f"Not used: {', '.join(record['ignored'])}."])
+        say([f"Not used: {', '.join(record['ignored'])}."])
     shapes = ", ".join("{} {}×{}".format(name, *shape) for name, shape in record["shapes"].items())
     sign = " The control is u = K z; lqr and care return −K." if "regulator" in parts else ""
-    _say([f"Wrote {record['file']}: {shapes}.{sign}"])
+    say([f"Wrote {record['file']}: {shapes}.{sign}"])
 
 
 def _check_out(out: Path, model: Path) -> None:

@@ -53,7 +53,7 @@ def solution(case: Case, result: Solution) -> None:
         if mesh
         else "the exact series"
     )
-    _say([f"{case.title or case.name} ({method})"])
+    say([f"{case.title or case.name} ({method})"])
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
     worst_case = max(
@@ -63,7 +63,7 @@ def solution(case: Case, result: Solution) -> None:
     columns = [
         [number(value, _digits(worst_case)) for value in values] for values in spectra.values()
     ]
-    _table(
+    table(
         ["eigenvalue", *spectra],
         ([str(k), *row] for k, row in enumerate(zip_longest(*columns), start=1)),
     )
@@ -77,7 +77,7 @@ def solution(case: Case, result: Solution) -> None:
         for start in range(0, len(gains), _GAINS_PER_TABLE):
             block = slice(start, start + _GAINS_PER_TABLE)
             rows = zip(result.x, gains[block].T, strict=True)
-            _table(
+            table(
                 ["x", *headings[block]],
                 ([number(x), *(number(g, digits) for g in row)] for x, row in rows),
             )
@@ -85,14 +85,14 @@ def solution(case: Case, result: Solution) -> None:
         measures = ", ".join(
             f"{key.replace('_', ' ')} {value:.0e}" for key, value in part.accuracy.items()
         )
-        _say([f"{name}: {measures}"])
+        say([f"{name}: {measures}"])
 
 
 def export(record: dict[str, Any]) -> None:
     shapes = ", ".join(
         f"{key} {'×'.join(map(str, shape))}" for key, shape in record["shapes"].items()
     )
-    _say([f"Wrote {record['file']}: {shapes}.", record["conventions"]])
+    say([f"Wrote {record['file']}: {shapes}.", record["conventions"]])
 
 
 def verification(result: "Verification", page: Path | None) -> None:
@@ -103,8 +103,8 @@ def verification(result: "Verification", page: Path | None) -> None:
             kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in _SHOWN]
             orders = [order_range(kind) if kind else "" for kind in kinds]
             rows.append([run.case.name, str(degree), *orders, worst(studies) if studies else ""])
-    _say(["Observed orders of convergence:"])
-    _table(["case", "p", *_SHOWN.values(), "verdict"], rows)
+    say(["Observed orders of convergence:"])
+    table(["case", "p", *_SHOWN.values(), "verdict"], rows)
     _list(
         [f"{failure.solve}: {failure.message}" for failure in result.failures]
         + [
@@ -112,7 +112,7 @@ def verification(result: "Verification", page: Path | None) -> None:
             for s in result.unpassed
         ]
     )
-    _say(
+    say(
         conclusion.of_verification(result)
         + (conclusion.of_audit(result.audit) if result.audit else []),
         page,
@@ -122,7 +122,7 @@ def verification(result: "Verification", page: Path | None) -> None:
 def repetition(result: "Repetition", page: Path | None) -> None:
     verification(result.verification, page)
     _list(result.differences)
-    _say([conclusion.of_repetition(result)])
+    say([conclusion.of_repetition(result)])
 
 
 def audit(result: "Audit", page: Path) -> None:
@@ -138,11 +138,11 @@ def audit(result: "Audit", page: Path) -> None:
         )
         return [evidence(value) for value in pairs[np.abs(np.diff(pairs)).argmax()]]
 
-    _table(
+    table(
         ["claim", "verdict", "stated", "series"],
         ([c.id, c.verdict, *widest_gap(c)] for c in result.claims),
     )
-    _say([*conclusion.of_audit(result), conclusion.of_sweep(result.sweep)], page)
+    say([*conclusion.of_audit(result), conclusion.of_sweep(result.sweep)], page)
 
 
 def grading(result: "Grading", page: Path) -> None:
@@ -158,14 +158,14 @@ def grading(result: "Grading", page: Path) -> None:
         ]
         for study in result.studies
     ]
-    _table(["column", "rel. error", "order", "Richardson", "GCI", "bias under", "verdict"], rows)
+    table(["column", "rel. error", "order", "Richardson", "GCI", "bias under", "verdict"], rows)
     _list(result.notes)
     _list([f"{study.quantity}: {study.diagnosis}" for study in result.studies if not study.passed])
-    _say(conclusion.of_grading(result), page)
+    say(conclusion.of_grading(result), page)
 
 
 def simulation(result: "Simulation", page: Path) -> None:
-    _say(conclusion.of_simulation(result), page)
+    say(conclusion.of_simulation(result), page)
 
 
 def _digits(uncertainty: float) -> int:
@@ -177,17 +177,17 @@ def _plain(text: str) -> str:
     return printable(text).replace("−", "-")
 
 
-def _say(lines: Sequence[str], page: Path | None = None) -> None:
+def say(lines: Sequence[str], page: Path | None = None) -> None:
     for line in [*lines, *([f"Report: {page}"] if page else [])]:
         print(_plain(line))
 
 
 def _list(lines: Sequence[str]) -> None:
     more = [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
-    _say([f"- {line}" for line in [*lines[:_LISTED], *more]])
+    say([f"- {line}" for line in [*lines[:_LISTED], *more]])
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for row in rows:
         table.add_row(*(Text(_plain(cell), _COLOURS.get(cell, "")) for cell in row))
