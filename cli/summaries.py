@@ -188,8 +188,8 @@ def _list(lines: Sequence[str]) -> None:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    grid = Table(*headings, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for row in rows:
-        table.add_row(*(Text(_plain(cell), _COLOURS.get(cell, "")) for cell in row))
+        grid.add_row(*(Text(_plain(cell), _COLOURS.get(cell, "")) for cell in row))
     # A wide table wraps in the terminal; Rich would cut digits off instead.
-    Console(width=_UNLIMITED_WIDTH).print(table)
+    Console(width=_UNLIMITED_WIDTH).print(grid)
