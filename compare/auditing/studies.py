@@ -20,7 +20,6 @@ from ..measurement import (
     compare_scalars,
     expected_order,
 )
-from ..memo import Memoised
 from ..targets import Target
 from .solutions import Solutions
 
@@ -73,7 +72,7 @@ def manufactured_weight(solutions: Solutions, mesh: fem.Discretisation) -> np.nd
     limit = solutions.printed.gamma(n) * solutions.problem.weight.peak / 2
     rest = (np.pi * n) ** 2 * solutions.printed.coefficients(n) - limit
     functions = partial(paper.open_loop_modes, _TERMS), solutions.printed.gain
-    modes, gain = (mesh.system.whole_loads(mesh.loads(Memoised(each))) for each in functions)
+    modes, gain = (mesh.system.whole_loads(mesh.loads(each)) for each in functions)
     local = (limit[0] + limit[1]) / 2 * mass + (limit[0] - limit[1]) / 2 * mass[::-1]
     return local + (modes.T * rest) @ modes + gain.T @ solutions.problem.penalty @ gain
 
@@ -93,8 +92,7 @@ def _manufactured(
 def _printed_loop(
     solutions: Solutions, series: np.ndarray, mesh: fem.Discretisation
 ) -> dict[tuple[str, str], Comparison]:
-    gain = Memoised(solutions.printed.gain)
-    found = fem.closed_loop_spectrum(mesh, solutions.problem, gain, len(series))
+    found = fem.closed_loop_spectrum(mesh, solutions.problem, solutions.printed.gain, len(series))
     return {
         (f"printed_loop_eigenvalue_{k}", "eigenvalue"): compare_scalars(value.real, expected.real)
         for k, (value, expected) in enumerate(zip(found.eigenvalues, series, strict=True), start=1)

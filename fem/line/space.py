@@ -8,10 +8,12 @@ up. Matrices are each rank's own part too, and turn functions into loads with no
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.polynomial import legendre
 
 from ..domains.rod import Layout, legendre_series
 from ..runtime import MPI, dolfinx, on_every_rank
@@ -74,8 +76,21 @@ class Space:
         if (inside := (t > 0) & (t < 1)).any():
             values[inside] = self._forms.element.tabulate(0, t[inside, None])[0]
         columns = self.degree * cell[:, None] + self._cell_order
-        entries = (values.ravel(), (np.repeat(rows, self.degree + 1), columns.ravel()))
-        return scipy.sparse.csr_array(entries, shape=(len(x), self.size))
+        starts = (self.degree + 1) * np.searchsorted(rows, np.arange(len(x) + 1))
+        return scipy.sparse.csr_array(
+            (values.ravel(), columns.ravel(), starts), (len(x), self.size)
+        )
+
+    def loads(self, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """∫ f v dx, for each row f of `functions`(x)."""
+        degree = self.degree
+        # The basis functions are orthogonal to the terms above their own degree.
+        parts = self._series(functions)[..., : degree + 1] @ _moments(self._forms.element, degree)
+        parts *= np.diff(self.nodes)[:, None]
+        loads = np.zeros((len(parts), self.size))
+        for k, place in enumerate(self._cell_order):
+            loads[:, place::degree][:, : len(self.cells)] += parts[..., k]
+        return loads
 
     @contextmanager
     def assembling(self) -> Iterator[None]:
@@ -107,11 +122,7 @@ class Space:
 
     def assemble_weighted(self, weight: Callable[[np.ndarray], Any]) -> scipy.sparse.csr_array:
         """∫ weight · u v dx."""
-        length = self.layout.breaks[-1]
-        # Each rank samples its own stretch, so `weight` may raise on one alone.
-        series = on_every_rank(
-            self.comm, lambda: legendre_series(weight, self.nodes, 2 * self.degree, length)
-        )
+        series = self._series(weight)
         dofs = np.arange(series.size, dtype=np.int32).reshape(series.shape)
         index_map, coefficient = create_index_map(self.comm, series.size), self._forms.coefficient
         with self.assembling():
@@ -129,6 +140,13 @@ class Space:
         size = self.layout.cells * self.degree + 1
         shape = (size if square else part.shape[0], size)
         return scipy.sparse.csr_array((data, (rows, columns)), shape=shape)
+
+    def _series(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
+        length = self.layout.breaks[-1]
+        # Each rank samples its own stretch, so `function` may raise on one alone.
+        return on_every_rank(
+            self.comm, lambda: legendre_series(function, self.nodes, 2 * self.degree, length)
+        )
 
     def _index_map(self, per_cell: int) -> Any:
         shared = bool(self.cells) and not self.holds_ends[1]
@@ -148,3 +166,11 @@ class Space:
         local = scipy.sparse.csr_array(arrays, shape=(self.size, self.size + self.degree))
         local.resize(self.size, self.size)
         return local
+
+
+@cache
+def _moments(element: Any, degree: int) -> np.ndarray:
+    """Entry [k, i] is the integral over [0, 1] of orthonormal polynomial k and basis function i."""
+    t, weights = legendre.leggauss(degree + 1)
+    polynomials = legendre.legvander(t, degree) * np.sqrt(2 * np.arange(degree + 1) + 1)
+    return polynomials.T * (weights / 2) @ element.tabulate(0, (t[:, None] + 1) / 2)[0]

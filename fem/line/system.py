@@ -111,9 +111,7 @@ class LineSystem(RodSystem):
         return self.space.point_matrix(x)
 
     def loads(self, functions: list[Function]) -> np.ndarray:
-        # The basis functions add up to 1, so a load is a row sum.
-        with self.space.assembling():
-            return np.array([self.weighted_mass(each) @ np.ones(self.size) for each in functions])
+        return self.space.loads(lambda x: np.array([function(x) for function in functions]))
 
     def weighted_mass(self, weight: Function) -> scipy.sparse.csr_array:
         return self.space.assemble_weighted(weight)

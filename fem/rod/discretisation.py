@@ -85,8 +85,8 @@ class Discretisation:
         """The load of each of the `rows` of `functions`(x)."""
         if rows is None:
             rows = on_every_rank(self.system.comm, lambda: len(functions(np.zeros(1))))
-        gain = self._pointwise(functions, "gain", rows)
-        return self.system.loads([partial(_row, gain, k) for k in range(rows)])
+        gain = _Rows(self._pointwise(functions, "gain", rows))
+        return self.system.loads([partial(gain.row, k) for k in range(rows)])
 
     def equation(self, problem: Problem) -> Equation:
         """`problem` on this mesh. The rod is symmetric, so the filter's needs no transpose."""
@@ -116,8 +116,17 @@ class Discretisation:
         return on_every_rank(self.system.comm, lambda: Pointwise(function, length, key, rows))
 
 
-def _row(gain: Gain, k: int, x: np.ndarray) -> np.ndarray:
-    return gain(x)[k]
+class _Rows:
+    """The rows of `gain` one by one. Those asked for at the same positions share an evaluation."""
+
+    def __init__(self, gain: Gain) -> None:
+        self._gain = gain
+        self._x: np.ndarray | None = None
+
+    def row(self, k: int, x: np.ndarray) -> np.ndarray:
+        if x is not self._x:
+            self._x, self._values = x, self._gain(x)
+        return self._values[k]
 
 
 def _symmetrised(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
