@@ -5,6 +5,7 @@ the insides of short segments, each on its own rank. That leaves a small tridiag
 cuts, whose row sums follow from M alone, and which is eliminated with no subtraction.
 """
 
+import math
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -59,15 +60,10 @@ class Resolvent:
             np.dot((-s) ** np.arange(_TERMS), self._series, out=self._extension.data)
         else:
             self._extend(s, self._extension.data)
-        shapes, cut, dof = (
-            self._extension.data.reshape(-1, 2),
-            segments.entry_cut,
-            segments.entry_dof,
-        )
-        couplings = segments.couplings(s)
         system = np.zeros((2, segments.total))
-        pull = -couplings * shapes[dof, 1 - cut % 2] * segments.rightward
-        system[0, segments.own] = np.bincount(cut, pull, len(segments.cuts))
+        pull = -segments.couplings(s) * self._extension.data[segments.entry_opposite]
+        pull *= segments.rightward
+        system[0, segments.own] = np.bincount(segments.entry_cut, pull, len(segments.cuts))
         system[1, segments.own] = s * (self._restriction @ segments.volumes)
         links, row_sums = self._space.sum(system)
         self._pivots, self._multipliers = _eliminate(links[:-1], row_sums, self._rod.losses)
@@ -76,12 +72,11 @@ class Resolvent:
     def _extend(self, s: float, out: np.ndarray) -> None:
         """The extension's entries for κ · stiffness + s M."""
         segments, (load, shape) = self._segments, self._scratch
-        cut, dof = segments.entry_cut, segments.entry_dof
-        couplings = segments.couplings(s)
-        for parity in (0, 1):
+        dof, pulls = segments.entry_dof, -segments.couplings(s)
+        for parity, (entries, on_cuts) in enumerate(segments.parities):
             load[dof] = 0
-            load[dof[cut % 2 == parity]] = -couplings[cut % 2 == parity]
-            load[segments.cuts] = np.arange(len(segments.cuts)) % 2 == parity
+            load[dof[entries]] = pulls[entries]
+            load[segments.cuts] = on_cuts
             out[parity::2] = shape if self._solve_inside(s, load, shape) else np.nan
 
     @cached_property
@@ -100,13 +95,13 @@ class Resolvent:
         if shift != self._shift:
             self._factor(shift)
         segments, functions = self._segments, np.empty(loads.shape) if out is None else out
-        each = list(np.ndindex(loads.shape[:-1]))
+        each = list(product(*map(range, loads.shape[:-1])))
         on_cuts = np.zeros((len(each), segments.total))
         for row, index in enumerate(each):
             load, function = loads[index], functions[index]
-            if np.count_nonzero(load != 0) == np.count_nonzero(load[segments.cuts]):
+            if np.count_nonzero(load != 0) == np.count_nonzero(at_cuts := load[segments.cuts]):
                 # Point loads on cuts, the usual kind, need no solve inside the segments.
-                on_cuts[row, segments.own], function[:] = load[segments.cuts], 0
+                on_cuts[row, segments.own], function[:] = at_cuts, 0
             elif self._solve_inside(shift - self._rod.reaction, load, function):
                 on_cuts[row, segments.own], function[segments.cuts] = self._restriction @ load, 0
             else:
@@ -172,9 +167,10 @@ def _eliminate(
 
     Row sums combine like springs in series. A Dirichlet end is an infinite pivot.
     """
-    pivots, spare = [], losses[0] + row_sums[0]
+    # Python's own floats are several times faster in a loop than NumPy's.
+    pivots, spare = [], losses[0] + row_sums.item(0)
     for link, row_sum in zip(links.tolist(), row_sums[1:].tolist(), strict=True):
         pivots.append(pivot := (link + spare) or 1e-300)
-        spare = row_sum + (link if spare == np.inf else link * (spare / pivot))
+        spare = row_sum + (link if spare == math.inf else link * (spare / pivot))
     diagonal = np.array([*pivots, spare + losses[1]])
     return diagonal, -links / diagonal[:-1]

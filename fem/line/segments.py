@@ -31,6 +31,13 @@ class Segments:
         entry_cut = np.repeat(np.arange(len(cuts)), np.diff(self._rows[0].indptr))
         self.entry_cut, self.entry_dof = entry_cut, self._rows[0].indices
         self.rightward = self.entry_dof > cuts[entry_cut]
+        # Where the extension holds each entry's value of the shape from the segment's other end.
+        self.entry_opposite = 2 * self.entry_dof + 1 - entry_cut % 2
+        # For the even cuts and for the odd ones: their entries, and ones on those cuts alone.
+        self.parities = [
+            (np.flatnonzero(entry_cut % 2 == parity), 1.0 * (np.arange(len(cuts)) % 2 == parity))
+            for parity in (0, 1)
+        ]
 
         # The matrices with the rows and columns of the cuts made those of the identity.
         is_cut = np.zeros(space.size, dtype=bool)
