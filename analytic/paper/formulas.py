@@ -9,8 +9,7 @@ from ..rod import FULL_ACCURACY, Lumped
 from .diagonal import SLOW_MODES, applies
 
 _LEAST_LAG = 1e-8  # the series for ℋ has 20,000 terms there, and diverges at 0
-_OFF_POLE = 1e-9  # starts a bracket clear of the pole of cot σ, and before the root
-_LAST_BIT = 1e-16
+_BISECTIONS = 56  # halvings that take a bracket to the last bit of the smallest root
 
 
 def open_loop_eigenvalues(count: int) -> np.ndarray:
@@ -74,10 +73,14 @@ def root_equation(sigma: ArrayLike) -> np.ndarray:
 
 def roots(count: int) -> np.ndarray:
     """The first positive roots σ_n of `root_equation`. The stated eigenvalues are −16σ_n²."""
-    from scipy.optimize import brentq
-
-    brackets = [(n * np.pi + _OFF_POLE, (n + 0.5) * np.pi) for n in range(count)]
-    return np.array([brentq(root_equation, *bracket, xtol=_LAST_BIT) for bracket in brackets])
+    # Each lies between a pole of cot σ and the next zero, where the equation only rises.
+    low = np.pi * np.arange(count)
+    high = low + np.pi / 2
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        above = root_equation(middle) > 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return (low + high) / 2
 
 
 def delta_eigenvalues(problem: Problem, count: int) -> np.ndarray:
