@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .memo import Memoised
 
 EIGENVALUES = 6
 REFERENCE_MARGIN = 3  # errors count only this far above the series' own uncertainty
+
+_series_in_use: WeakValueDictionary[Hashable, ExactRiccati] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +53,14 @@ def fingerprint(problem: Problem) -> Hashable:
     return problem.name, problem.rod, weight, problem.coherent, *(a.tobytes() for a in arrays)
 
 
+def exact_series(problem: Problem) -> ExactRiccati:
+    """Summed once for as long as it is in use, so that the studies and the audit share it."""
+    key = fingerprint(problem)
+    return _series_in_use.get(key) or _series_in_use.setdefault(key, ExactRiccati(problem))
+
+
 def targets(problem: Problem) -> dict[str, Target]:
-    exact, initial = ExactRiccati(problem), initial_state(problem.rod)
+    exact, initial = exact_series(problem), initial_state(problem.rod)
     uncertainty = {
         "eigenvalue": exact.eigenvalue_uncertainty(EIGENVALUES),
         "gain": exact.gain_uncertainty,

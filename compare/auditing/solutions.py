@@ -11,6 +11,7 @@ from ... import fem
 from ...analytic import ExactRiccati, paper
 from ...fem.runtime import MPI
 from ...model import Case, Cost, Problem, load_case
+from ..targets import exact_series
 
 # On these meshes the examples' errors are far below the claims' `AGREEMENT`.
 DEGREE, CELLS, DENSE_CELLS = 4, 64, 16
@@ -33,6 +34,7 @@ class Solutions:
     def __init__(self, case: Case | str, part: str = "regulator") -> None:
         self.case = load_case(case)
         self.problem: Problem = getattr(self.case, part)
+        self._meshes: dict[tuple[int, int], fem.Discretisation] = {}
 
     def weighted(self, ratio: float) -> "Solutions":
         """The same actuators with q/R = `ratio`."""
@@ -41,11 +43,13 @@ class Solutions:
         return Solutions(replace(self.case, cost=Cost(state=ratio)))
 
     def discretise(self, degree: int, cells: int) -> fem.Discretisation:
-        return fem.Discretisation(self.case, degree, cells, comm=MPI.COMM_SELF)
+        if (size := (degree, cells)) not in self._meshes:
+            self._meshes[size] = fem.Discretisation(self.case, *size, comm=MPI.COMM_SELF)
+        return self._meshes[size]
 
     @cached_property
     def exact(self) -> ExactRiccati:
-        return ExactRiccati(self.problem)
+        return exact_series(self.problem)
 
     @cached_property
     def printed(self) -> paper.DiagonalKernel:

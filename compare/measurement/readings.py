@@ -1,7 +1,8 @@
 """One solve of a study: every quantity on one mesh, with its error and its rounding floor."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -43,6 +44,12 @@ class Measurement:
         reading = Reading(self.cells, self.width, value, error, floor * scale)
         self.readings[quantity, target] = reading, reference, scale
 
+    def include(self, part: "Measurement") -> None:
+        self.on_nodes |= part.on_nodes
+        self.readings |= part.readings
+        self.eigenvalues |= part.eigenvalues
+        self.gains |= part.gains
+
 
 def _plot_points(problem: Problem) -> np.ndarray:
     """Where gains are sampled for plots: evenly, and closely around each point."""
@@ -53,18 +60,37 @@ def _plot_points(problem: Problem) -> np.ndarray:
     return np.union1d(np.linspace(0, length, _EVEN_SAMPLES), clusters)
 
 
-def measure(mesh: fem.Discretisation, targets: dict[str, dict[str, Target]]) -> Measurement:
-    """`targets` maps each problem's name to its targets by name."""
-    result = Measurement(mesh.cells, mesh.width)
-    solved = [
-        fem.DiscreteRiccati(mesh, problem, tolerance=_TOLERANCE, aim=_AIM)
-        for problem in mesh.case.problems
-    ]
-    for riccati in solved:
-        _measure_part(result, riccati, targets[riccati.problem.name])
-    if len(solved) == 2:
-        _measure_coupled(result, solved, [part["exact"] for part in targets.values()])
+def measure(
+    mesh: fem.Discretisation,
+    targets: dict[str, dict[str, Target]],
+    known: dict[Hashable, Measurement] | None = None,
+) -> Measurement:
+    """`targets` maps each problem's name to its targets by name.
+
+    `known` gathers each problem's part, for another case that has the same targets and elements.
+    """
+    result, known = Measurement(mesh.cells, mesh.width), {} if known is None else known
+    problems = {problem.name: problem for problem in mesh.case.problems}
+
+    @cache
+    def solved(name: str) -> fem.DiscreteRiccati:
+        return fem.DiscreteRiccati(mesh, problems[name], tolerance=_TOLERANCE, aim=_AIM)
+
+    for name in problems:
+        if (key := (targets[name]["exact"], _elements(mesh))) not in known:
+            known[key] = _measure_part(solved(name), targets[name])
+        result.include(known[key])
+    if len(problems) == 2:
+        both = [solved(name) for name in problems]
+        _measure_coupled(result, both, [part["exact"] for part in targets.values()])
     return result
+
+
+def _elements(mesh: fem.Discretisation) -> Hashable:
+    """Equal only for the same elements. A break between cells of one width makes no difference."""
+    widths = mesh.layout.widths
+    changes = np.flatnonzero(np.diff(widths, prepend=0))
+    return mesh.degree, *mesh.layout.marks[changes], *widths[changes]
 
 
 def _measure_coupled(
@@ -79,11 +105,10 @@ def _measure_coupled(
         result.add(f"lqg_eigenvalue_{k}", "exact", comparison, floor)
 
 
-def _measure_part(
-    result: Measurement, riccati: fem.DiscreteRiccati, targets: dict[str, Target]
-) -> None:
-    """Add the regulator's or the filter's readings."""
+def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> Measurement:
+    """The regulator's or the filter's readings."""
     mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
+    result = Measurement(mesh.cells, mesh.width)
     result.on_nodes[name] = _on_nodes(mesh.layout, problem)
     values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
     result.eigenvalues[name] = values
@@ -109,6 +134,7 @@ def _measure_part(
         if dense and target.cost is not None and result.on_nodes[name]:
             comparison = compare_scalars(kernel_moment(dense), target.cost)
             result.add(f"{name}_kernel_moment", label, comparison, floors.of_dense_solve("cost"))
+    return result
 
 
 def _suits_a_kernel(mesh: fem.Discretisation, problem: Problem) -> bool:

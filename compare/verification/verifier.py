@@ -121,7 +121,8 @@ def carry_out(
     """Fill in `runs`. Up to `refinements` times, refine the degrees that have not passed."""
     comm, aligned = MPI.COMM_WORLD if comm is None else comm, options["aligned"]
     pending = [(run, p, n) for run in runs for p, sequence in run.meshes.items() for n in sequence]
-    jobs = [_job(*mesh, aligned) for mesh in pending]
+    known: dict[Hashable, Measurement] = {}
+    jobs = [_job(*mesh, aligned, known) for mesh in pending]
     if options["audit"]:
         jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
     size = group_size(jobs, comm.size, ranks_per_solve)
@@ -141,7 +142,7 @@ def carry_out(
             for degree in run.unsettled_degrees() if remaining and not failures else ():
                 run.meshes[degree].append(next_mesh(run.case, run.meshes[degree], aligned))
                 pending.append((run, degree, run.meshes[degree][-1]))
-        jobs = [_job(*mesh, aligned) for mesh in pending]
+        jobs = [_job(*mesh, aligned, known) for mesh in pending]
         if not jobs:
             break
     audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
@@ -168,11 +169,15 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
             run.targets[problem.name] = known[key]
 
 
-def _job(run: CaseRun, degree: int, cells: int, aligned: bool) -> Job:
+def _job(
+    run: CaseRun, degree: int, cells: int, aligned: bool, known: dict[Hashable, Measurement]
+) -> Job:
     build = partial(fem.Discretisation, run.case, degree, cells, aligned=aligned)
     effort = sum(len(problem.positions) for problem in run.case.problems)
     label = f"{run.case.name}, degree {degree}, {cells} cells"
-    return Job(label, cells * degree * effort, lambda comm: measure(build(comm=comm), run.targets))
+    return Job(
+        label, cells * degree * effort, lambda comm: measure(build(comm=comm), run.targets, known)
+    )
 
 
 def _with_distinct_names(cases: list[Case]) -> list[Case]:
