@@ -6,6 +6,8 @@ Names load on first use, so that `grade` works without DOLFINx.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .collector import collector_paused
+
 if TYPE_CHECKING:
     from .auditing import audit
     from .files import write_matrices
@@ -40,4 +42,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    with collector_paused():
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,12 +1,11 @@
 """The files that each kind of result is written as."""
 
-import gc
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..collector import collector_paused
 from ..convergence import Study, all_pass
 from ..files import write_files
 from ..wording import by_family, label
@@ -44,21 +43,9 @@ def write_report(
         "Grading": _grading,
         "Simulation": _simulation,
     }[type(result).__name__]
-    with _collector_paused():
+    with collector_paused():
         files = build(result)
     return write_files(folder, files)[0]
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Figures are many small objects that all stay in use, so collecting finds nothing to free."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
 
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
