@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis, YAxis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
@@ -26,6 +26,21 @@ _ASCENT = 0.76  # the height of a digit, in font sizes
 _EDGE_SLACK = 1e-3
 
 
+class _Undrawn:
+    """An axis that only a ruler shows. Clipping it would make Matplotlib build its ticks."""
+
+    def set_clip_path(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+class _UndrawnX(_Undrawn, XAxis):
+    pass
+
+
+class _UndrawnY(_Undrawn, YAxis):
+    pass
+
+
 class Panel(Axes):
     """Axes that have a ruler below and one to the left, in place of spines and ticks."""
 
@@ -35,6 +50,13 @@ class Panel(Axes):
         self.rulers = {"x": Ruler(self.xaxis, "bottom"), "y": Ruler(self.yaxis, "left")}
         for ruler in self.rulers.values():
             self.add_artist(ruler)
+
+    def grid(self, *_: Any, **__: Any) -> None:
+        """Grid lines belong to ticks, which Matplotlib would build only to switch the lines off."""
+
+    def _init_axis(self) -> None:
+        # The hook that Matplotlib's own projections use. The axes are cleared right after it.
+        self.xaxis, self.yaxis = _UndrawnX(self, clear=False), _UndrawnY(self, clear=False)
 
 
 class Ruler(Artist):
