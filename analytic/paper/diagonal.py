@@ -75,26 +75,34 @@ class DiagonalKernel:
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The true slowest eigenvalues of the rod under this gain."""
         count = whole(count, "count", most=limits.EIGENVALUES)
-        lumped, feedback = self._loop if 2 * count <= SLOW_MODES else self._lump(2 * count)
+        if 2 * count <= SLOW_MODES:
+            return self._spectrum[:count].copy()
+        lumped, feedback = self._lump(2 * count)
         return lumped.eigenvalues(feedback, count)
 
     def cost(self, initial: ProfileLike) -> float:
         """The true cost of using this gain from the state `initial`."""
         lumped, feedback = self._loop
-        if lumped.eigenvalues(feedback, 1)[0].real >= 0:
+        if self._spectrum[0].real >= 0:
             return np.inf
         moments = Modes(self.problem.rod, _INITIAL_TERMS).moments(Profile(initial, 1.0, "initial"))
         state = lumped.coordinates(moments[:, None])[:, 0]
         running = lumped.weight + feedback @ self.problem.penalty @ feedback.T
-        kernel = lumped.lyapunov(feedback, running)
+        solve = lumped.lyapunov(feedback)
+        kernel = solve(running)
         # The fast modes cost the first solve digits, which iterative refinement restores.
         flow = kernel @ lumped.closed_loop(feedback)
-        kernel += lumped.lyapunov(feedback, flow + flow.T + running)
+        kernel += solve(flow + flow.T + running)
         return float(state @ kernel @ state)
 
     @cached_property
     def _loop(self) -> tuple[Lumped, np.ndarray]:
         return self._lump(SLOW_MODES)
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        lumped, feedback = self._loop
+        return lumped.eigenvalues(feedback, SLOW_MODES // 2)
 
     def _lump(self, slow: int) -> tuple[Lumped, np.ndarray]:
         problem, n = self.problem, np.arange(_TERMS)

@@ -5,11 +5,14 @@ are Green's functions, so a few of those stand in for all the fast modes at once
 This is Galerkin projection on a rational Krylov space, with real poles spaced in advance.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from ...model import ConvergenceError, Problem
+from ...model import ConvergenceError, Problem, Rod
 from ...model.results import slowest_first
 from .. import quadrature
 from .green import green
@@ -89,10 +92,12 @@ class Lumped:
 
     def coordinates(self, coefficients: np.ndarray) -> np.ndarray:
         """The functions Σ_n coefficients[n, k] φ_n in this model's coordinates."""
-        modes, fast = Modes(self.problem.rod, len(coefficients)), slice(self.slow, None)
-        cauchy = 1 / np.add.outer(self._poles, modes.decay[fast])
-        at_points = modes(self._points, fast).T
-        products = np.hstack([cauchy @ (row[:, None] * coefficients[fast]) for row in at_points])
+        fast = slice(self.slow, None)
+        decay, at_points = _modes_at(self.problem.rod, len(coefficients), tuple(self._points))
+        cauchy = 1 / np.add.outer(self._poles, decay[fast])
+        products = np.hstack(
+            [cauchy @ (row[:, None] * coefficients[fast]) for row in at_points[fast].T]
+        )
         lumped = self._energy_basis.T @ products.reshape(-1, coefficients.shape[1])
         return np.vstack([coefficients[: self.slow], self._rotation.T @ lumped])
 
@@ -114,11 +119,16 @@ class Lumped:
             values[nearest] = _least_eigenvalue(closed)
         return slowest_first(values)[:count]
 
-    def lyapunov(self, feedback: np.ndarray, source: np.ndarray) -> np.ndarray:
-        """X with A_clᵀ X + X A_cl + `source` = 0, by Bartels–Stewart. A_cl must be stable."""
+    def lyapunov(self, feedback: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The map from S to the X with A_clᵀ X + X A_cl + S = 0. A_cl must be stable."""
         # With the fastest modes first, the QR algorithm keeps the slow ones' digits.
-        flipped = _bartels_stewart(np.flip(self.closed_loop(feedback)).T, -np.flip(source))
-        return np.flip(flipped + flipped.T) / 2
+        form, vectors = scipy.linalg.schur(np.flip(self.closed_loop(feedback)).T)
+
+        def solve(source: np.ndarray) -> np.ndarray:
+            flipped = _bartels_stewart(form, vectors, -np.flip(source))
+            return np.flip(flipped + flipped.T) / 2
+
+        return solve
 
     def optimal_feedback(self, kernel: np.ndarray) -> np.ndarray:
         return -np.linalg.solve(self.problem.penalty, self.inputs.T @ kernel).T
@@ -133,7 +143,7 @@ class Lumped:
         for _ in range(_NEWTON_STEPS):
             feedback = self.optimal_feedback(kernel)
             residual = self.weight - rates * kernel - feedback @ self.problem.penalty @ feedback.T
-            step = self.lyapunov(feedback, residual)
+            step = self.lyapunov(feedback)(residual)
             kernel = kernel + step
             change, size = np.abs(step @ self.inputs).max(), np.abs(kernel @ self.inputs).max()
             if change <= _CONVERGED * size or previous <= change <= _STAGNATED * size:
@@ -174,6 +184,13 @@ class Lumped:
         return (modes(self._points, which)[:, None, :] / rates).reshape(len(rates), -1)
 
 
+@lru_cache(maxsize=2)  # a gain's series and an initial state's, which every weight shares
+def _modes_at(rod: Rod, count: int, points: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The decay rates of `count` modes, and their values at `points`."""
+    modes = Modes(rod, count)
+    return modes.decay, modes(np.array(points))
+
+
 def _least_eigenvalue(matrix: np.ndarray) -> float:
     """The real eigenvalue nearest to 0, with no shift to cancel its digits."""
     try:
@@ -183,9 +200,8 @@ def _least_eigenvalue(matrix: np.ndarray) -> float:
     return float(1 / inverted[np.abs(inverted).argmax()].real)
 
 
-def _bartels_stewart(a: np.ndarray, right_side: np.ndarray) -> np.ndarray:
-    """X with a X + X aᵀ = `right_side`, however far apart the eigenvalues of `a` lie."""
-    form, vectors = scipy.linalg.schur(a)
+def _bartels_stewart(form: np.ndarray, vectors: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """X with a X + X aᵀ = `right_side`, from a's Schur form, however far apart its eigenvalues."""
     solution, scale, perturbed = dtrsyl(form, form, vectors.T @ right_side @ vectors, tranb="T")
     if not perturbed:
         return vectors @ (solution / scale) @ vectors.T
@@ -194,7 +210,7 @@ def _bartels_stewart(a: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     form, vectors = scipy.linalg.rsf2csf(form, vectors)
     solution = vectors.conj().T @ right_side @ vectors
     shifted, diagonal = form.copy(), np.diag(form)
-    for j in reversed(range(len(a))):
+    for j in reversed(range(len(form))):
         column = solution[:, j] - solution[:, j + 1 :] @ form[j, j + 1 :].conj()
         np.fill_diagonal(shifted, diagonal + diagonal[j].conj())
         solution[:, j] = scipy.linalg.solve_triangular(shifted, column, check_finite=False)

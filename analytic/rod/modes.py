@@ -51,8 +51,6 @@ class Modes:
 
     def moments(self, profile: Profile) -> np.ndarray:
         """∫ profile · φ_n dx. Filon's idea keeps the cost level however fast φ_n oscillates."""
-        from scipy.special import spherical_jn
-
         length, low = self.rod.length, slice(len(self._low))
         breaks = quadrature.resolve(profile, length)
         series = quadrature.expand(profile, breaks) * 1j ** np.arange(quadrature.ORDER)
@@ -63,7 +61,7 @@ class Modes:
         total = np.zeros(len(self.decay), dtype=complex)
         for width in np.unique(widths):
             # ∫ P_k(t) exp(iνt) dt = 2 iᵏ j_k(ν) over [−1, 1].
-            bessel = spherical_jn(np.arange(series.shape[1]), self._omega[:, None] * width / 2)
+            bessel = _spherical_bessel(series.shape[1], self._omega[:, None] * width / 2)
             waves = np.exp(1j * np.outer(self._omega, centres[widths == width]))
             total += width * length * (bessel * (waves @ series[widths == width])).sum(axis=1)
         result = self._amplitude * (np.exp(1j * self._phase) * total).imag
@@ -119,6 +117,15 @@ class Modes:
             norm = np.sqrt(weights @ _from_ends(square, ends, y, slope=False) ** 2)
             modes.append((square, ends / norm))
         return modes
+
+
+def _spherical_bessel(count: int, column: np.ndarray) -> np.ndarray:
+    """Entry [n, k] is j_k(column[n]), for positive arguments."""
+    if count == 1:  # all that a constant needs, which spares it a slow import
+        return np.sin(column) / column
+    from scipy.special import spherical_jn
+
+    return spherical_jn(np.arange(count), column)
 
 
 def _from_ends(square: float, ends: np.ndarray, y: np.ndarray, slope: bool) -> np.ndarray:

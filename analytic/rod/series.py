@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
 from ...model import Problem
 from ...model.profile import Profile
@@ -79,8 +80,11 @@ class Series:
     def kernel(self, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
         problem, kept = self.problem, slice(self._significant_terms)
         left = self.modes(x1, kept)
-        right = left if np.array_equal(x1, x2) else self.modes(x2, kept)
-        total = left.T @ self.matrix[kept, kept] @ right
+        if np.array_equal(x1, x2):
+            right, total = left, _congruence(self.matrix[kept, kept], left)
+        else:
+            right = self.modes(x2, kept)
+            total = left.T @ self.matrix[kept, kept] @ right
         if not problem.coherent:
             # The omitted diagonal is Q/2 times the tail of a Green's function.
             shift = problem.rod.growth_bound + problem.rod.rate
@@ -180,6 +184,15 @@ class Series:
         design = row_weights * a[:, None] / np.add.outer(a, poles)
         fit = np.linalg.lstsq(design, row_weights * target.reshape(len(a), -1), rcond=_ROUNDING)[0]
         return poles, fit.reshape(-1, size, size)
+
+
+def _congruence(symmetric: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """columnsᵀ · symmetric · columns, from one triangle, which is half the work."""
+    # The transposes are in Fortran's order, so BLAS takes them as they are.
+    rows = dtrmm(1.0, symmetric.T, columns.T, side=1)
+    rows -= columns.T * (symmetric.diagonal() / 2)
+    half = rows @ columns
+    return half + half.T
 
 
 def _trim(terms: np.ndarray, scale: float) -> np.ndarray:
