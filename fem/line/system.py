@@ -57,6 +57,8 @@ class LineSystem(RodSystem):
         return self
 
     def mass_times(self, functions: np.ndarray) -> np.ndarray:
+        if functions.size == self.size:  # the eigensolver's case, thousands of times in a study
+            return (self.mass @ functions.ravel()).reshape(functions.shape)
         return apply(self.mass, functions)
 
     def operator_times(self, functions: np.ndarray) -> np.ndarray:

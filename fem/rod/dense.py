@@ -41,7 +41,8 @@ class DenseRiccati:
 
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
         """Entry [i, j] is P(x1[i], x2[j])."""
-        return self._values(x1) @ self.X @ self._values(x2).T
+        left = self._values(x1)
+        return left @ self.X @ (left if x2 is x1 else self._values(x2)).T
 
     def gain(self, x: ArrayLike) -> np.ndarray:
         """Entry [k, j] is K_k, or L_k, at x[j]."""

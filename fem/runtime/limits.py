@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,12 +30,14 @@ def available_memory(root: Path = Path("/")) -> int:
     return min(limits)
 
 
-def _limit_files(root: Path) -> Iterator[Path]:
+@cache
+def _limit_files(root: Path) -> list[Path]:
     """The memory limits of this process's control group and of each group above it."""
     try:
         memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
     except OSError:
         memberships = ["0::/"]
+    files: list[Path] = []
     for membership in memberships:
         _, controllers, path = membership.split(":", 2)
         if not controllers:  # cgroup v2
@@ -45,4 +47,5 @@ def _limit_files(root: Path) -> Iterator[Path]:
         else:
             continue
         group = Path(path.lstrip("/"))
-        yield from (mount / level / name for level in (group, *group.parents))
+        files += [mount / level / name for level in (group, *group.parents)]
+    return files
