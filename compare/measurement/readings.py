@@ -11,6 +11,7 @@ from ...fem.rod import Layout, compensated_eigenvalues, dense_rounding
 from ...model import Problem
 from ...model.results import slowest_first
 from ..convergence import Reading
+from ..memo import Memoised
 from ..targets import EIGENVALUES, Target, initial_state
 from .floors import Floors
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars, kernel_moment
@@ -116,12 +117,13 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
     result.gains[name] = x, riccati.gain(x)
     cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
     dense = fem.DenseRiccati(mesh, problem) if _suits_a_kernel(mesh, problem) else None
-    floors = Floors(mesh, targets["exact"])
+    floors, gain = Floors(mesh, targets["exact"]), Memoised(riccati.gain)
+    moment = cache(kernel_moment)
 
     for label, target in targets.items():
         for k, comparison in _eigenvalues(values, target.eigenvalues):
             result.add(f"{name}_eigenvalue_{k}", label, comparison, floors.eigenvalues[k - 1])
-        for norm, comparison in compare_gains(mesh, problem, riccati.gain, target.gain).items():
+        for norm, comparison in compare_gains(mesh, problem, gain, target.gain).items():
             result.add(f"{name}_gain_{norm}", label, comparison, floors.of_solve("gain"))
         if cost is not None and target.cost is not None:
             result.add(
@@ -132,7 +134,7 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
             result.add(f"{name}_kernel", label, comparison, floors.of_dense_solve("kernel"))
         # The kernel has too few meshes to judge a moment whose sign changes with the points' cells.
         if dense and target.cost is not None and result.on_nodes[name]:
-            comparison = compare_scalars(kernel_moment(dense), target.cost)
+            comparison = compare_scalars(moment(dense), target.cost)
             result.add(f"{name}_kernel_moment", label, comparison, floors.of_dense_solve("cost"))
     return result
 

@@ -122,7 +122,8 @@ class LineSystem(RodSystem):
         return apply(matrix, functions)
 
     def whole(self, matrix: Any) -> scipy.sparse.csr_array:
-        return self.space.gather(matrix, square=True)[self.free, self.free]
+        whole = matrix if self.comm.size == 1 else self.space.gather(matrix, square=True)
+        return scipy.sparse.csr_array(whole)[self.free, self.free]
 
     def whole_stiffness(self) -> scipy.sparse.csr_array:
         ends = scipy.sparse.dia_array((self._robin[None], [0]), shape=self.mass.shape)

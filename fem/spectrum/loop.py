@@ -1,6 +1,7 @@
 """Copies of a system joined by feedback of low rank, which is never formed as a matrix."""
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ..system import System
 
@@ -31,8 +32,8 @@ class Loop:
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """(σE − A − feedback)⁻¹ on a stack of loads, by the Woodbury identity."""
         states = self._solve_open(loads)
-        if len(self.inputs):
-            strengths = np.linalg.solve(self._capacitance, self.read(states).T).T
+        if len(self.inputs) and len(states):
+            strengths = self._strengths(self.read(states).T).T
             states += (strengths @ _flat(self._responses)).reshape(states.shape)
         return states
 
@@ -46,6 +47,13 @@ class Loop:
 
     def random_state(self, modes: int) -> np.ndarray:
         return self.system.random_functions(self.shape[0], modes)
+
+    def _strengths(self, readings: np.ndarray) -> np.ndarray:
+        # On a small mesh, NumPy's checks would cost several times this solve.
+        *_, strengths, singular = dgesv(self._capacitance, readings)
+        if singular:
+            raise np.linalg.LinAlgError("Singular matrix")
+        return strengths
 
     def _solve_open(self, loads: np.ndarray) -> np.ndarray:
         return self.system.solve(self.shift, loads)
