@@ -1,6 +1,5 @@
 """Kernels that are diagonal in the cosine basis, and what their feedback really does."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...model import InputError, Problem, Rod, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import whole
+from .. import harmonics
 from ..rod import FULL_ACCURACY, Lumped, Modes
 
 _TERMS = 2**14  # of the gain's series, where it is projected on the lumped rod
@@ -19,6 +19,7 @@ SLOW_MODES = 32  # modes that the lumped rod keeps exactly
 _INITIAL_TERMS = 1024  # of an initial state, as many as the exact series takes
 # Without their 1/n² part the Pⁿⁿ fall like 1/n⁶, once n is past the root of the bandwidth.
 _LEAST_REMAINDER, _REMAINDER_PER_WAVE = 64, 24
+_FEW_ROWS = 8  # up to here, as for a gain, summing each row beats a table of all the cosines
 
 
 def applies(problem: Problem) -> bool:
@@ -59,8 +60,12 @@ class DiagonalKernel:
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
         """Entry [i, j] is P(x1[i], x2[j]). The 1/n² part of Pⁿⁿ is summed exactly."""
         x1, x2 = self.problem.rod.positions(x1), self.problem.rod.positions(x2)
-        left, right = (_cosines(len(self._remainder), x) for x in (x1, x2))
-        total = (left.T * self._remainder) @ right
+        count = len(self._remainder)
+        left = harmonics.cosines(count, x1) * self._remainder[:, None]
+        if len(x1) <= _FEW_ROWS:
+            total = harmonics.cosine_sum(left, x2)
+        else:
+            total = left.T @ harmonics.cosines(count, x2)
         for t in (np.add.outer(x1, x2), np.subtract.outer(x1, x2)):
             for shift, size in self._shifts.items():
                 total += size * _cosine_sum(t + shift)
@@ -153,14 +158,6 @@ def _open_loop(problem: Problem, slow: int) -> tuple[Lumped, np.ndarray]:
     """The lumped rod, and B in its modes. The printed and the repaired kernel share them."""
     inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
     return Lumped(problem, slow, FULL_ACCURACY), inputs
-
-
-def _cosines(count: int, x: np.ndarray) -> np.ndarray:
-    """Entry [n, j] is cos nπx[j]. Adding angles from two short tables spares most of the calls."""
-    step = 1 + math.isqrt(count)
-    fine = np.exp(1j * np.pi * np.outer(np.arange(step), x))
-    coarse = np.exp(1j * np.pi * np.outer(np.arange(0, count, step), x))
-    return np.concatenate([(row * fine).real for row in coarse])[:count]
 
 
 def _cosine_sum(t: np.ndarray) -> np.ndarray:

@@ -4,12 +4,13 @@ import numpy as np
 
 from ...model import Rod
 from ...model.profile import Profile
-from .. import quadrature
+from .. import harmonics, quadrature
 
 _BLOCK_ENTRIES = 2**18  # values of modes held at once: 2 MB
 # Halvings that take a bracket to the last bit: of ω, and of a low mode's ω², which may be tiny.
 _BISECTIONS, _LOW_BISECTIONS = 56, 64
 _LOW_PANELS = 4  # a low mode has less than a wave on the rod
+_MANY = 64  # modes, from which adding angles is faster than a sine for each
 
 
 class Modes:
@@ -35,6 +36,11 @@ class Modes:
 
     def __call__(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
         """Entry [n, j] is φ_n(x[j])."""
+        numbers = range(len(self.decay))[which]
+        if self._are_many_cosines(numbers):
+            values = harmonics.cosines(len(numbers), x / self.rod.length)
+            values *= self._cosine_amplitudes(len(numbers))
+            return values
         return self._sample(x, which, slope=False)
 
     def slope(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
@@ -43,6 +49,13 @@ class Modes:
     def sum(self, coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Entry [k, j] is Σ_n coefficients[n, k] φ_n(x[j]), summed in blocks to bound memory."""
         total = np.zeros((coefficients.shape[1], len(x)))
+        if self._are_many_cosines(range(len(coefficients))):
+            scaled = coefficients * self._cosine_amplitudes(len(coefficients))
+            step = 1 + _BLOCK_ENTRIES // len(coefficients)
+            for start in range(0, len(x), step):
+                block = slice(start, start + step)
+                total[:, block] = harmonics.cosine_sum(scaled, x[block] / self.rod.length)
+            return total
         step = 1 + _BLOCK_ENTRIES // max(len(x), 1)
         for start in range(0, len(coefficients), step):
             block = slice(start, min(start + step, len(coefficients)))
@@ -68,6 +81,13 @@ class Modes:
         x, weights = quadrature.gauss(quadrature.refine(breaks, _LOW_PANELS))
         result[low] = self(x, low) @ (weights * profile(x))
         return result
+
+    def _are_many_cosines(self, numbers: range) -> bool:
+        """An insulated rod's modes are the multiples of one angle."""
+        return len(numbers) >= _MANY and numbers == range(len(numbers)) and not self._biot.any()
+
+    def _cosine_amplitudes(self, count: int) -> np.ndarray:
+        return np.sqrt(np.where(np.arange(count), 2, 1) / self.rod.length)[:, None]
 
     def _sample(self, x: np.ndarray, which: slice, slope: bool) -> np.ndarray:
         length, omega = self.rod.length, self._omega[which, None]
