@@ -27,9 +27,12 @@ _EDGE_SLACK = 1e-3
 
 
 class _Undrawn:
-    """An axis that only a ruler shows. Clipping it would make Matplotlib build its ticks."""
+    """An axis that only a ruler shows. Matplotlib would build its ticks to clip or style them."""
 
     def set_clip_path(self, *_: Any, **__: Any) -> None:
+        pass
+
+    def set_tick_params(self, *_: Any, **__: Any) -> None:
         pass
 
 
@@ -50,9 +53,6 @@ class Panel(Axes):
         self.rulers = {"x": Ruler(self.xaxis, "bottom"), "y": Ruler(self.yaxis, "left")}
         for ruler in self.rulers.values():
             self.add_artist(ruler)
-
-    def grid(self, *_: Any, **__: Any) -> None:
-        """Grid lines belong to ticks, which Matplotlib would build only to switch the lines off."""
 
     def _init_axis(self) -> None:
         # The hook that Matplotlib's own projections use. The axes are cleared right after it.
