@@ -29,5 +29,11 @@ def cosine_sum(coefficients: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _tables(count: int, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     step = 1 + math.isqrt(count)
-    coarse, fine = np.outer(np.arange(0, count, step), y), np.outer(np.arange(step), y)
-    return np.exp(1j * np.pi * coarse), np.exp(1j * np.pi * fine)
+    return _powers(step * y, math.ceil(count / step)), _powers(y, step)
+
+
+def _powers(y: np.ndarray, count: int) -> np.ndarray:
+    """Row n is exp(iπny). The products gather no more rounding than the angle nπy would."""
+    factors = np.ones((count, len(y)), dtype=complex)
+    factors[1:] = np.exp(1j * np.pi * y)
+    return np.cumprod(factors, axis=0, out=factors)

@@ -88,7 +88,10 @@ class Series:
         if not problem.coherent:
             # The omitted diagonal is Q/2 times the tail of a Green's function.
             shift = problem.rod.growth_bound + problem.rod.rate
-            partial = left.T / (self.modes.decay[kept] + shift) @ right
+            root = np.sqrt(self.modes.decay[kept, None] + shift)
+            scaled = left / root
+            # NumPy halves the work of a matrix times its own transpose.
+            partial = scaled.T @ (scaled if right is left else right / root)
             tail = green(problem.rod, shift, x1[:, None], x2) - partial
             total += problem.weight(np.add.outer(x1, x2) / 2) / 2 * tail
         return total
