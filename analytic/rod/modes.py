@@ -4,12 +4,13 @@ import numpy as np
 
 from ...model import Rod
 from ...model.profile import Profile
-from .. import quadrature
+from .. import harmonics, quadrature
 
 _BLOCK_ENTRIES = 2**18  # values of modes held at once: 2 MB
 # Halvings that take a bracket to the last bit: of ω, and of a low mode's ω², which may be tiny.
 _BISECTIONS, _LOW_BISECTIONS = 56, 64
 _LOW_PANELS = 4  # a low mode has less than a wave on the rod
+_MANY = 64  # modes, from which adding angles is faster than a sine for each
 
 
 class Modes:
@@ -35,6 +36,11 @@ class Modes:
 
     def __call__(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
         """Entry [n, j] is φ_n(x[j])."""
+        numbers = range(len(self.decay))[which]
+        if self._are_many_cosines(numbers):
+            values = harmonics.cosines(len(numbers), x / self.rod.length)
+            values *= self._cosine_amplitudes(len(numbers))
+            return values
         return self._sample(x, which, slope=False)
 
     def slope(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
@@ -43,6 +49,13 @@ class Modes:
     def sum(self, coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Entry [k, j] is Σ_n coefficients[n, k] φ_n(x[j]), summed in blocks to bound memory."""
         total = np.zeros((coefficients.shape[1], len(x)))
+        if self._are_many_cosines(range(len(coefficients))):
+            scaled = coefficients * self._cosine_amplitudes(len(coefficients))
+            step = 1 + _BLOCK_ENTRIES // len(coefficients)
+            for start in range(0, len(x), step):
+                block = slice(start, start + step)
+                total[:, block] = harmonics.cosine_sum(scaled, x[block] / self.rod.length)
+            return total
         step = 1 + _BLOCK_ENTRIES // max(len(x), 1)
         for start in range(0, len(coefficients), step):
             block = slice(start, min(start + step, len(coefficients)))
@@ -51,8 +64,6 @@ class Modes:
 
     def moments(self, profile: Profile) -> np.ndarray:
         """∫ profile · φ_n dx. Filon's idea keeps the cost level however fast φ_n oscillates."""
-        from scipy.special import spherical_jn
-
         length, low = self.rod.length, slice(len(self._low))
         breaks = quadrature.resolve(profile, length)
         series = quadrature.expand(profile, breaks) * 1j ** np.arange(quadrature.ORDER)
@@ -63,13 +74,20 @@ class Modes:
         total = np.zeros(len(self.decay), dtype=complex)
         for width in np.unique(widths):
             # ∫ P_k(t) exp(iνt) dt = 2 iᵏ j_k(ν) over [−1, 1].
-            bessel = spherical_jn(np.arange(series.shape[1]), self._omega[:, None] * width / 2)
+            bessel = _spherical_bessel(series.shape[1], self._omega[:, None] * width / 2)
             waves = np.exp(1j * np.outer(self._omega, centres[widths == width]))
             total += width * length * (bessel * (waves @ series[widths == width])).sum(axis=1)
         result = self._amplitude * (np.exp(1j * self._phase) * total).imag
         x, weights = quadrature.gauss(quadrature.refine(breaks, _LOW_PANELS))
         result[low] = self(x, low) @ (weights * profile(x))
         return result
+
+    def _are_many_cosines(self, numbers: range) -> bool:
+        """An insulated rod's modes are the multiples of one angle."""
+        return len(numbers) >= _MANY and numbers == range(len(numbers)) and not self._biot.any()
+
+    def _cosine_amplitudes(self, count: int) -> np.ndarray:
+        return np.sqrt(np.where(np.arange(count), 2, 1) / self.rod.length)[:, None]
 
     def _sample(self, x: np.ndarray, which: slice, slope: bool) -> np.ndarray:
         length, omega = self.rod.length, self._omega[which, None]
@@ -119,6 +137,15 @@ class Modes:
             norm = np.sqrt(weights @ _from_ends(square, ends, y, slope=False) ** 2)
             modes.append((square, ends / norm))
         return modes
+
+
+def _spherical_bessel(count: int, column: np.ndarray) -> np.ndarray:
+    """Entry [n, k] is j_k(column[n]), for positive arguments."""
+    if count == 1:  # all that a constant needs, which spares it a slow import
+        return np.sin(column) / column
+    from scipy.special import spherical_jn
+
+    return spherical_jn(np.arange(count), column)
 
 
 def _from_ends(square: float, ends: np.ndarray, y: np.ndarray, slope: bool) -> np.ndarray:

@@ -55,6 +55,8 @@ class LineSystem(RodSystem):
         return self
 
     def mass_times(self, functions: np.ndarray) -> np.ndarray:
+        if functions.size == self.size:  # the eigensolver's case, thousands of times in a study
+            return (self.mass @ functions.ravel()).reshape(functions.shape)
         return apply(self.mass, functions)
 
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
@@ -103,9 +105,7 @@ class LineSystem(RodSystem):
         return self.space.point_matrix(x)
 
     def loads(self, functions: list[Function]) -> np.ndarray:
-        # The basis functions add up to 1, so a load is a row sum.
-        with self.space.assembling():
-            return np.array([self.weighted_mass(each) @ np.ones(self.size) for each in functions])
+        return self.space.loads(lambda x: np.array([function(x) for function in functions]))
 
     def weighted_mass(self, weight: Function) -> scipy.sparse.csr_array:
         return self.space.assemble_weighted(weight)
@@ -114,7 +114,8 @@ class LineSystem(RodSystem):
         return apply(matrix, functions)
 
     def whole(self, matrix: Any) -> scipy.sparse.csr_array:
-        return self.space.gather(matrix, square=True)[self.free, self.free]
+        whole = matrix if self.comm.size == 1 else self.space.gather(matrix, square=True)
+        return scipy.sparse.csr_array(whole)[self.free, self.free]
 
     def whole_stiffness(self) -> scipy.sparse.csr_array:
         ends = scipy.sparse.dia_array((self._robin[None], [0]), shape=self.mass.shape)
