@@ -1,6 +1,8 @@
 """From the command line to an exit status."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import signal
@@ -18,6 +20,7 @@ from .streams import claim_output, forgive_closed_streams
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command as the whole of this process, and return its exit status."""
     forgive_closed_streams()
+    atexit.register(gc.freeze)  # spares the last search for garbage, which frees nothing useful
     ranks = Ranks()
     with contextlib.ExitStack() as stack:
         if ranks.quiet:
