@@ -19,7 +19,9 @@ type Row = tuple[str, str, str, bool | None]
 def environment(project: Path) -> dict[str, str]:
     """One BLAS thread, and the rodlqg of `project`, which another version keeps under that name."""
     path = {} if project == PROJECT else {"PYTHONPATH": str(project.parent)}
-    return os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | path
+    # An installed package has its bytecode at hand, so no version is timed while it compiles.
+    cached = {"PYTHONDONTWRITEBYTECODE": ""}
+    return os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | cached | path
 
 
 def task(

@@ -23,7 +23,7 @@ class _Design:
     def __init__(self, system: GivenSystem, solution: riccati.Solution, gain: np.ndarray) -> None:
         self._system, self._solution, self._gain = system, solution, gain
         self.residual: float = solution.residual
-        """The Riccati equation's residual, scaled as a relative error of the gain."""
+        """An estimate of the gain's relative error, in the maximum norm."""
 
     @single_threaded
     def eigenvalues(self, count: int | None = None) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The gain of Aᵀ X E + E X A − E X B R⁻¹ Bᵀ X E + W = 0, in memory linear in the unknowns.
 
-The method is Galerkin projection on a rational Krylov space, with one ADI sweep to correct it for
-a weight of full rank. It assumes that few modes fail to decay.
+The method is Galerkin projection on a rational Krylov space, with one ADI sweep to correct it
+where the gain lies outside that space. It assumes that few modes fail to decay.
 """
 
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The slowest modes of a loop, by shift-and-invert Arnoldi with none missed."""
+"""The slowest modes of a loop, by shift-and-invert Arnoldi, with repeated ones counted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
