@@ -2,6 +2,8 @@
 
 import ast
 import importlib
+import importlib.util
+import re
 from pathlib import Path
 
 import pytest
@@ -31,6 +33,42 @@ def imported_packages(package):
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
     assert set(imported_packages(package)) == MAY_IMPORT[package]
+
+
+def nodes_of(package):
+    """Each node of the package's source, after the name of the package that holds its file."""
+    root = Path(importlib.import_module(package).__file__).parent
+    for path in root.rglob("*.py"):
+        home = ".".join([package, *path.relative_to(root).parts[:-1]])
+        yield from ((home, node) for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
+def dotted_names(home, node):
+    """What an import or an attribute names, in full."""
+    if isinstance(node, ast.ImportFrom):
+        module = importlib.util.resolve_name("." * node.level + (node.module or ""), home)
+        return [f"{module}.{alias.name}" for alias in node.names]
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    return [ast.unparse(node)] if isinstance(node, ast.Attribute) else []
+
+
+@pytest.mark.parametrize("solver", ["riccati", "spectrum", "stepping"])
+def test_the_solvers_know_no_kind_of_model(solver):
+    names = {name for pair in nodes_of(f"rodlqg.fem.{solver}") for name in dotted_names(*pair)}
+    forbidden = re.compile(r"^rodlqg\.fem\.(domains|line|rod)\b|\b(dolfinx|basix|ufl)\b")
+    assert names and not set(filter(forbidden.search, names))
+
+
+def test_private_dolfinx_names_stay_in_the_line():
+    private = re.compile(r"\bdolfinx(\.\w+)*\.(cpp\b|_[a-z])|\._cpp_")
+    homes = {
+        home
+        for package in MAY_IMPORT
+        for home, node in nodes_of(f"rodlqg.{package}")
+        if any(map(private.search, dotted_names(home, node)))
+    }
+    assert homes == {"rodlqg.fem.line"}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
