@@ -22,7 +22,7 @@ def read(name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/guide.md", "docs/grading.md", "docs/commands.md"]
+    "page", ["README.md", "docs/guide.md", "docs/grading.md", "docs/commands.md", "docs/models.md"]
 )
 def test_examples_run(page):
     runs = []
