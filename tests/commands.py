@@ -39,6 +39,12 @@ def python(*arguments, ranks=None, **variables):
     )
 
 
+def script(path, ranks):
+    """A file that imports the modules beside this one. An error on one rank ends every rank."""
+    folders = filter(None, [str(Path(__file__).parent), ENVIRONMENT.get("PYTHONPATH")])
+    return python("-m", "mpi4py", path, ranks=ranks, PYTHONPATH=os.pathsep.join(folders))
+
+
 def rodlqg(*arguments, ranks=None, before="", **variables):
     """`before` is Python that runs first in each process, to set up a fault."""
     program = f"import sys\n{before}\nfrom rodlqg.cli import main\nsys.exit(main())"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
-from commands import python
+from commands import script
 from models import dense_answer, grid, random_model
 from rods import each_relative, relative
 
@@ -141,7 +141,7 @@ def test_a_neutral_mode_without_weight_is_refused(block, shown, side):
 
 
 def test_two_ranks_give_scipys_gains():
-    run = python("-m", "mpi4py", __file__, ranks=2)
+    run = script(__file__, ranks=2)
     assert run.returncode == 0, run.stderr
 
 

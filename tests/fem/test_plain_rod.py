@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from commands import python, rodlqg
+from commands import python, rodlqg, script
 from rods import complex_list, each_relative, named, random_case, relative
 
 from rodlqg import analytic, compare, fem
@@ -95,7 +95,7 @@ def test_the_paths_agree_over_ranks(ranks, names):
         f"from test_plain_rod import compare_paths\nfor name in {names}: compare_paths(name)"
     )
     Path("agree.py").write_text(program)
-    run = python("-m", "mpi4py", "agree.py", ranks=ranks)
+    run = script("agree.py", ranks=ranks)
     assert run.returncode == 0, run.stderr
 
 

@@ -58,7 +58,7 @@ def test_symmetric_matrices_are_exactly_so(state):
 
 
 def test_the_guide_loads_into_a_struct_since_format_is_a_command():
-    guide = (Path(__file__).parent.parent / "docs/guide.md").read_text(encoding="utf-8")
+    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```matlab\n(.*?)```", guide, re.DOTALL)
     compare.write_matrices("rod.mat", fem.export(fem.Discretisation("example3", 2, 16)))
     assert code.startswith("rod = load('rod.mat');")

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import dense_lqg
 import numpy as np
 import pytest
-from commands import python
+from commands import script
 from rods import each_relative, relative
 
 from rodlqg import fem
@@ -238,7 +238,7 @@ def test_bad_input_is_refused_with_its_cause():
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_on_several_ranks(ranks):
-    run = python("-m", "mpi4py", __file__, ranks=ranks)
+    run = script(__file__, ranks=ranks)
     assert run.returncode == 0, run.stderr
 
 

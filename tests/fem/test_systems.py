@@ -4,7 +4,7 @@ import dense_lqg
 import numpy as np
 import pytest
 import scipy.sparse
-from commands import python
+from commands import script
 from rods import each_relative, relative
 
 from rodlqg import fem
@@ -305,7 +305,7 @@ def test_other_refusals():
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_on_several_ranks(ranks):
-    run = python("-m", "mpi4py", __file__, ranks=ranks)
+    run = script(__file__, ranks=ranks)
     assert run.returncode == 0, run.stderr
 
 
