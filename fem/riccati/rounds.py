@@ -20,6 +20,7 @@ _LONGEST_STEP, _SHORTEST_STEP = 1e-4, 0.1
 _ROUNDING, _NOISE = 1e-12, 1e-7
 _WIDENING = 10  # a round that checks the last one also looks this much further up the spectrum
 # A sweep corrects a projection that has a few digits already, so it may be this much rougher.
+# If the correction turns out too large for that, the sweep is made again with no slack.
 _SWEEP_SLACK = 100
 
 
@@ -55,8 +56,11 @@ def probed_rounds(equation: Equation, space: KrylovSpace, aim: float) -> Round:
             target = min(aim / 3, space.expected_error * _SHORTEST_STEP)
     if not space.holds_the_gain:
         step, bound = _sweep(equation, space, small, target * _SWEEP_SLACK)
+        share = _relative(equation, step, gain + step)
+        if bound * share > max(aim, residual) and share * _SWEEP_SLACK > 1:
+            step, bound = _sweep(equation, space, small, target)
         gain += step
-        residual = max(residual, bound * _relative(equation, step, gain))
+        residual = max(residual, bound * share)
     return Round(small, gain, residual)
 
 

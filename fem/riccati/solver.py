@@ -20,7 +20,8 @@ from .projected import Projected
 from .rounds import SLACK, compared_rounds, probed_rounds
 
 TOLERANCE = 1e-10
-_LEAST_AIM = 1e-15
+_LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds may agree exactly
+_SHIFT_SHARE = 0.3  # of the slowest closed-loop rate: near its size, and yet the modes stay apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,11 @@ class Solution:
         if count not in self._spectra:
             system = self.equation.system
             real = system.symmetric and self.equation.weight.is_uniform
-            hints = np.append(system.oscillating, -self._small.closed_rates)
-            self._spectra[count] = slowest(self.loop, count, real=real, hints=hints)
+            rates = self._small.closed_rates
+            hints = np.append(system.oscillating, -rates)
+            shift = _SHIFT_SHARE * float(rates.real.min()) if len(rates) else 0.0
+            modes = slowest(self.loop, count, real=real, hints=hints, least_shift=shift)
+            self._spectra[count] = modes
         return self._spectra[count]
 
     def check_stable(self) -> None:
@@ -82,10 +86,11 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
     can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
     last = (probed_rounds if can_probe else compared_rounds)(equation, space, aim)
-    if not last.residual <= tolerance:
+    residual = max(last.residual, _LEAST_AIM)
+    if not residual <= tolerance:
         raise ConvergenceError(
             f"the {equation.name}'s Riccati solver did not converge: its residual stopped at "
-            f"{last.residual:.1e}, above the tolerance {tolerance:g}; rounding in a badly "
+            f"{residual:.1e}, above the tolerance {tolerance:g}; rounding in a badly "
             "conditioned model can cause that, and then a looser tolerance will do"
         )
-    return Solution(equation, equation.whitener.T @ last.gain, last.residual, last.small, aim)
+    return Solution(equation, equation.whitener.T @ last.gain, residual, last.small, aim)

@@ -57,15 +57,17 @@ def slowest(
     real: bool = False,
     mirror: float | None = None,
     hints: np.ndarray | tuple[()] = (),
+    least_shift: float = 0.0,
 ) -> LoopModes:
     """The `count` modes furthest to the right. Unless they are known to be `real`, the search
     widens to take in complex pairs that are slow and yet far from the shift. `hints` are estimates
-    of eigenvalues that may lie further out still.
+    of eigenvalues that may lie further out still. `least_shift` is for a loop that is much faster
+    than its system, whose feedback would cancel digits at the system's own shift.
 
     A Hamiltonian's eigenvalues come as ±λ: give its shift as `mirror` to keep the stable half.
     """
     count = whole(count, "count", most=limits.EIGENVALUES)
-    shift = loop.system.scales.safe_shift if mirror is None else mirror
+    shift = max(loop.system.scales.safe_shift, least_shift) if mirror is None else mirror
     wanted = count if real and mirror is None else 2 * count + 4
     if not loop.system.symmetric and loop.unknowns <= FEW_UNKNOWNS:
         wanted = loop.unknowns
