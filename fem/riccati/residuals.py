@@ -1,5 +1,7 @@
 """The residual of a projection, from a few solves at rates where its error should peak."""
 
+from itertools import batched
+
 import numpy as np
 
 from ..system import Scales
@@ -9,6 +11,7 @@ from .projected import Projected
 
 _PROBE_RATIO = 30  # a probe sees the modes within about the root of this factor of its rate
 _PAST_THE_SHIFTS = 3
+_LIFTED_AT_ONCE = 9  # functions: each lift reads the whole basis, but more would add to the peak
 # What a sweep leaves beyond its last shift, over the probe there, on the seeded random rods.
 _BEYOND_THE_SWEEP = 20
 
@@ -23,7 +26,9 @@ def probed_residuals(
     else:
         rates = _across_the_spectrum(space, system.scales)
     if equation.bandwidth and not space.on_weight:
-        errors = _of_the_responses(equation, space, small, rates)
+        errors: dict[float, float] = {}
+        for batch in batched(rates, max(1, _LIFTED_AT_ONCE // len(equation.sources))):
+            errors |= _of_the_responses(equation, space, small, batch)
         residuals = {s: space.share(s) * error for s, error in errors.items()}
         if not space.holds_the_gain:
             residuals[rates[0]] *= max(1, _BEYOND_THE_SWEEP * space.shifts.reduction_near(rates[0]))
@@ -51,17 +56,18 @@ def _around_the_shifts(space: KrylovSpace, safe_shift: float) -> list[float]:
 
 
 def _of_the_responses(
-    equation: Equation, space: KrylovSpace, small: Projected, rates: list[float]
+    equation: Equation, space: KrylovSpace, small: Projected, rates: tuple[float, ...]
 ) -> dict[float, float]:
     """By rate s: the relative error of the projected (sE − A)⁻¹ B."""
     system, identity = equation.system, np.eye(len(small.inputs))
     columns = [np.linalg.solve(s * identity + small.modes.decay, small.inputs) for s in rates]
-    lifted = space.lift(small, np.hstack(columns))  # at once, since it reads the whole basis
+    lifted = space.lift(small, np.hstack(columns))
     errors = {}
     for s, projected in zip(rates, np.split(lifted, len(rates)), strict=True):
         responses = system.solve(s, equation.whitened_sources)
-        projected -= responses
-        errors[s] = system.largest(projected) / (system.largest(responses) or 1)
+        size = system.largest(responses) or 1
+        responses -= projected
+        errors[s] = system.largest(responses) / size
     return errors
 
 
