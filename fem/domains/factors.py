@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...model import ConvergenceError
-from ..runtime import LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
+from ..runtime import BACKWARD_ERROR, LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
 
 _FACTORISATIONS = ("cholesky", "lu")
 _ITERATION_TOLERANCE = 1e-14
-_BACKWARD_ERROR = 1e-11  # the most that a user's solver may leave; a factorisation leaves 1e-16
 _MUMPS_SPARE_MEMORY = 100  # per cent, for pivoting at a shift among growing modes
 
 
@@ -106,7 +105,7 @@ class ShiftedSolver:
         size = self._matrix.norm(PETSc.NormType.INFINITY)
         local = np.abs([residuals, functions]).max(axis=2, initial=0)
         worst, largest = np.max(self._matrix.comm.tompi4py().allgather(local), axis=0)
-        return bool((worst <= _BACKWARD_ERROR * size * largest).all())
+        return bool((worst <= BACKWARD_ERROR * size * largest).all())
 
     def _failure(self) -> ConvergenceError:
         shift, self._shift = self._shift, np.nan

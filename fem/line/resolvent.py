@@ -15,13 +15,12 @@ import scipy.sparse
 from scipy.linalg.lapack import dpttrs
 
 from ...model import ConvergenceError, Rod
-from ..runtime import LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
+from ..runtime import BACKWARD_ERROR, LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
 from .segments import Segments
 from .space import Space
 
 _TERMS = 5
 _LARGE = 50_000  # unknowns on a rank, above which the series pays
-_BACKWARD_ERROR = 1e-11  # the most that a user's solver may leave; a factorisation leaves 1e-16
 
 
 class Resolvent:
@@ -143,7 +142,7 @@ class Resolvent:
         matrix = scipy.sparse.csr_array((self._entries, columns, starts), shape=(len(load),) * 2)
         residual = np.abs(matrix @ function - load).max()
         scale = (abs(matrix) @ np.abs(function)).max()
-        return bool(residual <= _BACKWARD_ERROR * scale)
+        return bool(residual <= BACKWARD_ERROR * scale)
 
 
 def _create_solver(matrix: Any) -> Any:

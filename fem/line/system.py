@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import Case
-from ..domains.rod import EnergySketch, Function, Layout, RodSystem, apply
+from ..domains.rod import Function, Layout, RodSystem, apply
 from ..runtime import MPI
 from .resolvent import Resolvent
 from .segments import Segments
@@ -87,9 +87,6 @@ class LineSystem(RodSystem):
         energy, mass = self.sum(totals)
         return energy, mass
 
-    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
-        return self._sketch.rows(self.sum(self._sketch.sample(functions)))
-
     def agree(self, functions: np.ndarray) -> None:
         self.space.agree(functions)
 
@@ -143,7 +140,3 @@ class LineSystem(RodSystem):
     def _bands(self) -> list[tuple[np.ndarray, np.ndarray]]:
         offsets = range(1, self.degree + 1)
         return [(self._diffusion.diagonal(k), self.mass.diagonal(k)) for k in offsets]
-
-    @cached_property
-    def _sketch(self) -> EnergySketch:
-        return EnergySketch(self)

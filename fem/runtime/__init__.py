@@ -3,6 +3,7 @@
 from .collective import on_every_rank, on_first_rank
 from .limits import available_memory, check_global_size
 from .options import (
+    BACKWARD_ERROR,
     EIGENSOLVER,
     LINEAR_SOLVER,
     PREFIX,
@@ -15,6 +16,7 @@ from .stack import DOLFINX_VERSION, MPI, PETSc, SLEPc, basix, dolfinx, plain_err
 from .threads import single_threaded
 
 __all__ = [
+    "BACKWARD_ERROR",
     "DOLFINX_VERSION",
     "EIGENSOLVER",
     "LINEAR_SOLVER",

@@ -9,6 +9,8 @@ EIGENSOLVER = ("eps_", "st_", "bv_", "ds_", "rg_")
 TIME_STEPPER = ("ts_", "snes_", "step_")
 _SOLVERS = (*LINEAR_SOLVER, *EIGENSOLVER, *TIME_STEPPER)
 
+BACKWARD_ERROR = 1e-11  # the most that a user's solver may leave; a factorisation leaves 1e-16
+
 
 def adopt_plain_options() -> None:
     """Let `-eps_view` count as `-rodlqg_eps_view`, in a process that runs nothing but rodlqg."""

@@ -3,11 +3,9 @@
 from .layout import Layout
 from .legendre import legendre_series
 from .plain_system import PlainRod
-from .sketch import EnergySketch
 from .system import Function, RodSystem, apply
 
 __all__ = [
-    "EnergySketch",
     "Function",
     "Layout",
     "PlainRod",

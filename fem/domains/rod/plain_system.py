@@ -12,7 +12,6 @@ from ..petsc_system import PetscSystem
 from .layout import Layout
 from .plain import WeakForm
 from .plain_numbering import Numbering
-from .sketch import EnergySketch
 from .system import Function, RodSystem
 
 # A refined solve is as good as the form's action, whose noise grows in proportion to the cells.
@@ -70,9 +69,6 @@ class PlainRod(RodSystem, PetscSystem):
         out[:] = functions
         return out
 
-    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
-        return self._sketch.rows(self.sum(self._sketch.sample(functions)))
-
     @property
     def x(self) -> np.ndarray:
         return self._numbering.x
@@ -104,10 +100,6 @@ class PlainRod(RodSystem, PetscSystem):
 
     def whole_functions(self, functions: np.ndarray) -> np.ndarray:
         return self._numbering.whole_vectors(functions)
-
-    @cached_property
-    def _sketch(self) -> EnergySketch:
-        return EnergySketch(self)
 
     @property
     def _neutral_rounding(self) -> float:

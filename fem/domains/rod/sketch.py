@@ -1,8 +1,11 @@
 """Short rows that stand for functions on a rod, however unequal its cells."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from .system import RodSystem, apply
+if TYPE_CHECKING:
+    from .system import RodSystem
 
 # The rod is sampled evenly, and around each end and point at distances that grow by a tenth.
 _EVEN_SAMPLES, _GRADING = 512, 1.1
@@ -11,7 +14,7 @@ _EVEN_SAMPLES, _GRADING = 512, 1.1
 class EnergySketch:
     """It samples functions ever closer to the ends and points, where they vary fastest."""
 
-    def __init__(self, system: RodSystem) -> None:
+    def __init__(self, system: "RodSystem") -> None:
         layout, degree, rod = system.layout, system.degree, system.case.rod
         last = layout.cells * degree
         steps = np.round(_GRADING ** np.arange(np.log(last) / np.log(_GRADING)))
@@ -20,15 +23,11 @@ class EnergySketch:
         even = np.linspace(0, last, _EVEN_SAMPLES).round()
         numbers = np.unique(np.append(near, even).clip(0, last))
         sites = np.unique(layout.nodes(numbers / degree))
-        self._sampler, gaps = system.point_loads(sites), np.diff(sites)
+        self.sampler, gaps = system.point_loads(sites), np.diff(sites)
         self._slope_weights = np.sqrt(rod.diffusivity / gaps)
         self._mean_weights = np.sqrt((system.scales.safe_shift - rod.reaction) * gaps)
 
-    def sample(self, functions: np.ndarray) -> np.ndarray:
-        """This rank's share of the functions' values at the sites."""
-        return apply(self._sampler, functions)
-
     def rows(self, values: np.ndarray) -> np.ndarray:
-        """From the whole `values`: rows whose sums of squares are close to the energies."""
+        """From the `values` at the sites: rows whose sums of squares are close to the energies."""
         means = (values[:, 1:] + values[:, :-1]) / 2
         return np.hstack([np.diff(values) * self._slope_weights, means * self._mean_weights])

@@ -12,6 +12,7 @@ from ....model import Case, Problem
 from ...spectrum import nearest, open_loop
 from ...system import Modes, Scales, System
 from .layout import Layout
+from .sketch import EnergySketch
 
 type Function = Callable[[np.ndarray], Any]
 
@@ -114,6 +115,13 @@ class RodSystem(System):
         random = np.random.default_rng(modes)
         knots, x = np.linspace(0, self.case.rod.length, 4 * modes + 7), self.x
         return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(count)])
+
+    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
+        return self._sketch.rows(self.sum(apply(self._sketch.sampler, functions)))
+
+    @cached_property
+    def _sketch(self) -> EnergySketch:
+        return EnergySketch(self)
 
     def _mean_mode(self) -> Modes:
         """Only an insulated rod's constant can then fail to decay."""
