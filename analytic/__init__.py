@@ -1,6 +1,6 @@
 """Series and closed forms: the exact solution, and in `paper` the paper's formulas as printed."""
 
 from . import paper
-from .rod import ExactRiccati, check_solvable, solve
+from .exact import ExactRiccati, check_solvable, solve
 
 __all__ = ["ExactRiccati", "check_solvable", "paper", "solve"]

@@ -1,6 +1,7 @@
 """Composite Gauss rules that resolve a profile and the boundary layers at given points."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -48,12 +49,25 @@ def resolve(profile: Profile, length: float) -> np.ndarray:
 
 
 def is_smooth(profile: Profile, length: float) -> bool:
-    """False for a profile with a kink or a root singularity, as from abs or sqrt."""
-    if profile.constant is not None:
+    """False for a profile with a kink or a root singularity, as from abs or sqrt.
+
+    A jump at the edge of a layer or a span does not count.
+    """
+    if profile.is_stepwise:
         return True
+    if len(profile.jumps):
+        spans = pairwise([0, *profile.jumps, length])
+        return all(map(_is_smooth_on, profile.pieces, spans))
     # A kink at a dyadic point would hide on a break, so a shorter stretch is tried too.
     stretches = (length, length / _SHORTER)
     return all(np.diff(resolve(profile, end)).min() > _KINK_PANEL * end for end in stretches)
+
+
+def _is_smooth_on(piece: Profile, span: tuple[float, float]) -> bool:
+    start, end = span
+    return piece.is_stepwise or is_smooth(
+        Profile(lambda x: piece(np.minimum(start + x, end)), end - start, piece.key), end - start
+    )
 
 
 def refine(

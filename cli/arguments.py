@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-_CASE = "a case file, or example1, example2 or example3"
+_CASE = "a case file, or the name of a built-in case (see: rodlqg cases)"
 _PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
 _PETSC_OPTION = re.compile(r"-([a-z]+_\w+|info|help|objects_dump)")
 FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate", "riccati")
@@ -54,7 +54,10 @@ def _parser() -> argparse.ArgumentParser:
 
     verify = command("verify", "show the finite elements converging to the series", case=False)
     verify.add_argument(
-        "cases", metavar="CASE", nargs="*", help=f"{_CASE} (default: all three, and the audit)"
+        "cases",
+        metavar="CASE",
+        nargs="*",
+        help=f"{_CASE} (default: the paper's three, and the audit)",
     )
     verify.add_argument("--degrees", metavar="P", type=int, nargs="+", help="default: 1 2 3")
     verify.add_argument(
@@ -67,6 +70,8 @@ def _parser() -> argparse.ArgumentParser:
         "--ranks-per-solve", metavar="N", type=int, help="under MPI (default: whichever is fastest)"
     )
     audit = command("audit", "give a verdict on each statement of the paper", case=False)
+    cases = command("cases", "list the built-in cases, or print one to start from", case=False)
+    cases.add_argument("name", metavar="NAME", nargs="?", help="the case to print, as TOML")
     reference = command("reference", "compute the series solution")
     solve = command("solve", "compute the finite-element solution on one mesh")
     grade = command("grade", "judge another solver's results against the series")
@@ -123,7 +128,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--cells", metavar="N", type=int, help="default: to suit the case")
     for sub in (verify, solve):
         sub.add_argument(
-            "--unaligned", action="store_true", help="equal cells, wherever the points fall"
+            "--unaligned", action="store_true", help="equal cells, wherever points and edges fall"
         )
     for sub in (reference, solve, riccati):
         sub.add_argument(

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import analytic, compare
-from ..model import Case, InputError, Solution, load_case
+from ..model import BUILT_IN, Case, InputError, Solution, case_to_dict, load_case
+from ..model.casefile import built_in_case
+from ..model.catalogue import case_text, describe
 from ..model.results import FORMAT, jsonable
 from ..model.values import number
 from .ranks import Ranks
@@ -21,7 +23,7 @@ class Outcome:
     """`data` is the JSON; `summary` prints `details`, or names the one in `summaries` that does."""
 
     data: dict[str, Any]
-    summary: str | Callable[..., None]
+    summary: str | Callable[..., Any]
     details: tuple[Any, ...]
     passed: bool = True
 
@@ -30,6 +32,15 @@ class Outcome:
 
         summary = self.summary if callable(self.summary) else getattr(summaries, self.summary)
         summary(*self.details)
+
+
+def cases(options: Namespace, _: Ranks) -> Outcome:
+    if options.name:
+        text = case_text(options.name)
+        record = _built_in(options.name.lower()) | {"toml": text}
+        return Outcome({"format": FORMAT} | record, sys.stdout.write, (text,))
+    records = [_built_in(name) for name in BUILT_IN]
+    return Outcome({"format": FORMAT, "cases": records}, "cases", (records,))
 
 
 def reference(options: Namespace, _: Ranks) -> Outcome:
@@ -143,6 +154,16 @@ def _repeat(options: Namespace, ranks: Ranks) -> Outcome:
         return _reported(
             "repetition", result, folder, ranks, result.agrees and result.verification.passed
         )
+
+
+def _built_in(name: str) -> dict[str, Any]:
+    case = built_in_case(name)
+    return {
+        "name": name,
+        "title": case.title,
+        **describe(name)._asdict(),
+        "case": case_to_dict(case),
+    }
 
 
 def _solvable(source: str) -> Case:

@@ -85,7 +85,16 @@ def solution(case: Case, result: Solution) -> None:
         measures = ", ".join(
             f"{key.replace('_', ' ')} {value:.0e}" for key, value in part.accuracy.items()
         )
-        say([f"{name}: {measures}"])
+        say([f"{name}: {measures}" + (f"; by {part.method}" if part.method else "")])
+
+
+def cases(records: list[dict[str, Any]]) -> None:
+    width = max(len(record["name"]) for record in records)
+    for record in records:
+        print(
+            f"{record['name']:{width}}  {record['tests']}\n{'':{width}}  (data: {record['source']})"
+        )
+    say(["", "Any command takes these names. To start from one: rodlqg cases wall > mine.toml"])
 
 
 def export(record: dict[str, Any]) -> None:

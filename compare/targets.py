@@ -50,7 +50,8 @@ def fingerprint(problem: Problem) -> Hashable:
     """Equal only for problems with the same targets, as the regulators of Examples 2 and 3 are."""
     weight = problem.weight if problem.weight.constant is None else problem.weight.constant
     arrays = (problem.positions, problem.strengths, problem.penalty)
-    return problem.name, problem.rod, weight, problem.coherent, *(a.tobytes() for a in arrays)
+    parts = weight, problem.coherent, problem.patches, problem.outputs
+    return problem.name, problem.rod, *parts, *(array.tobytes() for array in arrays)
 
 
 def exact_series(problem: Problem) -> ExactRiccati:

@@ -1,13 +1,16 @@
 """The case and the results: validated, frozen data that every other package shares."""
 
 from .case import Case, Cost, Disturbance
-from .casefile import EXAMPLES, case_from_dict, case_to_dict, load_case
+from .casefile import case_from_dict, case_to_dict, load_case
+from .catalogue import BUILT_IN, EXAMPLES
+from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
 from .problem import Problem
 from .results import Part, Solution
-from .rod import Actuator, Robin, Rod, Sensor
+from .rod import Layer, Robin, Rod
 
 __all__ = [
+    "BUILT_IN",
     "EXAMPLES",
     "Actuator",
     "Case",
@@ -15,8 +18,10 @@ __all__ = [
     "Cost",
     "Disturbance",
     "InputError",
+    "Layer",
     "MissingStackError",
     "NoSolutionError",
+    "Output",
     "Part",
     "Problem",
     "Robin",

@@ -9,7 +9,7 @@ from .errors import InputError
 
 type Function = Callable[[Any], Any]
 
-# As fractions of the length. They are uneven, so that no symmetry hides a difference, and they
+# As fractions of the span. They are uneven, so that no symmetry hides a difference, and they
 # outnumber DOLFINx's three coordinates, so that a result's shape tells the two apart.
 _PROBES = np.array([0.07, 0.23, 0.41, 0.52, 0.68, 0.79, 0.96])
 _SAME_VALUE = 1e-6  # relative: it leaves room for a function that integrates adaptively
@@ -18,15 +18,15 @@ _SAME_VALUE = 1e-6  # relative: it leaves room for a function that integrates ad
 class Pointwise:
     """`function` as a map from n positions to real, finite values. `key` names it in errors.
 
-    The values have the shape (n,), or (`rows`, n) if that is given.
+    The values have the shape (n,), or (`rows`, n) if that is given. It is tried on `span`.
     """
 
     def __init__(
-        self, function: Function, length: float, key: str, rows: int | None = None
+        self, function: Function, span: tuple[float, float], key: str, rows: int | None = None
     ) -> None:
         self._function, self._key = function, key
         self._shape = () if rows is None else (rows,)
-        probes = length * _PROBES
+        probes = span[0] + (span[1] - span[0]) * _PROBES
         with np.errstate(all="ignore"):
             self._call, values = self._convention(probes)
             self._check_shape(self._call(function, probes[:2]), 2)

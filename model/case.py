@@ -1,21 +1,22 @@
 """A whole case: rod, devices, cost and disturbance, validated on construction."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import limits
+from .devices import Actuator, Device, Footprint, Output, Sensor
 from .errors import InputError
 from .problem import Problem
 from .profile import Profile, ProfileLike
-from .rod import Actuator, Rod, Sensor, store
-from .values import choice, number, plain
+from .rod import Rod
+from .values import choice, number, plain, store
 
-_ROUNDING = 1e-14  # relative: what a formula or a position may be off by, in a few operations
+_ROUNDING = 1e-14  # relative: what a formula may be off by, in a few operations
 # For R scaled to a unit diagonal: asymmetry that ten typed digits explain, and an eigenvalue
 # that is told from 0.
 _ASYMMETRY, _LEAST_EIGENVALUE = 1e-10, 1e-13
@@ -23,13 +24,22 @@ _ASYMMETRY, _LEAST_EIGENVALUE = 1e-10, 1e-13
 
 @dataclass(frozen=True)
 class Cost:
-    """∫ (∫ Q z² dx + uᵀ R u) dt. `state` is Q; `control` is R: a number, a diagonal or a matrix."""
+    """∫ (∫ Q z² dx + Σ w_j (∫ s_j z dx)² + uᵀ R u) dt, with a term in the sum for each output.
+
+    `state` is Q. `control` is R: a number, a diagonal or a matrix.
+    """
 
     state: ProfileLike = 1.0
     control: Any = 1.0
+    outputs: Sequence[Output] = ()
 
     def __post_init__(self) -> None:
-        store(self, state=_profile(self.state, "state"), control=_nested(self.control, depth=2))
+        store(
+            self,
+            state=_profile(self.state, "state"),
+            control=_nested(self.control, depth=2),
+            outputs=tuple(self.outputs),
+        )
 
 
 @dataclass(frozen=True)
@@ -65,15 +75,13 @@ class Case:
             raise InputError(f"title: expected text in quotes, got {self.title!r}")
         if not self.actuators and not self.sensors:
             raise InputError("a case needs at least one actuator or one sensor")
-        self._check_points("actuators", self.actuators)
-        self._check_points("sensors", self.sensors)
-        state = self.state_weight
-        if state.least < -_ROUNDING * state.peak:
-            raise InputError(
-                f"cost.state: must not be negative, but is {state.least:g} "
-                f"at x = {state.least_at:g}"
-            )
-        _ = self.disturbance_strength  # checked even where no sensor needs it
+        for state in self.state_weight.pieces:
+            if state.least < -_ROUNDING * state.peak:
+                raise InputError(
+                    f"{state.key}: must not be negative, but is {state.least:g} "
+                    f"at x = {state.least_at:g}"
+                )
+        _ = self.disturbance_strength, self.outputs  # checked even where no problem needs them
         for problem in self.problems:
             if (ratio := problem.bandwidth / self.rod.rate) > limits.BANDWIDTH:
                 key = "cost.control" if problem.name == "regulator" else "sensors.noise"
@@ -84,7 +92,15 @@ class Case:
 
     @cached_property
     def state_weight(self) -> Profile:
-        return Profile(self.cost.state, self.rod.length, "cost.state")
+        return self.rod.layered("state", self.cost.state, "cost.state")
+
+    @cached_property
+    def outputs(self) -> tuple[tuple[Footprint, float], ...]:
+        """The s and the weight of each of the cost's outputs that has a weight."""
+        pairs = zip(
+            self._footprints("cost.outputs", self.cost.outputs), self.cost.outputs, strict=True
+        )
+        return tuple((footprint, output.weight) for footprint, output in pairs if output.weight)
 
     @cached_property
     def disturbance_strength(self) -> Profile:
@@ -95,7 +111,8 @@ class Case:
         if not self.actuators:
             raise InputError("the case has no actuator, so it has no regulator")
         penalty = _penalty(self.cost.control, len(self.actuators))
-        return self._problem("regulator", self.actuators, penalty, self.state_weight, False)
+        problem = self._problem("regulator", "actuators", penalty, self.state_weight, False)
+        return replace(problem, outputs=self.outputs)
 
     @cached_property
     def filter(self) -> Problem:
@@ -107,7 +124,7 @@ class Case:
             squared = partial(_squared, b) if b.constant is None else b.constant**2
             weight = Profile(squared, self.rod.length, b.key)
         penalty = np.diag([sensor.noise**2 for sensor in self.sensors])
-        return self._problem("filter", self.sensors, penalty, weight, coherent)
+        return self._problem("filter", "sensors", penalty, weight, coherent)
 
     @property
     def problems(self) -> list[Problem]:
@@ -117,34 +134,35 @@ class Case:
 
     @property
     def points(self) -> np.ndarray:
-        """The distinct positions of actuators and sensors, in order along the rod."""
-        return np.unique(np.concatenate([problem.positions for problem in self.problems]))
+        """The distinct positions of point devices and point outputs, in order along the rod."""
+        return np.unique(np.concatenate([problem.points for problem in self.problems]))
+
+    @property
+    def breaks(self) -> np.ndarray:
+        """The `points`, and the edges of spans and layers. An aligned mesh has a node at each."""
+        return np.unique(np.concatenate([problem.breaks for problem in self.problems]))
+
+    def gain_positions(self, at: ArrayLike | None) -> np.ndarray:
+        """Where to give the gains. Only the regulator's can be infinite."""
+        return self.problems[0].gain_positions(at, "at")
 
     def _problem(
-        self,
-        name: str,
-        devices: Sequence[Actuator | Sensor],
-        penalty: np.ndarray,
-        weight: Profile,
-        coherent: bool,
+        self, name: str, kind: str, penalty: np.ndarray, weight: Profile, coherent: bool
     ) -> Problem:
-        positions = self.rod.positions([device.position for device in devices])
+        devices = getattr(self, kind)
+        footprints = self._footprints(kind, devices)
+        positions = np.array([footprint.centre for footprint in footprints])
         strengths = np.array([device.gain for device in devices])
         for array in (positions, strengths, penalty):
             array.flags.writeable = False
-        return Problem(name, self.rod, positions, strengths, penalty, weight, coherent)
+        patches = tuple(None if footprint.is_point else footprint for footprint in footprints)
+        return Problem(name, self.rod, positions, strengths, penalty, weight, coherent, patches)
 
-    def _check_points(self, kind: str, devices: Sequence[Actuator | Sensor]) -> None:
+    def _footprints(self, kind: str, devices: Sequence[Device]) -> list[Footprint]:
         if len(devices) > limits.POINTS:
             raise InputError(f"{kind}: there are {len(devices)}; the limit is {limits.POINTS}")
-        for index, device in enumerate(devices, start=1):
-            key = f"{kind}[{index}].position"
-            (position,) = self.rod.positions(device.position, key)
-            for end, h in zip((0, self.rod.length), self.rod.losses, strict=True):
-                if h == math.inf and abs(position - end) <= _ROUNDING * self.rod.length:
-                    raise InputError(
-                        f"{key}: {position:g} is on a Dirichlet end, where z is held at 0"
-                    )
+        numbered = enumerate(devices, start=1)
+        return [Footprint.of(device, self.rod, f"{kind}[{index}]") for index, device in numbered]
 
 
 def _squared(profile: Profile, x: np.ndarray) -> np.ndarray:

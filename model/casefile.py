@@ -1,37 +1,41 @@
 """Cases to and from TOML files and plain dictionaries."""
 
+import inspect
 import re
 import tomllib
-from dataclasses import asdict, fields
-from importlib import resources
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 from .case import Case, Cost, Disturbance
+from .catalogue import BUILT_IN, EXAMPLES, case_text
+from .devices import Actuator, Output, Sensor
 from .errors import InputError
-from .rod import Actuator, Robin, Rod, Sensor
+from .rod import Layer, Robin, Rod
 from .text import read_text
 from .values import naming, suggestion
 
-EXAMPLES = ("example1", "example2", "example3")
-
 type CaseLike = Case | str | Path
 
-_SECTIONS = ("title", "rod", "actuators", "sensors", "cost", "disturbance")
+_SECTIONS = ("title", "rod", "layers", "actuators", "sensors", "cost", "disturbance")
 _UNKNOWN = "\ufffd"  # stands for bytes of an unknown code page
+# These keys are stored only where a case uses them, so that older releases can read the others.
+_STORED_IF_USED = {"capacity": 1.0, "velocity": 0.0, "layers": (), "outputs": ()}
 
 
 def load_case(source: CaseLike) -> Case:
-    """The case in a TOML file, or the paper's "example1", "example2" or "example3"."""
+    """The case in a TOML file, or the one of `BUILT_IN` that has this name.
+
+    A file wins over a built-in case, but for the paper's `EXAMPLES`.
+    """
     if isinstance(source, Case):
         return source
     with naming(str(source)):
-        if isinstance(source, str) and (name := source.lower()) in EXAMPLES:
-            text = (resources.files(__package__) / "examples" / f"{name}.toml").read_text("utf-8")
-            return case_from_dict(_parse(text), name)
-        path = Path(source)
+        path, name = Path(source), source.lower() if isinstance(source, str) else ""
+        if name in EXAMPLES or (name in BUILT_IN and not path.is_file()):
+            return built_in_case(name)
         if re.fullmatch(r"\w{1,40}", str(source)) and not path.exists():
-            raise InputError(f"no such file or example{suggestion(str(source), EXAMPLES)}")
+            raise InputError(f"no such file or example{suggestion(str(source), BUILT_IN)}")
         try:
             return case_from_dict(_parse(read_text(path, lossy=True)), path.stem)
         except InputError as error:
@@ -41,46 +45,62 @@ def load_case(source: CaseLike) -> Case:
             raise
 
 
+def built_in_case(name: str) -> Case:
+    return case_from_dict(_parse(case_text(name)), name)
+
+
 def case_from_dict(data: dict[str, Any], name: str = "case") -> Case:
     """The case that `data` describes, with the keys of a case file."""
     top = _table(data, "", _SECTIONS)
-    rod = _table(top.get("rod", {}), "rod", _keys(Rod))
-    for side in ("left", "right"):
-        if isinstance(rod.get(side), dict):
-            end = _table(rod[side], f"rod.{side}", ("robin",))
-            rod[side] = _build(Robin, {"h": end.get("robin")}, f"rod.{side}")
+    rod = _rod(top.get("rod", {}), _entries(Layer, top.get("layers", []), "layers"))
+    cost = _table(top.get("cost", {}), "cost", _keys(Cost))
+    cost["outputs"] = _entries(Output, cost.get("outputs", []), "cost.outputs")
     return Case(
         name=name,
         title=top.get("title", ""),
-        rod=_build(Rod, rod, "rod"),
-        actuators=_devices(Actuator, top.get("actuators", []), "actuators"),
-        sensors=_devices(Sensor, top.get("sensors", []), "sensors"),
-        cost=_build(Cost, top.get("cost", {}), "cost"),
+        rod=rod,
+        actuators=_entries(Actuator, top.get("actuators", []), "actuators"),
+        sensors=_entries(Sensor, top.get("sensors", []), "sensors"),
+        cost=_build(Cost, cost, "cost"),
         disturbance=_build(Disturbance, top.get("disturbance", {}), "disturbance"),
     )
 
 
 def case_to_dict(case: Case) -> dict[str, Any]:
-    """Every key of `case`, defaults included. A callable cannot be stored and becomes None."""
+    """`case` with the keys of a case file, defaults included. A callable becomes None.
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, Robin):
-            return {"robin": value.h}
-        if isinstance(value, tuple):
-            return [plain(item) for item in value]
-        return None if callable(value) else value
+    Capacity, velocity, layers, spans, shapes and outputs appear only where the case has them.
+    """
+    data = _stored(case)
+    del data["name"]
+    if "layers" in data["rod"]:
+        data["layers"] = data["rod"].pop("layers")
+    return {key: data[key] for key in _SECTIONS if key in data}
 
-    def section(part: Any) -> dict[str, Any]:
-        return {key: plain(getattr(part, key)) for key in _keys(type(part))}
 
-    return {
-        "title": case.title,
-        "rod": section(case.rod),
-        "actuators": [asdict(actuator) for actuator in case.actuators],
-        "sensors": [asdict(sensor) for sensor in case.sensors],
-        "cost": section(case.cost),
-        "disturbance": section(case.disturbance),
-    }
+def _stored(value: Any) -> Any:
+    if isinstance(value, Robin):
+        return {"robin": value.h}
+    if isinstance(value, tuple):
+        return [_stored(item) for item in value]
+    if is_dataclass(value) and not callable(value):
+        defaults = {} if isinstance(value, Layer) else _STORED_IF_USED
+        items = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {key: _stored(item) for key, item in items.items() if item != defaults.get(key)}
+    return None if callable(value) else value
+
+
+def _rod(data: Any, layers: list[Layer]) -> Rod:
+    rod = _table(data, "rod", tuple(key for key in _keys(Rod) if key != "layers"))
+    for side in ("left", "right"):
+        if isinstance(rod.get(side), dict):
+            end = _table(rod[side], f"rod.{side}", ("robin",))
+            rod[side] = _build(Robin, {"h": end.get("robin")}, f"rod.{side}")
+    try:
+        return Rod(**rod, layers=layers)
+    except InputError as error:
+        # In a file, the layers are a section of their own.
+        raise InputError(f"{'' if str(error).startswith('layers') else 'rod.'}{error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -118,7 +138,7 @@ def _toml(text: str) -> dict[str, Any]:
 
 
 def _keys(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind))
+    return tuple(inspect.signature(kind).parameters)
 
 
 def _table(data: Any, where: str, known: tuple[str, ...]) -> dict[str, Any]:
@@ -132,20 +152,24 @@ def _table(data: Any, where: str, known: tuple[str, ...]) -> dict[str, Any]:
             raise InputError(f"unknown key {given!r}{place}{suggestion(key, known)}")
         if key in table:
             raise InputError(f"the key {key!r}{place} is given twice, in different letter cases")
+        if value is None and key != "robin":
+            raise InputError(f"the key {key!r}{place} has no value; a callable cannot be stored")
         table[key] = value
     return table
 
 
 def _build[T](kind: type[T], data: Any, where: str) -> T:
     table = _table(data, where, _keys(kind))
-    if "position" in _keys(kind) and "position" not in table:
-        raise InputError(f"{where}: the key 'position' is missing")
+    if kind is Layer and "span" not in table:
+        raise InputError(f"{where}: the key 'span' is missing")
+    if "position" in _keys(kind) and not table.keys() & {"position", "span", "shape"}:
+        raise InputError(f"{where}: the key 'position' is missing, or else 'span' or 'shape'")
     try:
         return kind(**table)
     except InputError as error:
         raise InputError(f"{where}.{error}") from None
 
 
-def _devices[T](kind: type[T], data: Any, where: str) -> list[T]:
+def _entries[T](kind: type[T], data: Any, where: str) -> list[T]:
     entries = data if isinstance(data, list) else [data]
     return [_build(kind, entry, f"{where}[{index}]") for index, entry in enumerate(entries, 1)]

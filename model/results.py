@@ -18,12 +18,14 @@ type Gain = Callable[[np.ndarray], np.ndarray]
 class Part:
     """The regulator or the filter: `gain[k, j]` is K_k, or L_k, at x[j].
 
-    `accuracy` holds the method's own error measures: uncertainties, or a residual.
+    `accuracy` holds the method's own error measures: uncertainties, or a residual. The exact
+    solution names its `method`.
     """
 
     eigenvalues: np.ndarray
     gain: np.ndarray
     accuracy: dict[str, float] = field(default_factory=dict)
+    method: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ class Solution:
         data: dict[str, Any] = {"format": FORMAT, "x": self.x}
         for name, part in self.parts.items():
             data[name] = {"eigenvalues": part.eigenvalues, "gain": part.gain, **part.accuracy}
+            if part.method:
+                data[name]["method"] = part.method
         if self.lqg is not None:
             data["lqg"] = {"eigenvalues": self.lqg}
         if self.mesh:

@@ -25,6 +25,12 @@ def naming(key: str) -> Iterator[None]:
         raise type(error)(f"{key}: {error}") from None
 
 
+def store(instance: object, **checked: Any) -> None:
+    """Replace the fields of a frozen dataclass by their checked forms."""
+    for name, value in checked.items():
+        object.__setattr__(instance, name, value)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a sentence that refuses `word`."""
     known = list(known)
@@ -75,6 +81,16 @@ def positive(value: Any, key: str) -> float:
     if result <= 0:
         raise InputError(f"{key}: must be positive, got {result:g}")
     return result
+
+
+def interval(value: Any, key: str) -> tuple[float, float]:
+    ends = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"{key}: expected its two ends, as in [0.2, 0.3], got {value!r}")
+    start, end = (number(each, key) for each in ends)
+    if start >= end:
+        raise InputError(f"{key}: [{start:g}, {end:g}] is empty: its start must be below its end")
+    return start, end
 
 
 def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:

@@ -1,16 +1,20 @@
-"""`verify` on seeded random rods in real units: python tests/random_rods.py FIRST LAST."""
+"""`verify` on seeded random rods in real units: python tests/random_rods.py FIRST LAST [general].
+
+The general ones have layers, flow, patches and outputs.
+"""
 
 import sys
 
-from rods import random_case
+from rods import random_case, random_general_case
 
 from rodlqg import compare
 
 if __name__ == "__main__":
-    first, last = map(int, sys.argv[1:])
+    first, last = map(int, sys.argv[1:3])
+    draw = random_general_case if sys.argv[3:] == ["general"] else random_case
     failed = []
     for seed in range(first, last + 1):
-        result = compare.verify(random_case(seed))
+        result = compare.verify(draw(seed))
         print(seed, f"no bias above {result.bias_bound:.0e}" if result.passed else "FAILED")
         for study in result.unpassed:
             errors = study.relative_errors

@@ -5,14 +5,26 @@ from pathlib import Path
 
 import numpy as np
 
-from rodlqg.model import EXAMPLES, Actuator, Case, Cost, Disturbance, Robin, Rod, Sensor, load_case
+from rodlqg.model import (
+    EXAMPLES,
+    Actuator,
+    Case,
+    Cost,
+    Disturbance,
+    Layer,
+    Output,
+    Robin,
+    Rod,
+    Sensor,
+    load_case,
+)
 
 DATA = Path(__file__).parent / "data"
 NAMES = (*EXAMPLES, "copper", "hotspot", "unstable")
 
 
 def source(name):
-    return name if name in EXAMPLES else str(DATA / f"{name}.toml")
+    return name
 
 
 def named(name):
@@ -82,4 +94,78 @@ def random_case(seed, cheapest=4):
         cost=Cost(profile(10 ** random.uniform(-3, cheapest)), penalty),
         disturbance=Disturbance(kind, profile(strength)),
         name=f"random{seed}",
+    )
+
+
+def random_general_case(seed):
+    """A rod in arbitrary units with layers, flow, patches and outputs. Its modes that grow are few."""
+    random = np.random.default_rng([seed, 1])
+    length, conductivity, capacity = 10 ** random.uniform([-2, -3, -1], [2, 3, 6])
+    rate, y = conductivity / (capacity * length**2), f"(x/{float(length)!r})"
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    def profile(size):
+        centre = f"{random.uniform(0.1, 0.9):.3f}"
+        shapes = (f"1+{y}", f"0.3+exp(-20*({y}-{centre})^2)", f"1+0.5*sin(5*{y})")
+        return pick(size, size, f"{float(size)!r}*({pick(*shapes)})")
+
+    def material(spread):
+        kappa = conductivity * 10 ** random.uniform(-spread, spread)
+        rho = capacity * 10 ** random.uniform(-spread / 2, spread / 2)
+        return {
+            "capacity": profile(rho),
+            "conductivity": profile(kappa),
+            "reaction": pick(0, profile(rate * capacity * random.uniform(-20, 10))),
+        }
+
+    def end():
+        biot = pick(
+            10 ** random.uniform(-1, 2), 10 ** random.uniform(-1, 2), -random.uniform(0, 0.5)
+        )
+        return pick("neumann", "dirichlet", Robin(biot * conductivity / length))
+
+    state = 10 ** random.uniform(-1, 3)
+    edges = length * np.sort(random.uniform(0.02, 0.98, 2 * random.integers(1, 4)))
+    layers = [
+        Layer(span, **material(1), state=pick(None, None, 0, 3 * state))
+        for span in edges.reshape(-1, 2)[: pick(0, 3, 3, 3)]
+    ]
+    peclet = pick(0, 1, 1) * random.uniform(-5, 5)
+    velocity = profile(peclet * conductivity / length)
+    rod = Rod(length, **material(0), velocity=velocity, layers=layers, left=end(), right=end())
+
+    def placement():
+        free = [x for x, h in zip((0, length), rod.losses, strict=True) if h < np.inf]
+        start = random.uniform(0.03, 0.8)
+        point = length * random.uniform(0.03, 0.97)
+        return pick(
+            {"position": pick(point, point, edges[0], *free)},
+            {"span": length * np.array([start, start + 10 ** random.uniform(-2.5, -0.7)])},
+            {"span": pick(edges[:2], (0, length * start))},
+            {"shape": f"exp(-30*({y}-{start:.3f})^2)/{float(length)!r}"},
+        )
+
+    def some(kind, least, **sizes):
+        return [
+            kind(**placement(), **{name: size() for name, size in sizes.items()})
+            for _ in range(random.integers(least, 3))
+        ]
+
+    heat = capacity * length * rate
+    heaters = some(Actuator, 1, gain=lambda: random.uniform(0.3, 2) * pick(1, -1) * heat)
+    sensors = some(Sensor, 1, noise=lambda: 10 ** random.uniform(-1, 0.5))
+    outputs = some(Output, 0, weight=lambda: state * length * random.uniform(0.1, 2))
+    mixing = random.normal(size=(len(heaters),) * 2)
+    penalty = (mixing @ mixing.T + np.eye(len(heaters))) * length
+    kind = pick("coherent", "white")
+    strength = capacity * rate * (length**0.5 if kind == "white" else 1)
+    return Case(
+        rod=rod,
+        actuators=heaters,
+        sensors=sensors,
+        cost=Cost(pick(profile(state), 0 if outputs else state), penalty, outputs),
+        disturbance=Disturbance(kind, profile(strength * 10 ** random.uniform(-1, 1))),
+        name=f"general{seed}",
     )

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import InputError, Problem, Rod, limits
+from ...model import InputError, Problem, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import whole
 from .. import harmonics
@@ -23,9 +23,10 @@ _FEW_ROWS = 8  # up to here, as for a gain, summing each row beats a table of al
 
 
 def applies(problem: Problem) -> bool:
-    """Whether the paper's formulas cover `problem`: its rod, and a constant weight."""
+    """Whether the paper's formulas cover `problem`: its rod, its points and a constant weight."""
     rod = problem.rod
-    on_unit_rod = (rod.length, rod.diffusivity, rod.reaction, rod.losses) == (1, 1, 0, Rod().losses)
+    numbers = (rod.length, *(profile.constant for profile in rod.material.profiles), *rod.losses)
+    on_unit_rod = problem.is_classical and numbers == (1, 1, 1, 0, 0, 0, 0)
     return on_unit_rod and bool(problem.weight.constant) and problem.coherent == (problem.sign > 0)
 
 

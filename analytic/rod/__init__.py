@@ -1,8 +1,9 @@
-"""The rod's exact solution, as a series in its own modes."""
+"""The exact solution on a homogeneous rod with point devices, as a series in its own modes."""
 
-from .exact import ExactRiccati, solve
 from .lumped import FULL_ACCURACY, Lumped
 from .modes import Modes
+from .scaling import with_unit_capacity
+from .series import Series
 from .solvable import check_solvable
 
-__all__ = ["FULL_ACCURACY", "ExactRiccati", "Lumped", "Modes", "check_solvable", "solve"]
+__all__ = ["FULL_ACCURACY", "Lumped", "Modes", "Series", "check_solvable", "with_unit_capacity"]

@@ -7,10 +7,14 @@ from scipy.linalg.blas import dtrmm
 
 from ...model import Problem
 from ...model.profile import Profile
+from ...model.values import whole
 from .. import quadrature
+from .conditioning import amplification
+from .counting import certified_eigenvalues
 from .green import green
 from .lumped import Lumped
 from .modes import Modes
+from .solvable import modes_below
 
 # At level 0, and the factor for each further level: the lumped model's exact modes and accuracy.
 _SLOW_GROWTH = 1.5
@@ -30,14 +34,18 @@ _BLOCK_ENTRIES = 2**14  # values of Green's functions computed at once: few enou
 
 
 class Series:
-    """P in the rod's modes. Each higher `level` keeps more of every sum.
+    """P in the rod's modes. It resolves `count` eigenvalues. A higher `level` keeps more terms.
 
     The coefficients p_n of P B obey p_nᵀ F(a_n) = f_nᵀ. F(s) is the return difference, which the
     lumped model gives, and f_n = ⟨φ_n, W (a_n − A)⁻¹ B⟩.
     """
 
-    def __init__(self, problem: Problem, slow: int, level: int) -> None:
-        self.problem = problem
+    method = "modal series"
+
+    def __init__(self, problem: Problem, count: int, level: int) -> None:
+        self.problem, rod = problem, problem.rod
+        self._eigenvalues = np.empty(0, dtype=complex)
+        slow = max(2 * count, 2 * modes_below(rod, rod.growth_bound + abs(rod.reaction)))
         self.slow = slow = int(slow * _SLOW_GROWTH**level)
         self.lumped = Lumped(problem, slow, accuracy=_ACCURACY / _ACCURACY_GAIN**level)
         self._lumped_kernel = self.lumped.riccati()
@@ -57,12 +65,19 @@ class Series:
         leading = np.einsum("nk,nkl->nl", inputs, np.tensordot(cauchy, self._residues, 1))
         self._remainder = _trim(self._coefficients - leading, np.abs(self._coefficients).max())
 
-    @property
-    def closed_loop(self) -> np.ndarray:
-        return self.lumped.closed_loop(self._feedback)
-
     def eigenvalues(self, count: int) -> np.ndarray:
-        return self.lumped.eigenvalues(self._feedback, count)
+        if count > len(self._eigenvalues):
+            self._eigenvalues = self.lumped.eigenvalues(self._feedback, count)
+            if self.problem.uniform:
+                self._eigenvalues = certified_eigenvalues(self.problem, self._eigenvalues)
+        return self._eigenvalues[:count]
+
+    def conditioning(self, count: int) -> np.ndarray:
+        return amplification(self.problem.rod, self.lumped.closed_loop(self._feedback), count)
+
+    def coefficients(self, count: int) -> np.ndarray:
+        count = whole(count, "count", most=len(self.matrix))
+        return self.matrix[:count, :count].copy()
 
     def gain(self, x: np.ndarray) -> np.ndarray:
         problem = self.problem

@@ -15,10 +15,10 @@ from ..convergence import Expectation, Reading, Study
 from ..measurement import (
     NORMS,
     Comparison,
+    Regularity,
     compare_gains,
     compare_kernels,
     compare_scalars,
-    expected_order,
 )
 from ..targets import Target
 from .solutions import Solutions
@@ -57,7 +57,7 @@ def _run(
                 found = result[quantity, kind]
                 least = (floor + mesh.system.rounding) * scale
                 readings.append(Reading(mesh.cells, mesh.width, found.value, found.error, least))
-            order = expected_order(kind, solutions.problem, degree, on_nodes=True, smooth=True)
+            order = Regularity(solutions.problem).order(kind, degree)
             names = solutions.case.name, quantity, "paper", degree
             yield Study(*names, readings, reference, scale, Expectation(order), kind in NORMS)
 

@@ -95,7 +95,7 @@ def _suspects(quantity: Quantity, exact: ExactRiccati) -> Iterator[_Suspect]:
         yield from _from_the_paper(quantity, problem, right)
     for cause, other in _misread_problems(problem):
         yield _Suspect(cause, partial(_solved, quantity, other))
-    if not problem.coherent:
+    if problem.local_weight and not problem.outputs:
         values = partial(_weighted_by_width, quantity, problem)
         yield _Suspect("weight-without-mass", values, drifts=True)
     if quantity.kind == "eigenvalue":
@@ -131,7 +131,8 @@ def _from_the_paper(quantity: Quantity, problem: Problem, right: _Values) -> Ite
 def _misread_problems(problem: Problem) -> Iterator[tuple[str, Problem]]:
     """The problems that a solver with each slip solves instead, where they differ."""
     rod = problem.rod
-    if (at_end := np.isin(problem.positions, (0, rod.length))).any():
+    at_end = np.array([s.is_point and s.centre in (0, rod.length) for s in problem.footprints])
+    if at_end.any():
         yield "half-strength-end", replace(problem, strengths=problem.strengths / (1 + at_end))
     if not np.allclose(inverse := np.linalg.inv(problem.penalty), problem.penalty, atol=0):
         yield "r-not-inverted", replace(problem, penalty=inverse)

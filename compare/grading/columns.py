@@ -44,7 +44,7 @@ def grade_column(
     else:
         references = [counterpart(exact, quantity, problem, samples[0])] * len(samples)
     # As in `verify`, a function is shown by its value at its own actuator or sensor.
-    shown_at = problem.positions[quantity.index] if is_function else 0.0
+    shown_at = problem.landmarks[quantity.index] if is_function else 0.0
     reference = exact.gain([shown_at])[quantity.index, 0] if is_function else references[-1][0]
     cells = problem.rod.length / column.widths
 
@@ -95,7 +95,7 @@ def _scale(
 @lru_cache(maxsize=2)  # the regulator's and the filter's
 def _largest_gains(exact: ExactRiccati) -> np.ndarray:
     problem = exact.problem
-    return np.abs(exact.gain([*problem.positions, *problem.rod.positions(None)])).max(axis=1)
+    return np.abs(exact.gain([*problem.landmarks, *problem.gain_positions(None)])).max(axis=1)
 
 
 def _floors(column: Column, exact: ExactRiccati, scale: float, demand: Demand) -> np.ndarray:

@@ -15,6 +15,7 @@ from .tables import Column, Quantity, Samples
 # that the panels of a finer mesh do not all meet its cells at the same place.
 _PANELS = (64, 1021)
 _GAUSS_POINTS = 4
+_ON_A_JUMP = 1e-6  # in lengths: a position printed to six digits may fall on either side
 
 
 class Series(Protocol):
@@ -66,10 +67,20 @@ def counterpart(series: Series, quantity: Quantity, problem: Problem, sample: Sa
 
 
 def _at_given_points(width: float, given: Samples, problem: Problem) -> Sample:
-    """Each point stands for the stretch of rod that is nearest to it."""
+    """Each point stands for the stretch of rod that is nearest to it.
+
+    One where the gain jumps or is infinite is left out, since solvers differ there.
+    """
     length = problem.rod.length
     edges = np.concatenate([[0], (given.x[1:] + given.x[:-1]) / 2, [length]])
-    return Sample(width, given.x, np.diff(edges) / length, given.values)
+    kept = ~problem.is_pole(given.x)
+    for jump in _jumps(problem):
+        kept &= np.abs(given.x - jump) > _ON_A_JUMP * length
+    return Sample(width, given.x[kept], np.diff(edges)[kept] / length, given.values[kept])
+
+
+def _jumps(problem: Problem) -> np.ndarray:
+    return problem.rod.material.capacity.jumps if problem.name == "regulator" else np.empty(0)
 
 
 def _at_gauss_points(
@@ -78,8 +89,10 @@ def _at_gauss_points(
     length = problem.rod.length
     panels = int(np.clip(2 * round(length / width), *_PANELS))
     # The error is largest at the kinks and the ends, so the maximum norm must see those.
-    corners = np.union1d(problem.positions, [0, length])
+    corners = np.union1d(problem.breaks, [0, length])
     edges = np.union1d(np.linspace(0, length, panels + 1), corners)
+    # Where the gain jumps or is infinite, a solver may give any value.
+    corners = np.setdiff1d(corners[~problem.is_pole(corners)], _jumps(problem))
     t, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     halves = np.diff(edges)[:, None] / 2
     x = np.append(edges[:-1, None] + halves * (1 + t), corners)

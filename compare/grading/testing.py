@@ -60,7 +60,7 @@ def assert_converges(
 
 
 def _default_ladder(case: Case) -> list[int]:
-    shares = case.points / case.rod.length
+    shares = case.breaks / case.rod.length
     fractions = [Fraction(share).limit_denominator(_MOST_COARSEST) for share in shares]
     period = math.lcm(*(fraction.denominator for fraction in fractions))
     if period > _MOST_COARSEST or not np.allclose(np.array(fractions, float), shares, 0, 1e-12):

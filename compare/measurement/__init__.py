@@ -1,16 +1,16 @@
 """The errors of one finite-element solve, their rounding floors and their expected orders."""
 
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
-from .orders import NORMS, expected_order
+from .orders import NORMS, Regularity
 from .readings import Measurement, measure
 
 __all__ = [
     "NORMS",
     "Comparison",
     "Measurement",
+    "Regularity",
     "compare_gains",
     "compare_kernels",
     "compare_scalars",
-    "expected_order",
     "measure",
 ]

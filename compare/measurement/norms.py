@@ -36,7 +36,9 @@ def compare_gains(
     The moments, against z₀ times low polynomials, converge far faster than the norms. So they show
     a small bias where a kink or a varying weight keeps the norms large.
     """
-    x, weights = _led_by(problem.positions, *cell_rule(mesh, problem.positions))
+    x, weights = _led_by(problem.landmarks, *cell_rule(mesh, problem.breaks))
+    finite = ~problem.is_pole(x)
+    x, weights = x[finite], weights[finite]
     values, expected = gain(x), target(x)
     polynomials = legvander(2 * x / problem.rod.length - 1, _MOMENTS - 1)
     test_functions = polynomials * (weights * _initial_values(problem, x))[:, None]
@@ -45,6 +47,8 @@ def compare_gains(
         "max": lambda f: np.abs(f).max(),
         "moments": lambda f: np.linalg.norm(f @ test_functions),
     }
+    if len(problem.poles):
+        del norms["max"]
     comparisons = {}
     for name, norm in norms.items():
         error, scale = float(norm(values - expected)), float(norm(expected))
@@ -54,7 +58,9 @@ def compare_gains(
 
 def compare_kernels(dense: fem.DenseRiccati, target: Target) -> Comparison:
     """In L² on the square."""
-    x, weights = _led_by(dense.problem.positions[:1], *cell_rule(dense.discretisation))
+    x, weights = _led_by(dense.problem.landmarks[:1], *_kernel_rule(dense))
+    finite = ~np.isin(x, dense.problem.output_points)
+    x, weights = x[finite], weights[finite]
     values, expected = dense.kernel(x, x), target.kernel(x, x)
     error = np.sqrt(weights @ (values - expected) ** 2 @ weights)
     scale = np.sqrt(weights @ expected**2 @ weights)
@@ -63,9 +69,13 @@ def compare_kernels(dense: fem.DenseRiccati, target: Target) -> Comparison:
 
 def kernel_moment(dense: fem.DenseRiccati) -> float:
     """∬ z₀ P z₀. It shows a bias far below the kernel's own error, which falls only like h^1.5."""
-    x, weights = cell_rule(dense.discretisation)
+    x, weights = _kernel_rule(dense)
     weights = weights * _initial_values(dense.problem, x)
     return float(weights @ dense.kernel(x, x) @ weights)
+
+
+def _kernel_rule(dense: fem.DenseRiccati) -> tuple[np.ndarray, np.ndarray]:
+    return cell_rule(dense.discretisation, dense.problem.rod.material.jumps)
 
 
 def _led_by(

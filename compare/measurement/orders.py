@@ -1,38 +1,127 @@
-"""The order that theory guarantees for each quantity. docs/mathematics.md gives the reasons."""
+"""The order that theory guarantees for each quantity. docs/orders.md gives the reasons."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...analytic.quadrature import is_smooth
 from ...model import Problem
+from ...model.profile import Profile
 
 NORMS = ("gain_l2", "gain_max", "gain_moments", "kernel")
 """The kinds of quantity whose error is a norm."""
 
 # The orders at which a function's own smoothness stops convergence in L². Coefficients that fall
 # like 1/nᵏ stop it at k − ½.
-_KINK, _VARYING_WEIGHT, _CLAMPED_CORNER, _SMOOTH_DATA = 1.5, 2.5, 3.0, 4.5
-# The caps on an integral of the solution, and on any scalar when a point is inside a cell.
-_FUNCTIONAL_CAP, _OFF_NODE_CAP = 5, 3
+_POLE, _KINK, _CURVATURE_JUMP, _CORNER, _PATCH, _SMOOTH_DATA = 0.5, 1.5, 2.5, 3.0, 3.5, 4.5
+# The caps on an integral of the solution on a classical rod, and on any other.
+_CLASSICAL_FUNCTIONAL, _GENERAL_FUNCTIONAL = 5, 4
+# The caps on any scalar, by which of state and costate have a kink at one place inside a cell.
+_BOTH_KINKS, _KINK_AND_JUMP, _ONE_KINK = 1, 2, 3
+_SAME_PLACE = 1e-3  # in lengths: the meshes of a study do not tell nearer breaks apart
 
 
-def expected_order(kind: str, problem: Problem, degree: int, on_nodes: bool, smooth: bool) -> float:
-    """`kind` is eigenvalue, cost, kernel_moment or one of `NORMS`.
+@dataclass(frozen=True, eq=False)
+class Regularity:
+    """What limits the orders of `problem`, on meshes that leave the breaks `inside` their cells."""
 
-    The weight is `smooth` if it has no kink.
-    """
-    p = degree
-    if kind in ("eigenvalue", "cost", "gain_moments", "kernel_moment"):
-        order = 2 * p if kind == "eigenvalue" else min(2 * p, _FUNCTIONAL_CAP)
-        if not on_nodes:
-            order = min(order, _OFF_NODE_CAP)
-        if not smooth:
-            order = min(order, p + 1)
-        return float(order)
+    problem: Problem
+    inside: tuple[float, ...] = ()
 
-    # What the function's own smoothness allows in L²; the maximum norm has half an order less.
-    if not (on_nodes and smooth) or (kind == "kernel" and not problem.coherent):
-        regularity = _KINK
-    elif problem.coherent:
-        regularity = _CLAMPED_CORNER if math.inf in problem.rod.losses else _SMOOTH_DATA
-    else:
-        regularity = _SMOOTH_DATA if problem.uniform else _VARYING_WEIGHT
-    return float(min(p + 1, regularity - 0.5 if kind == "gain_max" else regularity))
+    @property
+    def erratic(self) -> bool:
+        """Whether the error depends on where in its cell something falls."""
+        return bool(self.inside or self._rough)
+
+    def order(self, kind: str, degree: int) -> float:
+        """`kind` is eigenvalue, cost, kernel_moment or one of `NORMS`."""
+        scalar = min(2 * degree, self._scalar_cap, degree + 1 if self._rough else math.inf)
+        if kind == "eigenvalue":
+            return float(scalar)
+        if kind in ("cost", "gain_moments", "kernel_moment"):
+            return float(min(scalar, self._functional_cap))
+        regularity = min(self._gain_cap, self._kernel_cap) if kind == "kernel" else self._gain_cap
+        # The maximum norm has half an order less.
+        return float(
+            min(degree + 1, scalar, regularity - 0.5 if kind == "gain_max" else regularity)
+        )
+
+    @property
+    def _scalar_cap(self) -> float:
+        """The error of an eigenvalue is the product of those of state and costate in energy."""
+        problem, material = self.problem, self.problem.rod.material
+        if self._meet(self.inside, material.conductivity.jumps, self._coincident_points):
+            return _BOTH_KINKS
+        on_edges = [x for x in problem.points if self._meet([x], self._edges)]
+        rough_conductivity = material.conductivity in self._rough
+        if rough_conductivity or self._meet(self.inside, material.velocity.jumps, on_edges):
+            return _KINK_AND_JUMP
+        rough_data = any(profile is not problem.weight for profile in self._rough)
+        return _ONE_KINK if self.inside or rough_data else math.inf
+
+    @property
+    def _functional_cap(self) -> float:
+        """The control jumps at t = 0, and the layer that this makes is as thin as any cell."""
+        if self.problem.is_classical:
+            return _CLASSICAL_FUNCTIONAL
+        if self._coincident_points:
+            return _KINK_AND_JUMP
+        return (
+            _ONE_KINK
+            if self.problem.output_points or self._point_on_a_joint
+            else _GENERAL_FUNCTIONAL
+        )
+
+    @property
+    def _gain_cap(self) -> float:
+        problem, material = self.problem, self.problem.rod.material
+        kinks = problem.points, material.conductivity.jumps, material.velocity.jumps
+        if self._coincident_points:
+            return _POLE
+        if self._rough or self._point_on_a_joint or self._meet(self.inside, *kinks):
+            return _KINK
+        if problem.is_classical:
+            if problem.coherent:
+                return _CORNER if math.inf in problem.rod.losses else _SMOOTH_DATA
+            return _SMOOTH_DATA if problem.uniform else _CURVATURE_JUMP
+        return (
+            _CURVATURE_JUMP if self.inside or len(problem.points) or len(self._joints) else _PATCH
+        )
+
+    @property
+    def _kernel_cap(self) -> float:
+        if self.problem.output_points:
+            return _BOTH_KINKS
+        if not self.problem.coherent and self.problem.local_weight:
+            return _KINK
+        return math.inf if self.problem.is_classical else _CORNER
+
+    @cached_property
+    def _rough(self) -> list[Profile]:
+        """The formulas that have a kink or a root of their own."""
+        length = self.problem.rod.length
+        return [profile for profile in self.problem.profiles if not is_smooth(profile, length)]
+
+    @property
+    def _joints(self) -> np.ndarray:
+        return np.union1d(self.problem.rod.material.jumps, self.problem.weight.jumps)
+
+    @property
+    def _edges(self) -> np.ndarray:
+        return np.concatenate([profile.jumps for profile in self.problem.profiles])
+
+    @property
+    def _coincident_points(self) -> list[float]:
+        devices = [s.centre for s in self.problem.footprints if s.is_point]
+        return [x for x in self.problem.output_points if self._meet([x], devices)]
+
+    @property
+    def _point_on_a_joint(self) -> bool:
+        return self._meet(self.problem.points, self._joints)
+
+    def _meet(self, places: ArrayLike, *others: ArrayLike) -> bool:
+        distances = np.abs(np.subtract.outer(np.asarray(places), np.concatenate(others)))
+        return bool((distances <= _SAME_PLACE * self.problem.rod.length).any())

@@ -30,11 +30,14 @@ _LEAST_WAVENUMBER = 200  # the even samples already resolve a broader peak
 
 @dataclass
 class Measurement:
-    """`readings` maps (quantity, target) to a reading, the target's value and its scale."""
+    """`readings` maps (quantity, target) to a reading, the target's value and its scale.
+
+    `inside` has each problem's breaks that are not on a node.
+    """
 
     cells: int
     width: float
-    on_nodes: dict[str, bool] = field(default_factory=dict)
+    inside: dict[str, list[float]] = field(default_factory=dict)
     readings: dict[tuple[str, str], tuple[Reading, complex, float]] = field(default_factory=dict)
     eigenvalues: dict[str, np.ndarray] = field(default_factory=dict)
     gains: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
@@ -46,19 +49,21 @@ class Measurement:
         self.readings[quantity, target] = reading, reference, scale
 
     def include(self, part: "Measurement") -> None:
-        self.on_nodes |= part.on_nodes
+        self.inside |= part.inside
         self.readings |= part.readings
         self.eigenvalues |= part.eigenvalues
         self.gains |= part.gains
 
 
 def _plot_points(problem: Problem) -> np.ndarray:
-    """Where gains are sampled for plots: evenly, and closely around each point."""
+    """Where gains are sampled for plots: evenly, around each point, and on both sides of a jump."""
     length = problem.rod.length
     reach = _PEAK_WIDTHS * length / max(problem.wavenumber, _LEAST_WAVENUMBER)
     offsets = reach * np.linspace(-1, 1, _CLUSTER_SAMPLES) ** 3
-    clusters = np.add.outer(problem.positions, offsets).clip(0, length)
-    return np.union1d(np.linspace(0, length, _EVEN_SAMPLES), clusters)
+    clusters = np.add.outer(problem.points, offsets).clip(0, length)
+    x = np.concatenate([np.linspace(0, length, _EVEN_SAMPLES), *clusters, problem.breaks])
+    x = np.union1d(x, np.nextafter(problem.rod.material.capacity.jumps, 0))
+    return x[~problem.is_pole(x)]
 
 
 def measure(
@@ -110,7 +115,7 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
     """The regulator's or the filter's readings."""
     mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
     result = Measurement(mesh.cells, mesh.width)
-    result.on_nodes[name] = _on_nodes(mesh.layout, problem)
+    result.inside[name] = _inside_cells(mesh.layout, problem)
     values = riccati.eigenvalues(min(EIGENVALUES, mesh.unknowns))
     result.eigenvalues[name] = values
     x = _plot_points(problem)
@@ -133,7 +138,7 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
             comparison = compare_kernels(dense, target)
             result.add(f"{name}_kernel", label, comparison, floors.of_dense_solve("kernel"))
         # The kernel has too few meshes to judge a moment whose sign changes with the points' cells.
-        if dense and target.cost is not None and result.on_nodes[name]:
+        if dense and target.cost is not None and not result.inside[name]:
             comparison = compare_scalars(moment(dense), target.cost)
             result.add(f"{name}_kernel_moment", label, comparison, floors.of_dense_solve("cost"))
     return result
@@ -151,7 +156,7 @@ def _eigenvalues(
     return enumerate((compare_scalars(*pair) for pair in pairs), start=1)
 
 
-def _on_nodes(layout: Layout, problem: Problem) -> bool:
-    numbers = np.interp(problem.positions, layout.breaks, layout.marks).round()
-    distances = np.abs(layout.nodes(numbers) - problem.positions)
-    return bool(distances.max() <= _ON_A_NODE * problem.rod.length)
+def _inside_cells(layout: Layout, problem: Problem) -> list[float]:
+    numbers = np.interp(problem.breaks, layout.breaks, layout.marks).round()
+    distances = np.abs(layout.nodes(numbers) - problem.breaks)
+    return problem.breaks[distances > _ON_A_NODE * problem.rod.length].tolist()

@@ -71,6 +71,7 @@ def _kernel(ax: Axes, run: "CaseRun", problem: "Problem", _: "Measurement") -> N
     length = problem.rod.length
     x = np.linspace(0, length, 101)
     kernel = run.targets[problem.name]["exact"].kernel(x, x)
+    kernel = np.minimum(kernel, kernel[np.isfinite(kernel)].max())  # infinite at a point output
     constant = np.ptp(kernel) <= _CONSTANT * np.abs(kernel).max()
     limits: dict[str, Any] = {"vmin": 0, "vmax": 2 * kernel.max() or 1} if constant else {}
     image = ax.imshow(kernel, origin="lower", extent=(0, length, 0, length), **limits)

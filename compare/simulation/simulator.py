@@ -8,10 +8,10 @@ from scipy.special import stdtrit
 
 from ... import fem
 from ...analytic import ExactRiccati, quadrature
-from ...analytic.rod import Modes
+from ...analytic.general import growth_rate
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
-from ...model import Case, InputError, case_to_dict, load_case
+from ...model import Case, InputError, Problem, case_to_dict, load_case
 from ...model.casefile import CaseLike
 from ...model.profile import Profile, ProfileLike
 from ...model.results import FORMAT, jsonable
@@ -140,7 +140,7 @@ def _simulate(
         _QUIET_RUN * max(time_constants.values()),
         options["noise"] * _NOISY_RUN * time_constants.get("filter", 0),
     )
-    if not case.actuators and (growth := _growth(case)) * time > _MOST_GROWTH:
+    if not case.actuators and (growth := growth_rate(case.filter)) * time > _MOST_GROWTH:
         if options["time"]:
             raise InputError(
                 "time: with no actuator this rod grows without bound, "
@@ -167,20 +167,16 @@ def _simulate(
         )
         cost = CostCheck(plain.cost, plain.cost_to_go, exact["regulator"].cost(state))
     if estimator and options["noise"]:
-        variance = _variance(shown, exact["filter"], time_constants["filter"], mesh.unknowns)
+        variance = _variance(shown, exact["filter"], time_constants["filter"], mesh)
     return options | {"time": time, "degree": _DEGREE, "cells": mesh.cells}, shown, cost, variance
 
 
-def _growth(case: Case) -> float:
-    return float(-Modes(case.rod, 1).decay[0])
-
-
 def _variance(
-    trajectory: Trajectory, exact: ExactRiccati, time_constant: float, unknowns: int
+    trajectory: Trajectory, exact: ExactRiccati, time_constant: float, mesh: fem.Discretisation
 ) -> VarianceCheck:
     problem, rod, times = exact.problem, exact.problem.rod, trajectory.times
-    ends, finest = np.array([0, rod.length]), rod.length / _FINEST_PART
-    x, weights = quadrature.gauss(quadrature.refine(ends, _PANELS, problem.positions, finest))
+    breaks, finest = np.union1d(problem.breaks, [0, rod.length]), rod.length / _FINEST_PART
+    x, weights = quadrature.gauss(quadrature.refine(breaks, _PANELS, problem.points, finest))
     expected = float(weights @ np.diag(exact.kernel(x, x)))
     squares = np.asarray(trajectory.squared_error)
     # The first error must also fall to the size of the stationary one.
@@ -194,8 +190,18 @@ def _variance(
     # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
     factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
     rounding = _SQUARED_ROUNDING * float(squares.max())
-    # White noise also stirs the modes that the mesh lacks, each with a variance of b²/2a_n.
-    unresolved = 0 if problem.coherent else problem.weight.peak / (np.pi**2 * rod.rate * unknowns)
+    unresolved = 0 if problem.coherent else _unresolved_variance(problem, mesh)
     return VarianceCheck(
         mean, expected, (mean / factor - rounding, mean * factor + rounding + unresolved)
     )
+
+
+def _unresolved_variance(problem: Problem, mesh: fem.Discretisation) -> float:
+    """White noise also stirs the modes that the mesh lacks, each with a variance of b²/2ρ²a_n.
+
+    In a cell they add up to about half of this.
+    """
+    nodes, material = mesh.layout.nodes(np.arange(mesh.cells + 1)), problem.rod.material
+    middles = (nodes[:-1] + nodes[1:]) / 2
+    inertia = np.pi**2 * mesh.degree * material.capacity(middles) * material.conductivity(middles)
+    return float(problem.weight.peak * (np.diff(nodes) ** 2 / inertia).sum())

@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ...analytic.quadrature import is_smooth
 from ...model import Case
 from ..convergence import Expectation, Study
-from ..measurement import NORMS, Measurement, expected_order
+from ..measurement import NORMS, Measurement, Regularity
 from ..targets import Target
 from ..wording import family
 
@@ -26,9 +25,7 @@ class CaseRun:
     studies: list[Study] = field(default_factory=list)
 
     def update_studies(self) -> None:
-        smooth = {p.name: is_smooth(p.weight, p.rod.length) for p in self.case.problems}
-        degrees = sorted(self.measurements)
-        self.studies = [study for degree in degrees for study in self._studies(degree, smooth)]
+        self.studies = [study for p in sorted(self.measurements) for study in self._studies(p)]
 
     def unsettled_degrees(self) -> list[int]:
         """Those that finer meshes might still bring to a pass."""
@@ -45,10 +42,14 @@ class CaseRun:
                 bounds[subject] = min(bounds.get(subject, math.inf), study.bias_bound or math.inf)
         return max(bounds.values())
 
-    def _studies(self, degree: int, smooth: dict[str, bool]) -> Iterator[Study]:
+    def _studies(self, degree: int) -> Iterator[Study]:
         # Counts near the number of points can give the same widest cell twice.
         by_width = {mesh.width: mesh for mesh in self.measurements[degree]}
         meshes = [by_width[width] for width in sorted(by_width, reverse=True)]
+        regularities = [
+            Regularity(problem, tuple({x for mesh in meshes for x in mesh.inside[problem.name]}))
+            for problem in self.case.problems
+        ]
         for key in dict.fromkeys(key for mesh in meshes for key in mesh.readings):
             part, kind = family(key[0]).split("_", 1)
             readings, references, scales = zip(
@@ -56,10 +57,8 @@ class CaseRun:
             )
             if kind.startswith("kernel") and len(readings) < _LEAST_KERNEL_MESHES:
                 continue
-            problems = [p for p in self.case.problems if part in (p.name, "lqg")]
-            on_nodes = all(mesh.on_nodes[p.name] for mesh in meshes for p in problems)
-            regular = all(smooth[p.name] for p in problems)
-            order = expected_order(kind, problems[0], degree, on_nodes, regular)
+            parts = [each for each in regularities if part in (each.problem.name, "lqg")]
+            order = min(each.order(kind, degree) for each in parts)
             yield Study(
                 self.case.name,
                 *key,
@@ -67,6 +66,6 @@ class CaseRun:
                 readings,
                 references[-1],
                 scales[-1],
-                Expectation(order, erratic=not (on_nodes and regular)),
+                Expectation(order, erratic=any(each.erratic for each in parts)),
                 norms=kind in NORMS,
             )

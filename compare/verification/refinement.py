@@ -8,7 +8,7 @@ from ...model import Case
 _MESHES = 5  # enough to fit an order after the coarsest and the finest are set aside
 _HIGH_DEGREE = 4  # from here on, the coarsest mesh shrinks no further with the degree
 _LEAST_CELLS, _LEAST_CELLS_AT_HIGH_DEGREE = 8, 4  # fewer hardly resolve six eigenvalues
-_MOST_CANDIDATES = 200  # counts of cells tried for a mesh that misses the points
+_MOST_CANDIDATES = 200  # counts of cells tried for a mesh that misses the breaks
 _NODE_SCORE = 0.05  # not 0, so that a point that is always on a node leaves the others a say
 _TIE_DIGITS = 12  # of equal scores the smallest count wins, whatever the rounding
 
@@ -18,7 +18,7 @@ def default_meshes(case: Case, degree: int, aligned: bool) -> list[int]:
     coarsest = max(
         suitable_cells(case) >> (1 + min(degree, _HIGH_DEGREE)),
         _LEAST_CELLS if degree < _HIGH_DEGREE else _LEAST_CELLS_AT_HIGH_DEGREE,
-        2 ** len(case.points).bit_length(),
+        2 ** len(case.breaks).bit_length(),
     )
     sequence = [coarsest << level for level in range(_MESHES)]
     return sequence if aligned else [_off_nodes(case, cells) for cells in sequence]
@@ -29,12 +29,12 @@ def next_mesh(case: Case, sequence: list[int], aligned: bool) -> int:
 
 
 def _off_nodes(case: Case, cells: int) -> int:
-    """A count near `cells` that leaves the inner points well inside their cells.
+    """A count near `cells` that leaves the inner breaks well inside their cells.
 
     The error depends on where in its cell a point falls, and would hide the order otherwise.
     """
-    inner = case.points[(case.points > 0) & (case.points < case.rod.length)] / case.rod.length
+    inner = case.breaks[(case.breaks > 0) & (case.breaks < case.rod.length)] / case.rod.length
     counts = cells + np.arange(min(2 + cells // 4, _MOST_CANDIDATES))
     phases = np.outer(counts, inner) % 1
-    scores = np.prod(_NODE_SCORE + phases * (1 - phases), axis=1)
+    scores = np.log(_NODE_SCORE + phases * (1 - phases)).sum(axis=1)
     return int(counts[scores.round(_TIE_DIGITS).argmax()])

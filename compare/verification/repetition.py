@@ -103,7 +103,7 @@ def _read(
 
 def _run(entry: dict[str, Any]) -> CaseRun:
     case, name = entry["case"], str(entry["name"])
-    if None in (case["cost"]["state"], case["disturbance"]["strength"]):
+    if _holds_none(case):
         raise InputError(f"the case {name!r} used a Python callable, which results cannot store")
     meshes = {
         whole(mesh["degree"], "degree", most=limits.DEGREE): [
@@ -114,6 +114,11 @@ def _run(entry: dict[str, Any]) -> CaseRun:
     if not (meshes and all(meshes.values())):
         raise InputError(f"the case {name!r} has no meshes")
     return CaseRun(case_from_dict(case, name), meshes)
+
+
+def _holds_none(value: Any) -> bool:
+    items = list(value.values()) if isinstance(value, dict) else value
+    return any(map(_holds_none, items)) if isinstance(items, list) else value is None
 
 
 def _by_key(studies: list[dict[str, Any]]) -> dict[_Key, Any]:

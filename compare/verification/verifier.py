@@ -159,7 +159,7 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
             check_capacity(run.case, degree, max(sequence), comm, at_once)
     for run in runs:
         for degree in run.meshes:
-            prepare(degree, comm)
+            prepare(run.case, degree, comm)
     known: dict[Hashable, dict[str, Target]] = {}
     for run in runs:
         for problem in run.case.problems:

@@ -1,18 +1,18 @@
-"""The elements and their three forms, compiled once for each degree."""
+"""The elements and their forms, compiled once for each degree."""
 
 import contextlib
 import shutil
 import sysconfig
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from os import environ
 from pathlib import Path
 from typing import Any
 
 from ...model import MissingStackError
-from ..domains.rod.forms import mass, state_element, stiffness, weight_element
+from ..domains.rod.forms import mass, state_element, stiffness, transport, weight_element
 from ..runtime import MPI, dolfinx, on_every_rank, on_first_rank, ufl
 from .private import create_domain
 
@@ -30,20 +30,47 @@ class Forms:
     weighted: Any
 
 
+@dataclass(frozen=True)
+class VaryingForms:
+    """∫ w u'v' and ∫ w u'v, which only a rod that varies or flows needs."""
+
+    stiffness: Any
+    transport: Any
+
+
 def compile_forms(degree: int, comm: MPI.Comm) -> Forms:
+    return _once(partial(_forms, degree), comm)
+
+
+def compile_varying_forms(degree: int, comm: MPI.Comm) -> VaryingForms:
+    return _once(partial(_varying_forms, degree), comm)
+
+
+def _once[T](compiled: Callable[[], T], comm: MPI.Comm) -> T:
     """Rank 0 compiles and the others then load its work, so a cold cache causes no race."""
-    on_first_rank(comm, lambda: bool(_forms(degree)))
-    return on_every_rank(comm, lambda: _forms(degree))
+    on_first_rank(comm, lambda: bool(compiled()))
+    return on_every_rank(comm, compiled)
+
+
+@cache
+def _arguments(degree: int) -> tuple[Any, Any, Any]:
+    domain = create_domain()
+    space = ufl.FunctionSpace(domain, state_element(degree))
+    w = ufl.Coefficient(ufl.FunctionSpace(domain, weight_element(degree)))
+    return ufl.TrialFunction(space), ufl.TestFunction(space), w
 
 
 @cache
 def _forms(degree: int) -> Forms:
-    domain, element = create_domain(), state_element(degree)
-    space = ufl.FunctionSpace(domain, element)
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    w = ufl.Coefficient(ufl.FunctionSpace(domain, weight_element(degree)))
+    u, v, w = _arguments(degree)
     integrands = (stiffness(u, v), mass(u, v), w * mass(u, v))
-    return Forms(element, w, *(_compile(integrand * ufl.dx) for integrand in integrands))
+    return Forms(u.ufl_element(), w, *(_compile(integrand * ufl.dx) for integrand in integrands))
+
+
+@cache
+def _varying_forms(degree: int) -> VaryingForms:
+    u, v, w = _arguments(degree)
+    return VaryingForms(*(_compile(w * term(u, v) * ufl.dx) for term in (stiffness, transport)))
 
 
 def _compile(form: Any) -> Any:

@@ -3,18 +3,18 @@
 import numpy as np
 import scipy.sparse
 
+from .operator import Operator
 from .space import Space
 
 
 class Segments:
-    """Cuts at every rank boundary, actuator and sensor, and about 4√N more.
+    """Cuts at every rank boundary and every break of the layout, and about 4√N more.
 
-    Each pair of arrays below has the diffusion part first and the mass part second.
+    Each pair of arrays below has the steady part first and the mass part second.
     """
 
-    def __init__(
-        self, space: Space, diffusion: scipy.sparse.csr_array, mass: scipy.sparse.csr_array
-    ) -> None:
+    def __init__(self, space: Space, operator: Operator) -> None:
+        steady, mass = operator.steady(), operator.mass
         layout, ranks = space.layout, space.comm.size
         regular = np.arange(0, layout.cells, max(1, int(np.sqrt(layout.cells) / 4)))
         shared = [layout.share(rank, ranks).start for rank in range(ranks)]
@@ -24,10 +24,10 @@ class Segments:
         stop = int(np.searchsorted(everywhere, space.cells.stop)) + bool(space.cells)
         self.own = slice(first, stop)
         self.cuts = cuts = (everywhere[self.own] - space.cells.start) * space.degree
-        self.mass, self.volumes = mass, mass @ np.ones(space.size)
 
         # The rows of the cuts, and their parts that look to the right.
-        self._rows = diffusion[cuts], mass[cuts]
+        self._rows = steady[cuts], mass[cuts]
+        self._columns = self._rows[0] if operator.symmetric else _columns(steady, cuts)
         entry_cut = np.repeat(np.arange(len(cuts)), np.diff(self._rows[0].indptr))
         self.entry_cut, self.entry_dof = entry_cut, self._rows[0].indices
         self.rightward = self.entry_dof > cuts[entry_cut]
@@ -47,7 +47,7 @@ class Segments:
         self.cleared = np.flatnonzero(in_row | in_column)
         row = np.searchsorted(mass.indptr, self.cleared, side="right") - 1
         self.identity = (row == mass.indices[self.cleared]).astype(float)
-        self.entries = diffusion.data, mass.data
+        self.entries = steady.data, mass.data
 
         # Every segment has one even and one odd cut for its ends.
         lengths = np.diff(cuts)
@@ -56,6 +56,11 @@ class Segments:
         ends = np.column_stack([left + left % 2, left + 1 - left % 2])
         self.ends = np.repeat(ends, lengths, axis=0).ravel()
 
-    def couplings(self, s: float) -> np.ndarray:
-        """The entries of diffusion + s · mass at (`entry_cut`, `entry_dof`)."""
-        return self._rows[0].data + s * self._rows[1].data
+    def couplings(self, s: float, transposed: bool) -> np.ndarray:
+        """The entries of steady + s · mass, or of its transpose, at (`entry_cut`, `entry_dof`)."""
+        return (self._columns if transposed else self._rows[0]).data + s * self._rows[1].data
+
+
+def _columns(matrix: scipy.sparse.csr_array, numbers: np.ndarray) -> scipy.sparse.csr_array:
+    """As rows. The pattern is symmetric, so they have the same entries as those rows."""
+    return scipy.sparse.csr_array(matrix[:, numbers].T).sorted_indices()

@@ -6,7 +6,7 @@ of a shared node. A *load* has each rank's own part of ∫ f v dx, so the parts 
 up. Matrices are each rank's own part too, and turn functions into loads with no communication.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -15,9 +15,9 @@ import numpy as np
 import scipy.sparse
 from numpy.polynomial import legendre
 
-from ..domains.rod import Layout, legendre_series
+from ..domains.rod import Function, Layout, legendre_series
 from ..runtime import MPI, dolfinx, on_every_rank
-from .forms import compile_forms
+from .forms import compile_forms, compile_varying_forms
 from .private import create_index_map, create_mesh, create_space
 
 
@@ -81,8 +81,8 @@ class Space:
             (values.ravel(), columns.ravel(), starts), (len(x), self.size)
         )
 
-    def loads(self, functions: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """∫ f v dx, for each row f of `functions`(x)."""
+    def loads(self, functions: list[Function]) -> np.ndarray:
+        """∫ f v dx, for each f of `functions`."""
         degree = self.degree
         # The basis functions are orthogonal to the terms above their own degree.
         parts = self._series(functions)[..., : degree + 1] @ _moments(self._forms.element, degree)
@@ -120,17 +120,20 @@ class Space:
         with self.assembling():
             return self._assemble(self._forms.mass, {})
 
-    def assemble_weighted(self, weight: Callable[[np.ndarray], Any]) -> scipy.sparse.csr_array:
+    def assemble_weighted(self, weight: Function) -> scipy.sparse.csr_array:
         """∫ weight · u v dx."""
-        series = self._series(weight)
-        dofs = np.arange(series.size, dtype=np.int32).reshape(series.shape)
-        index_map, coefficient = create_index_map(self.comm, series.size), self._forms.coefficient
-        with self.assembling():
-            w = dolfinx.fem.Function(
-                create_space(self._mesh, coefficient.ufl_element(), index_map, dofs)
-            )
-            w.x.array[:] = series.ravel()
-            return self._assemble(self._forms.weighted, {coefficient: w})
+        return self._assemble_with(self._forms.weighted, weight)
+
+    def assemble_diffusion(self, conductivity: Function) -> scipy.sparse.csr_array:
+        """∫ conductivity · u'v' dx."""
+        forms = compile_varying_forms(self.degree, self.comm)
+        return self._assemble_with(forms.stiffness, conductivity)
+
+    def assemble_transport(self, velocity: Function) -> scipy.sparse.csr_array:
+        """∫ velocity · u'v dx, with a row for each v."""
+        return self._assemble_with(
+            compile_varying_forms(self.degree, self.comm).transport, velocity
+        )
 
     def gather(self, matrix: Any, *, square: bool = False) -> scipy.sparse.csr_array:
         """The whole of a matrix of loads (one a row), or of a `square` one, on every rank."""
@@ -141,11 +144,22 @@ class Space:
         shape = (size if square else part.shape[0], size)
         return scipy.sparse.csr_array((data, (rows, columns)), shape=shape)
 
-    def _series(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
+    def _assemble_with(self, compiled: Any, function: Function) -> scipy.sparse.csr_array:
+        (series,) = self._series([function])
+        dofs = np.arange(series.size, dtype=np.int32).reshape(series.shape)
+        index_map, coefficient = create_index_map(self.comm, series.size), self._forms.coefficient
+        with self.assembling():
+            w = dolfinx.fem.Function(
+                create_space(self._mesh, coefficient.ufl_element(), index_map, dofs)
+            )
+            w.x.array[:] = series.ravel()
+            return self._assemble(compiled, {coefficient: w})
+
+    def _series(self, functions: list[Function]) -> np.ndarray:
         length = self.layout.breaks[-1]
-        # Each rank samples its own stretch, so `function` may raise on one alone.
+        # Each rank samples its own stretch, so a function may raise on one alone.
         return on_every_rank(
-            self.comm, lambda: legendre_series(function, self.nodes, 2 * self.degree, length)
+            self.comm, lambda: legendre_series(functions, self.nodes, 2 * self.degree, length)
         )
 
     def _index_map(self, per_cell: int) -> Any:

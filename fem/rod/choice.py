@@ -29,11 +29,13 @@ def create_system(case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> Ro
     return LineSystem(case, layout, degree, comm)
 
 
-def prepare(degree: int, comm: MPI.Comm) -> None:
+def prepare(case: Case, degree: int, comm: MPI.Comm) -> None:
     """Compile the forms on one rank for all, before groups of ranks each ask for them."""
     # Trying the tuned system compiles its forms.
     if not _is_tuned(degree, comm):
         on_first_rank(comm, lambda: _compile_plain(degree))
+    elif not case.rod.material.is_homogeneous:
+        _import_tuned().compile_varying_forms(degree, comm)
 
 
 def _is_tuned(degree: int, comm: MPI.Comm) -> bool:
@@ -79,5 +81,4 @@ def _compile_plain(degree: int) -> None:
     """Every rod has the same forms, so any will do."""
     case = Case(actuators=[Actuator(0.0)])
     system = PlainRod(case, Layout.of(case, 2, aligned=False), degree, MPI.COMM_SELF)
-    system.weighted_mass(np.ones_like)
     system.loads([np.ones_like])

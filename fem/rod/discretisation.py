@@ -10,6 +10,7 @@ import scipy.sparse
 from ...model import InputError, Problem, limits, load_case
 from ...model.callables import Pointwise
 from ...model.casefile import CaseLike
+from ...model.profile import Profile
 from ...model.results import Gain
 from ...model.values import whole
 from ..domains.rod import Layout, RodSystem
@@ -23,8 +24,8 @@ from .resolution import accurate_cells
 class Discretisation:
     """`case` on about `cells` Lagrange cells of `degree`, spread over `comm` (default: all ranks).
 
-    An `aligned` mesh has a node at every actuator and sensor; any other has equal cells. Every
-    call on it, and on what is built from it, is collective.
+    An `aligned` mesh has a node at every point and at each edge of a span or a layer; any other has
+    equal cells. Every call on it, and on what is built from it, is collective.
     """
 
     def __init__(
@@ -60,54 +61,85 @@ class Discretisation:
 
     def matrices(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """The whole of M and S, without the Dirichlet unknowns, on every rank."""
-        return self.whole(self.system.mass), _symmetrised(self.system.whole_stiffness())
+        stiffness = self.system.whole_stiffness()
+        return self.whole(self.system.mass), _symmetrised(
+            stiffness
+        ) if self.system.symmetric else stiffness
 
     def whole(self, matrix: Any) -> scipy.sparse.csr_array:
         """The whole of a symmetric matrix, without the Dirichlet unknowns, on every rank."""
         return _symmetrised(self.system.whole(matrix))
 
     def sources(self, problem: Problem) -> np.ndarray:
-        """The loads β_k δ(x − ξ_k): the rows of Bᵀ, or of C."""
+        """The loads β_k s_k: the rows of Bᵀ, or of C."""
         return self.system.sources(problem)
 
     def load(self, function: Callable[[np.ndarray], Any]) -> np.ndarray:
-        if (constant := getattr(function, "constant", None)) is not None:
-            return constant * self.system.volumes
-        return self.system.loads([self._pointwise(function, "function")])[0]
+        """∫ function · v dx."""
+        is_checked = isinstance(function, Profile)
+        return self.system.load(function if is_checked else self._pointwise(function, "function"))
 
-    def loads(self, functions: Gain, rows: int | None = None) -> np.ndarray:
-        """The load of each of the `rows` of `functions`(x)."""
+    def heat(self, state: Profile) -> np.ndarray:
+        """∫ ρ · state · v dx, which is M times the state's projection."""
+        capacity = self.case.rod.material.capacity
+        if capacity.constant:
+            return capacity.constant * self.load(state)
+        return self.system.load(_Product(state, capacity))
+
+    def loads(self, functions: Gain, rows: int | None = None, *, heat: bool = False) -> np.ndarray:
+        """The load of each of the `rows` of `functions`(x), or its `heat`."""
         if rows is None:
             rows = on_every_rank(self.system.comm, lambda: len(functions(np.zeros(1))))
-        gain = _Rows(self._pointwise(functions, "gain", rows))
-        return self.system.loads([partial(gain.row, k) for k in range(rows)])
+        gain, material = _Rows(self._pointwise(functions, "gain", rows)), self.case.rod.material
+        factor = material.capacity if heat else np.ones_like
+        # A gain jumps where ρ does.
+        each = [_Product(partial(gain.row, k), factor, material.jumps) for k in range(rows)]
+        return self.system.loads(list(each))
 
     def equation(self, problem: Problem) -> Equation:
-        """`problem` on this mesh. The rod is symmetric, so the filter's needs no transpose."""
+        """`problem` on this mesh. The filter's is on the transposed system."""
         if problem.rod != self.case.rod:
             raise InputError("the problem and the discretisation are for different rods")
-        system, rod, no_rows = self.system, problem.rod, np.zeros((0, self.system.size))
-        if problem.coherent:
-            weight = Weight(self.load(problem.weight)[None])
-        elif problem.uniform:
-            weight = Weight(no_rows, problem.weight.peak)
+        system, rod, local = self.system, problem.rod, problem.local_weight
+        factor, capacity = system.footprint_loads(problem.factors), rod.material.capacity
+        if local is None:
+            weight = Weight(factor)
+        elif local.constant and capacity.constant:
+            weight = Weight(factor, local.constant / capacity.constant)
         else:
-            matrix = system.weighted_mass(problem.weight)
-            weight = Weight(no_rows, sparse=partial(system.times, matrix))
-        band = max(problem.bandwidth, rod.rate + abs(rod.reaction), rod.growth_bound)
-        return Equation(problem.name, system, self.sources(problem), problem.penalty, weight, band)
+            weight = Weight(factor, sparse=partial(system.times, system.weighted_mass(local)))
+        band = max(problem.bandwidth, rod.open_rate, rod.growth_bound)
+        posed_on = system if problem.name == "regulator" else system.transposed
+        return Equation(
+            problem.name, posed_on, self.sources(problem), problem.penalty, weight, band
+        )
 
     def whole_weight(self, problem: Problem) -> Any:
-        """All of W, sparse; or if it is coherent, its factor as a dense column."""
+        """The part of W that multiplies, sparse; or if W is coherent, its factor as a column."""
         if problem.coherent:
-            return self.system.whole_loads(self.load(problem.weight)[None]).T
+            return self.whole_factor(problem).T
         if problem.uniform:
-            return problem.weight.peak * self.whole(self.system.mass)
+            capacity = problem.rod.material.mean_capacity
+            return problem.weight.peak / capacity * self.whole(self.system.mass)
         return self.whole(self.system.weighted_mass(problem.weight))
 
+    def whole_factor(self, problem: Problem) -> np.ndarray:
+        """F, where FᵀF is the part of W that does not multiply."""
+        return self.system.whole_loads(self.system.footprint_loads(problem.factors))
+
     def _pointwise(self, function: Gain, key: str, rows: int | None = None) -> Pointwise:
-        length = self.case.rod.length
-        return on_every_rank(self.system.comm, lambda: Pointwise(function, length, key, rows))
+        span = 0.0, self.case.rod.length
+        return on_every_rank(self.system.comm, lambda: Pointwise(function, span, key, rows))
+
+
+class _Product:
+    """Of two functions. It has the `jumps` of the second, unless others are given."""
+
+    def __init__(self, first: Gain, second: Any, jumps: np.ndarray | None = None) -> None:
+        self._factors, self.jumps = (first, second), second.jumps if jumps is None else jumps
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self._factors[0](x) * self._factors[1](x)
 
 
 class _Rows:

@@ -10,12 +10,14 @@ from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
 
 CONVENTIONS = (
-    "E z' = A z + B u + noise, y = C z + w, cost = integral of z'Qz + u'Ru. "
+    "E z' = A z + B u + noise, y = C z + w, cost = integral of z'Qz + |Hz|^2 + u'Ru, "
+    "where H is present if the cost has outputs. "
     "The noise has covariance W, or G G' if it is coherent, and w has covariance V. "
     "Control: u = K z (the paper's sign; lqr and care return -K). "
     "Filter: E zhat' = A zhat + B u + E L (y - C zhat). "
     "z holds nodal values at the positions x, without Dirichlet ends. "
-    "K_nodal and L hold the gain functions at x, and K = K_nodal E."
+    "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
+    "so that K = K_nodal E."
 )
 
 
@@ -35,6 +37,9 @@ def export(discretisation: Discretisation) -> dict[str, Any]:
         "C": np.zeros((0, size)),
         "R": nothing,
     }
+    if case.outputs:
+        factors = [(footprint, weight**0.5) for footprint, weight in case.outputs]
+        data["H"] = system.whole_loads(system.footprint_loads(factors))
     for problem in case.problems:
         sources = system.whole_loads(discretisation.sources(problem))
         gain = system.whole_functions(DiscreteRiccati(discretisation, problem).nodal_gain)

@@ -22,12 +22,12 @@ _COARSE_TOLERANCE, _COARSE_AIM = 1e-6, 1e-9
 
 
 class DiscreteRiccati:
-    """The stabilising solution of −S X M − M X S − M X B R⁻¹ Bᵀ X M + W_h = 0.
+    """The stabilising solution of −Sᵀ X M − M X S − M X B R⁻¹ Bᵀ X M + W_h = 0.
 
-    X holds the nodal values of the kernel P, and only X B is computed. `residual` is the equation's
-    residual along the impulse responses, scaled as a relative error of the gain. If it cannot be
-    brought to `tolerance`, `ConvergenceError` is raised. A smaller `aim` makes the solver go on
-    as far as rounding allows.
+    The filter's has S for Sᵀ. X holds the nodal values of the kernel, P/ρρ or Σ, and only X B is
+    computed. `residual` estimates the gain's relative error. If it cannot be brought to
+    `tolerance`, `ConvergenceError` is raised. A smaller `aim` makes the solver go on as far as
+    rounding allows.
     """
 
     def __init__(
@@ -50,7 +50,8 @@ class DiscreteRiccati:
 
     def gain(self, x: ArrayLike) -> np.ndarray:
         """Entry [k, j] is K_k, or L_k, at x[j]."""
-        return self.discretisation.system.evaluate(self.nodal_gain, self.problem.rod.positions(x))
+        x = self.problem.gain_positions(x)
+        return self.problem.gain_factor(x) * self.discretisation.system.evaluate(self.nodal_gain, x)
 
     @single_threaded
     def spectrum(self, count: int = 6) -> Spectrum:
@@ -68,7 +69,10 @@ class DiscreteRiccati:
     def cost(self, initial: ProfileLike) -> float:
         """z₀ᵀ P z₀, the optimal cost from the L² projection of `initial`."""
         state = Profile(initial, self.problem.rod.length, "initial")
-        return self.cost_of_load(self.discretisation.load(state))
+        mesh = self.discretisation
+        return self.cost_of_load(
+            (mesh.heat if self.problem.name == "regulator" else mesh.load)(state)
+        )
 
     def cost_of_load(self, load: np.ndarray) -> float:
         return self.solution.cost(load)
@@ -104,7 +108,7 @@ def solve(
     It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
     """
     case = load_case(case)
-    count, x = whole(count, "count", most=limits.EIGENVALUES), case.rod.positions(at, "at")
+    count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells
     mesh = Discretisation(case, degree, cells, aligned=aligned, comm=comm)
     parts = {}

@@ -90,9 +90,9 @@ def hamiltonian_eigenvalues(
 
 
 def _gain_loads(discretisation: Discretisation, problem: Problem, gain: Gain) -> np.ndarray:
-    """∫ gain_k v dx for each k."""
+    """∫ K_k v dx, or ∫ ρ L_k v dx, for each k."""
     # A gain that was solved on this very mesh needs no quadrature.
     owner: Any = getattr(gain, "__self__", None)
     if getattr(owner, "discretisation", None) is discretisation and owner.problem is problem:
         return owner.loads
-    return discretisation.loads(gain, len(problem.positions))
+    return discretisation.loads(gain, len(problem.positions), heat=problem.name == "filter")

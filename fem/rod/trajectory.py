@@ -55,14 +55,15 @@ def run(
         loop = coupled_loop(system, control, estimator.loads)
     else:
         loop = closed_loop(mesh, mesh.case.regulator, np.asarray(control))
-    fastest = 12 * rod.diffusivity * mesh.degree**4 / mesh.width**2
+    fastest = system.scales.fastest
     start = np.zeros(loop.shape)
-    start[0] = _INSTANT * fastest * system.solve(_INSTANT * fastest, mesh.load(initial))
+    start[0] = _INSTANT * fastest * system.solve(_INSTANT * fastest, mesh.heat(initial))
     sizes = _graded(duration, steps, 1 / fastest)
 
     x = np.linspace(0, rod.length, _PICTURE_POINTS)
     sampler = system.point_loads(x)
     weight = regulator.solution.equation.weight if regulator else None
+    plain_mass = system.weighted_mass(np.ones_like)
     pictures, readings, squares, heat, last = [], [], [], [], start
 
     def observe(state: np.ndarray) -> None:
@@ -70,7 +71,7 @@ def run(
         middle, error, last = (last[:1] + state[:1]) / 2, state[0] - state[-1], state
         pictures.append(apply(sampler, state))
         readings.append(loop.read(state[None])[0])
-        squares.append(error @ system.mass_times(error))
+        squares.append(error @ system.times(plain_mass, error))
         heat.append(np.vdot(middle, weight.times(system, middle)) if weight else 0.0)
 
     forcing = (lambda _: 0.0) if seed is None else _noise(mesh, estimator, seed)

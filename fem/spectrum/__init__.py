@@ -1,7 +1,7 @@
 """Feedback loops and their slowest modes. It knows only a `System`."""
 
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
-from .search import FEW_UNKNOWNS, LoopModes, clearly_decays, nearest, refine, slowest
+from .search import FEW_UNKNOWNS, LoopModes, clearly_decays, nearest, refine, right_of, slowest
 from .survey import Bounds, Survey, survey
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "nearest",
     "open_loop",
     "refine",
+    "right_of",
     "slowest",
     "state_feedback",
     "survey",

@@ -1,9 +1,9 @@
 """The rod of a case as a `System`: in plain DOLFINx, and what the tuned one shares with that."""
 
 from .layout import Layout
-from .legendre import legendre_series
+from .legendre import Function, legendre_series
 from .plain_system import PlainRod
-from .system import Function, RodSystem, apply
+from .system import RodSystem, apply
 
 __all__ = [
     "Function",

@@ -23,3 +23,7 @@ def mass(z: Any, v: Any) -> Any:
 
 def stiffness(z: Any, v: Any) -> Any:
     return ufl.inner(ufl.grad(z), ufl.grad(v))
+
+
+def transport(z: Any, v: Any) -> Any:
+    return ufl.inner(z.dx(0), v)

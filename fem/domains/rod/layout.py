@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....model import Case
+from ....model.material import Material
 
 # As fractions of the length. Closer points share a node, and a short stretch stops being
 # halved at the second, where differences across a cell would be mostly rounding.
@@ -24,13 +25,12 @@ class Layout:
     def of(cls, case: Case, cells: int, aligned: bool) -> Self:
         length = case.rod.length
         breaks = [0.0]
-        for point in case.points if aligned else ():
+        for point in case.breaks if aligned else ():
             if min(point - breaks[-1], length - point) > _SAME_POINT * length:
                 breaks.append(point)
         breaks.append(length)
-        return cls(
-            np.array(breaks), np.append(0, _counts(np.diff(breaks) / length, cells).cumsum())
-        )
+        shares = _shares(case.rod.material, np.array(breaks))
+        return cls(np.array(breaks), np.append(0, _counts(shares, cells).cumsum()))
 
     @property
     def cells(self) -> int:
@@ -48,6 +48,16 @@ class Layout:
         """The cells of `rank`: one stretch of rod. Surplus ranks come last and hold none."""
         busy = min(ranks, self.cells)
         return range(*(min(r, busy) * self.cells // busy for r in (rank, rank + 1)))
+
+
+def _shares(material: Material, breaks: np.ndarray) -> np.ndarray:
+    """Of the cells, for each stretch: by its length, and by how short its modes' waves are."""
+    if material.is_homogeneous:
+        return np.diff(breaks) / material.length
+    edges, _, conductivity, velocity, _ = material.samples
+    peclet = np.append(0, np.cumsum(np.diff(edges) * np.abs(velocity) / conductivity))
+    measures = breaks, material.depth(breaks), np.interp(breaks, edges, peclet)
+    return np.mean([np.diff(measure) / measure[-1] for measure in measures if measure[-1]], axis=0)
 
 
 def _counts(spans: np.ndarray, cells: int) -> np.ndarray:

@@ -1,13 +1,15 @@
 """The rod in plain, public DOLFINx.
 
-The temperature obeys z_t = κ z_xx + c z + Σ_k β_k δ(x − ξ_k) u_k on 0 ≤ x ≤ ℓ. Each end has either
-z = 0 or κ ∂z/∂n + h z = 0, where h = 0 insulates it. For every v that is 0 on the Dirichlet ends,
+The temperature obeys ρ z_t = (κ z_x)_x − v z_x + c z + Σ_k β_k s_k u_k on 0 ≤ x ≤ ℓ. Each end has
+either z = 0 or κ ∂z/∂n + h z = 0, where h = 0 insulates it. For every φ that is 0 on the Dirichlet
+ends,
 
-    ∫ z_t v dx = −∫ κ z_x v_x dx + ∫ c z v dx − ∫ h z v ds + Σ_k β_k v(ξ_k) u_k.
+    ∫ ρ z_t φ dx = ∫ (−κ z_x φ_x − v z_x φ + c z φ) dx − ∫ h z φ ds + Σ_k β_k u_k ∫ s_k φ dx.
 
 With Lagrange elements, that is E z′ = A z + B u.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +20,9 @@ from ...runtime import MPI, dolfinx, on_every_rank, ufl
 from ..assembly import assemble_load, assemble_matrix, compile_form, owned_sum
 from ..split import SplitMatrix, own_rows
 from ..unknowns import Unknowns
-from .forms import mass, state_element, stiffness, weight_element
+from .forms import mass, state_element, stiffness, transport, weight_element
 from .layout import Layout
-from .legendre import legendre_series
-from .system import Function
+from .legendre import Function, legendre_series
 
 
 def create_mesh(layout: Layout, comm: MPI.Comm) -> Any:
@@ -31,18 +32,16 @@ def create_mesh(layout: Layout, comm: MPI.Comm) -> Any:
     return mesh
 
 
-def operator_form(rod: Rod, space: Any) -> Any:
-    """A(z, v). Its numbers are constants, so one compilation serves every rod."""
-    mesh = space.mesh
-    # At a Dirichlet end v is 0, so any finite h will do.
-    losses = np.nan_to_num(rod.losses, posinf=0.0)
-    kappa, c, h = (
-        dolfinx.fem.Constant(mesh, np.array(value, dtype=float))
-        for value in (rod.diffusivity, rod.reaction, losses)
-    )
+def operator_form(rod: Rod, space: Any, coefficient: Callable[[Function], Any]) -> Any:
+    """A(z, φ). Its data are functions and constants, so one compilation serves every rod."""
+    mesh, material = space.mesh, rod.material
+    kappa, v, c = map(coefficient, (material.conductivity, material.velocity, material.reaction))
+    # At a Dirichlet end φ is 0, so any finite h will do.
+    h = dolfinx.fem.Constant(mesh, np.nan_to_num(rod.losses, posinf=0.0))
     loss = ufl.conditional(ufl.FacetNormal(mesh)[0] < 0, h[0], h[1])
-    z, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    return (c * mass(z, v) - kappa * stiffness(z, v)) * ufl.dx - loss * mass(z, v) * ufl.ds
+    z, phi = ufl.TrialFunction(space), ufl.TestFunction(space)
+    inside = c * mass(z, phi) - v * transport(z, phi) - kappa * stiffness(z, phi)
+    return inside * ufl.dx - loss * mass(z, phi) * ufl.ds
 
 
 def dirichlet_conditions(rod: Rod, space: Any) -> list[Any]:
@@ -64,12 +63,12 @@ class WeakForm:
         self.space = space = dolfinx.fem.functionspace(mesh, state_element(degree))
         self.unknowns = Unknowns(space, dirichlet_conditions(rod, space))
         self._z, self._v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        self._operator = operator_form(rod, space)
+        self._operator = operator_form(rod, space, self._coefficient)
         self._state, self._load = dolfinx.fem.Function(space), dolfinx.fem.Function(space).x
-        self._action = compile_form(ufl.action(self._operator, self._state))
-
-    def mass(self) -> Any:
-        return self._matrix(mass(self._z, self._v) * ufl.dx)
+        self._actions = [
+            compile_form(ufl.action(form, self._state))
+            for form in (self._operator, ufl.adjoint(self._operator))
+        ]
 
     def operator(self) -> Any:
         return self._matrix(self._operator)
@@ -81,13 +80,13 @@ class WeakForm:
         form = mass(self._coefficient(function), self._v) * ufl.dx
         return assemble_load(form)[self.unknowns.mask]
 
-    def action(self, values: np.ndarray) -> np.ndarray:
-        """A z, with no matrix. On N cells this loses ε N, where the matrix would lose ε N²."""
+    def action(self, values: np.ndarray, transposed: bool) -> np.ndarray:
+        """A z or Aᵀ z, with no matrix. On N cells this loses ε N, and the matrix ε N²."""
         mask = self.unknowns.mask
         self._state.x.array[: len(mask)][mask] = values
         self._state.x.scatter_forward()
         self._load.array[:] = 0
-        dolfinx.fem.assemble_vector(self._load.array, self._action)
+        dolfinx.fem.assemble_vector(self._load.array, self._actions[transposed])
         return owned_sum(self._load)[mask]
 
     def _matrix(self, form: Any) -> Any:
@@ -98,14 +97,14 @@ class WeakForm:
         return replace(matrix, layout=replace(matrix.layout, comm=self._comm)).to_petsc()
 
     def _coefficient(self, function: Function) -> Any:
-        """`function` projected in each cell. A form's own quadrature would miss its kinks."""
+        """`function` projected in each cell. A form's own quadrature would miss its jumps."""
         mesh, length = self.space.mesh, self._layout.breaks[-1]
         cells = np.asarray(mesh.topology.original_cell_index)
         first, last = (cells.min(), cells.max()) if len(cells) else (0, -1)
         nodes = self._layout.nodes(np.arange(first, last + 2))
         # Each rank samples its own stretch, so `function` may raise on one alone.
-        series = on_every_rank(
-            self._comm, lambda: legendre_series(function, nodes, 2 * self._degree, length)
+        (series,) = on_every_rank(
+            self._comm, lambda: legendre_series([function], nodes, 2 * self._degree, length)
         )
         space = dolfinx.fem.functionspace(mesh, weight_element(self._degree))
         coefficient = dolfinx.fem.Function(space)

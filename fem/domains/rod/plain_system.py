@@ -10,9 +10,10 @@ from ....model import Case, ConvergenceError
 from ...runtime import MPI
 from ..petsc_system import PetscSystem
 from .layout import Layout
+from .legendre import Function
 from .plain import WeakForm
 from .plain_numbering import Numbering
-from .system import Function, RodSystem
+from .system import RodSystem
 
 # A refined solve is as good as the form's action, whose noise grows in proportion to the cells.
 # Against the tuned system, up to degree 8 and 16 000 cells, this leaves a margin of three.
@@ -31,20 +32,21 @@ class PlainRod(RodSystem, PetscSystem):
     free = slice(None)  # the Dirichlet dofs are no entries
 
     def __init__(self, case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> None:
-        self.case, self.layout, self.degree = case, layout, degree
+        self._describe(case, layout, degree)
         self.rounding = _LEAST_ROUNDING + _ROUNDING_PER_CELL * degree**3 * layout.cells
         self._form = form = WeakForm(case.rod, layout, degree, comm)
         self._numbering = Numbering(form.unknowns, layout, degree)
         sources = {problem.name: self.sources(problem) for problem in case.problems}
         none = np.zeros((0, len(self.x)))
         inputs, outputs = sources.get("regulator", none), sources.get("filter", none)
-        super().__init__(form.mass(), form.operator(), inputs, outputs, symmetric=True)
+        mass = form.weighted_mass(case.rod.material.capacity)
+        super().__init__(mass, form.operator(), inputs, outputs, symmetric=self.symmetric)
         self.comm = comm
 
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
         loads = np.empty(functions.shape)
         for index in np.ndindex(functions.shape[:-1]):
-            loads[index] = self._form.action(functions[index])
+            loads[index] = self._form.action(functions[index], self._is_transposed)
         return loads
 
     def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -74,8 +76,8 @@ class PlainRod(RodSystem, PetscSystem):
         return self._numbering.x
 
     @cached_property
-    def volumes(self) -> np.ndarray:
-        return self._form.load(np.ones_like)
+    def capacities(self) -> np.ndarray:
+        return self._form.load(self.case.rod.material.capacity)
 
     def point_loads(self, x: np.ndarray) -> scipy.sparse.csr_array:
         return self._numbering.point_loads(x)

@@ -7,25 +7,28 @@ import numpy as np
 if TYPE_CHECKING:
     from .system import RodSystem
 
-# The rod is sampled evenly, and around each end and point at distances that grow by a tenth.
+# The rod is sampled evenly, and around each end and break at distances that grow by a tenth.
 _EVEN_SAMPLES, _GRADING = 512, 1.1
 
 
 class EnergySketch:
-    """It samples functions ever closer to the ends and points, where they vary fastest."""
+    """It samples functions ever closer to the ends and breaks, where they vary fastest."""
 
     def __init__(self, system: "RodSystem") -> None:
-        layout, degree, rod = system.layout, system.degree, system.case.rod
+        layout, degree, scales = system.layout, system.degree, system.scales
         last = layout.cells * degree
         steps = np.round(_GRADING ** np.arange(np.log(last) / np.log(_GRADING)))
-        points = np.interp(system.case.points, layout.breaks, layout.marks * degree).round()
+        points = np.interp(system.case.breaks, layout.breaks, layout.marks * degree).round()
         near = np.add.outer([0, last, *points], np.concatenate([-steps, [0], steps]))
         even = np.linspace(0, last, _EVEN_SAMPLES).round()
         numbers = np.unique(np.append(near, even).clip(0, last))
         sites = np.unique(layout.nodes(numbers / degree))
         self.sampler, gaps = system.point_loads(sites), np.diff(sites)
-        self._slope_weights = np.sqrt(rod.diffusivity / gaps)
-        self._mean_weights = np.sqrt((system.scales.safe_shift - rod.reaction) * gaps)
+        profiles = system.case.rod.material.profiles
+        capacity, conductivity, _, reaction = (f(sites[:-1] + gaps / 2) for f in profiles)
+        storage = np.maximum(scales.safe_shift * capacity - reaction, scales.unit * capacity)
+        self._slope_weights = np.sqrt(conductivity / gaps)
+        self._mean_weights = np.sqrt(storage * gaps)
 
     def rows(self, values: np.ndarray) -> np.ndarray:
         """From the `values` at the sites: rows whose sums of squares are close to the energies."""

@@ -1,7 +1,7 @@
 """What a rod adds to a `System`: positions, and a spectrum whose place is known beforehand."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse
 
 from ....model import Case, Problem
-from ...spectrum import nearest, open_loop
+from ....model.devices import Footprint
 from ...system import Modes, Scales, System
 from .layout import Layout
+from .legendre import Function
+from .modes import marginal_modes
 from .sketch import EnergySketch
-
-type Function = Callable[[np.ndarray], Any]
 
 _FEW_MODES = 150  # times κ/ℓ², which takes in four modes
 _FASTEST = 12  # times κ p⁴/h², a bound for Lagrange elements of degree p
@@ -36,6 +36,13 @@ class RodSystem(System):
     """Of the entries of all ranks together, those that no Dirichlet end holds at zero."""
     rounding: float
     """Ten times the relative noise of a solve."""
+
+    def _describe(self, case: Case, layout: Layout, degree: int) -> None:
+        self.case, self.layout, self.degree = case, layout, degree
+        self.symmetric, self._is_transposed = not case.rod.material.flows, False
+        # The transposed system is a shallow copy, and so shares these.
+        self._marginal: dict[bool, Modes] = {}
+        self._spread_loads: dict[Footprint, np.ndarray] = {}
 
     @property
     @abstractmethod
@@ -75,12 +82,29 @@ class RodSystem(System):
 
     @property
     @abstractmethod
-    def volumes(self) -> np.ndarray:
-        """The load of the function 1."""
+    def capacities(self) -> np.ndarray:
+        """E times the function 1."""
 
     def sources(self, problem: Problem) -> np.ndarray:
-        """The loads β_k δ(x − ξ_k): the columns of B, or the rows of C."""
-        return problem.strengths[:, None] * self.point_loads(problem.positions).toarray()
+        """The loads β_k s_k: the columns of B, or the rows of C."""
+        return self.footprint_loads(problem.devices)
+
+    def load(self, function: Function) -> np.ndarray:
+        constant, capacity = getattr(function, "constant", None), self.case.rod.material.capacity
+        if constant is not None and capacity.constant:
+            return constant / capacity.constant * self.capacities
+        return self.loads([function])[0]
+
+    def footprint_loads(self, footprints: Sequence[tuple[Footprint, float]]) -> np.ndarray:
+        """A row for each s and its strength."""
+        strengths = np.array([strength for _, strength in footprints])
+        loads = self.point_loads(np.array([s.centre for s, _ in footprints])).toarray()
+        for row, (s, _) in zip(loads, footprints, strict=True):
+            if s.density:
+                if s not in self._spread_loads:
+                    self._spread_loads[s] = self.load(s.density)
+                row[:] = self._spread_loads[s]
+        return strengths[:, None] * loads
 
     def evaluate(self, functions: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Entry [..., j] is the function at x[j], on every rank."""
@@ -88,15 +112,16 @@ class RodSystem(System):
 
     @cached_property
     def scales(self) -> Scales:
-        rod, finest = self.case.rod, self.layout.widths.min()
-        offset = max(-rod.reaction, rod.growth_bound)
-        fastest = _FASTEST * rod.diffusivity * self.degree**4 / finest**2
+        rod, material, finest = self.case.rod, self.case.rod.material, self.layout.widths.min()
+        offset = max(-material.reaction_rates[1], rod.growth_bound) + material.flow_rate
+        diffusivity = (material.samples.conductivity / material.samples.capacity).max()
+        fastest = _FASTEST * float(diffusivity) * self.degree**4 / finest**2
         return Scales(
             unit=rod.rate,
             few_modes=_FEW_MODES * rod.rate + offset,
-            fastest=max(fastest, _LEAST_RANGE * rod.rate) + 10 * abs(rod.reaction),
+            fastest=max(fastest, _LEAST_RANGE * rod.rate) + 10 * (rod.open_rate - rod.rate),
             growth=rod.growth_bound,
-            neutral=max(_NEUTRAL, self._neutral_rounding) * (rod.rate + abs(rod.reaction)),
+            neutral=max(_NEUTRAL, self._neutral_rounding) * rod.open_rate,
         )
 
     @property
@@ -104,7 +129,9 @@ class RodSystem(System):
         return 0.0
 
     def marginal_modes(self) -> Modes:
-        return self._growing_modes if self.scales.growth else self._mean_mode()
+        if self._is_transposed not in self._marginal:
+            self._marginal[self._is_transposed] = marginal_modes(self)
+        return self._marginal[self._is_transposed]
 
     @property
     def oscillating(self) -> np.ndarray:
@@ -112,8 +139,9 @@ class RodSystem(System):
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         """Broken lines with a few corners to a mode, the same on any number of ranks."""
-        random = np.random.default_rng(modes)
-        knots, x = np.linspace(0, self.case.rod.length, 4 * modes + 7), self.x
+        random, material = np.random.default_rng(modes), self.case.rod.material
+        knots = np.linspace(0, float(material.depth(material.length)), 4 * modes + 7)
+        x = material.depth(self.x)
         return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(count)])
 
     def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
@@ -122,19 +150,6 @@ class RodSystem(System):
     @cached_property
     def _sketch(self) -> EnergySketch:
         return EnergySketch(self)
-
-    def _mean_mode(self) -> Modes:
-        """Only an insulated rod's constant can then fail to decay."""
-        if any(self.case.rod.losses):
-            return Modes(np.zeros(0), np.zeros((0, self.size)))
-        return Modes(np.array([self.case.rod.reaction]), np.ones((1, self.size)))
-
-    @cached_property
-    def _growing_modes(self) -> Modes:
-        scales, loop = self.scales, open_loop(self)
-        count = 2 + int(np.sqrt(3 * scales.growth / scales.unit) / np.pi)
-        eigenvalues, states = nearest(loop, scales.safe_shift, count)
-        return Modes(eigenvalues.real, loop.invert(states)[:, 0])
 
 
 def apply(matrix: Any, vectors: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """The exact solution, with its own uncertainty."""
 
+from collections.abc import Iterator
+from itertools import count as counting
+from itertools import islice
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import Part, Problem, Solution, limits, load_case
-from ...model.casefile import CaseLike
-from ...model.profile import Profile, ProfileLike
-from ...model.values import plain, whole
-from .conditioning import amplification
-from .counting import certified_eigenvalues
-from .series import Series
-from .solvable import check_solvable, modes_below
+from ..model import Part, Problem, Solution, limits, load_case
+from ..model.casefile import CaseLike
+from ..model.profile import Profile, ProfileLike
+from ..model.values import plain, whole
+from . import general, rod
 
-_LEVELS = 4  # of truncation. Each doubles the terms; the uncertainty tells if the last fell short
+_LEVELS = 4  # of resolution. The uncertainty tells if the last fell short
 _LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests need no second solve
 # A level is the last if it changes the results by less than these. A varying weight's gain
 # converges only algebraically, so less is asked of it.
@@ -21,69 +22,85 @@ _LEAST_UNCERTAINTY = 1e-13  # two levels can agree by chance to below their comm
 # Levels are compared at even points, and at distances (in lengths) from each point and end.
 _EVEN_PROBES = 41
 _PROBE_DISTANCES = np.append(0, np.geomspace(2e-5, 0.01, 10))
+_BESIDE_A_POLE = 1e-3  # in lengths: nearer to where it is infinite, a gain has fewer digits
 _ROUNDING = 4 * float(np.finfo(float).eps)
+_GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE = 1e-11, 5e-9
+
+
+def check_solvable(problem: Problem) -> None:
+    """Raise `NoSolutionError`, naming the mode, if there is no stabilising solution.
+
+    Every mode that does not decay must be reached. A neutral one must be weighted too; a growing
+    one need not be, since the optimum then mirrors its eigenvalue.
+    """
+    if problem.is_classical:
+        rod.check_solvable(rod.with_unit_capacity(problem))
+    else:
+        general.check_solvable(problem)
 
 
 class ExactRiccati:
-    """The stabilising solution P of `problem`, as a series.
+    """The stabilising solution of `problem`'s Riccati equation. `method` says how it was found.
 
-    It solves A P + P A − P B R⁻¹ Bᵀ P + W = 0 by expansion in the rod's eigenfunctions. The rod has
-    constant coefficients, and every mode that does not decay must be reached by a point.
+    A homogeneous rod with point devices has a series in its own modes. Any other has an integral
+    over frequency. Every mode that does not decay must be reached by a device.
 
-    Each uncertainty is relative, and is the change from the previous level of truncation.
+    Each uncertainty is relative, and is the change from the previous level of resolution.
     """
 
     def __init__(self, problem: Problem, count: int = 6) -> None:
         check_solvable(problem)
         self.problem, self._count = problem, max(plain(count), _LEAST_COUNT)
-        self._eigenvalues = np.empty(0, dtype=complex)
-        rod = problem.rod
-        slow = max(2 * self._count, 2 * modes_below(rod, rod.growth_bound + abs(rod.reaction)))
-        x = _probes(problem)
-        self._fine = Series(problem, slow, 0)
-        for level in range(1, _LEVELS):
-            self._coarse, self._fine = self._fine, Series(problem, slow, level)
+        self._counted = problem.is_classical and problem.uniform
+        x, levels = _probes(problem, problem.poles), _levels(problem, self._count)
+        self._fine = next(levels)
+        for finer in islice(levels, _LEVELS - 1):
+            self._coarse, self._fine = self._fine, finer
             change = _change(self._fine.gain(x), self._coarse.gain(x))
             self.gain_uncertainty = max(change, _LEAST_UNCERTAINTY)
             if self._has_converged():
                 break
+        self.method: str = self._fine.method
 
     def _has_converged(self) -> bool:
-        if self.problem.uniform:
+        if self._counted:
             return self.gain_uncertainty < _UNIFORM_GAIN_CHANGE
-        settled = self.eigenvalue_uncertainty(self._count) < _EIGENVALUE_CHANGE
-        return settled and self.gain_uncertainty < _VARYING_GAIN_CHANGE
+        if self.problem.is_classical:
+            eigenvalues, gain = _EIGENVALUE_CHANGE, _VARYING_GAIN_CHANGE
+        else:
+            eigenvalues, gain = _GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE
+        return (
+            self.gain_uncertainty < gain and self.eigenvalue_uncertainty(self._count) < eigenvalues
+        )
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues."""
         count = whole(count, "count", most=limits.EIGENVALUES)
         if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalues(count)
-        if count > len(self._eigenvalues):
-            self._eigenvalues = self._fine.eigenvalues(count)
-            if self.problem.uniform:
-                self._eigenvalues = certified_eigenvalues(self.problem, self._eigenvalues)
-        return self._eigenvalues[:count].copy()
+        return self._fine.eigenvalues(count).copy()
 
     def gain(self, x: ArrayLike) -> np.ndarray:
         """Entry [k, j] is K_k, or L_k, at x[j]."""
-        return self._fine.gain(self.problem.rod.positions(x))
+        return self._fine.gain(self.problem.gain_positions(x))
 
     def kernel(self, x1: ArrayLike, x2: ArrayLike) -> np.ndarray:
-        """Entry [i, j] is P(x1[i], x2[j]). For the filter, this is the error covariance."""
+        """Entry [i, j] is P(x1[i], x2[j]). For the filter, this is the error covariance.
+
+        It is infinite where both positions are that of a point output.
+        """
         return self._fine.kernel(self.problem.rod.positions(x1), self.problem.rod.positions(x2))
 
     def coefficients(self, count: int) -> np.ndarray:
-        """The leading `count` × `count` block of P in the rod's orthonormal modes."""
-        count = whole(count, "count", most=len(self._fine.matrix))
-        return self._fine.matrix[:count, :count].copy()
+        """The leading `count` × `count` block of P in the modes of a modal series."""
+        return self._fine.coefficients(count)
 
     def cost(self, initial: ProfileLike) -> float:
         """∬ z₀ P z₀, the optimal cost from the state z₀ = `initial`."""
         return self._fine.cost(Profile(initial, self.problem.rod.length, "initial"))
 
     def eigenvalue_uncertainty(self, count: int = 6) -> float:
-        if self.problem.uniform:
+        if self._counted:
             return _ROUNDING
         if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalue_uncertainty(count)
@@ -91,10 +108,10 @@ class ExactRiccati:
         return max(float(np.abs(1 - coarse / fine).max()), _LEAST_UNCERTAINTY)
 
     def conditioning(self, count: int) -> np.ndarray:
-        return amplification(self.problem.rod, self._fine.closed_loop, count)
+        return self._fine.conditioning(count)
 
     def kernel_uncertainty(self) -> float:
-        x = _probes(self.problem)
+        x = _probes(self.problem, self.problem.output_points)
         change = _change(self._fine.kernel(x, x), self._coarse.kernel(x, x))
         return max(change, self.gain_uncertainty)
 
@@ -106,7 +123,7 @@ class ExactRiccati:
 def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Solution:
     """The series solution of `case`: `count` eigenvalues, and the gains at the positions `at`."""
     case = load_case(case)
-    count, x = whole(count, "count", most=limits.EIGENVALUES), case.rod.positions(at, "at")
+    count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     parts = {}
     for problem in case.problems:
         exact = ExactRiccati(problem, count)
@@ -114,16 +131,28 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
             "eigenvalue_uncertainty": exact.eigenvalue_uncertainty(count),
             "gain_uncertainty": exact.gain_uncertainty,
         }
-        parts[problem.name] = Part(exact.eigenvalues(count), exact.gain(x), accuracy)
+        parts[problem.name] = Part(exact.eigenvalues(count), exact.gain(x), accuracy, exact.method)
     return Solution(x, parts.get("regulator"), parts.get("filter"))
 
 
-def _probes(problem: Problem) -> np.ndarray:
-    """Positions that crowd around the points and the ends, where the series is slowest."""
+def _levels(problem: Problem, count: int) -> Iterator[rod.Series | general.Series]:
+    """Ever finer solutions."""
+    if problem.is_classical:
+        scaled = rod.with_unit_capacity(problem)
+        yield from (rod.Series(scaled, count, level) for level in counting())
+    series = None
+    while True:
+        yield (series := general.Series(problem, count, series))
+
+
+def _probes(problem: Problem, poles: ArrayLike) -> np.ndarray:
+    """Positions that crowd around the breaks and the ends, and keep clear of `poles`."""
     length = problem.rod.length
     steps = length * _PROBE_DISTANCES
-    near = np.add.outer([0, length, *problem.positions], np.append(steps, -steps))
-    return np.unique(np.append(near, np.linspace(0, length, _EVEN_PROBES)).clip(0, length))
+    near = np.add.outer([0, length, *problem.breaks], np.append(steps, -steps))
+    x = np.unique(np.append(near, np.linspace(0, length, _EVEN_PROBES)).clip(0, length))
+    to_poles = np.abs(x[:, None] - np.asarray(poles)).min(axis=1, initial=length)
+    return x[to_poles >= _BESIDE_A_POLE * length]
 
 
 def _change(fine: ArrayLike, coarse: ArrayLike) -> float:

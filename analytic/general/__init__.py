@@ -1,0 +1,9 @@
+"""The exact solution on a rod with layers, flow, patches or outputs, from its Green's functions.
+
+Nothing here is a Galerkin projection. docs/general-rod.md derives the method.
+"""
+
+from .modes import check_solvable, growth_rate
+from .series import Series
+
+__all__ = ["Series", "check_solvable", "growth_rate"]

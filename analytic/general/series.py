@@ -1,0 +1,173 @@
+"""The exact solution on a general rod, at one level of resolution."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...model import ConvergenceError, InputError, Problem
+from ...model.profile import Profile
+from .arnoldi import ClosedLoopResolvent
+from .collocation import Collocation, LocalSolver
+from .energies import local_energies
+from .equation import Equation
+from .grading import graded, resolve, resolving_edges
+from .green import Green, blocks
+from .loop import OptimalLoop
+from .panels import Panels
+from .spectrum import count_slower, polish
+from .transfer import TransferMatrices
+
+# At level 0, and the change for each further level: the nodes in a panel; the shortest panel at a
+# point and at any other break, over the gain's width; the step in log ω, and its aliasing.
+_ORDER, _MORE_ORDER = 14, 3
+_AT_POINTS, _AT_EDGES, _SHRINKING = 1e-8, 4e-3, 3.0
+_STEP, _STEP_RATIO = 0.22, 1.25
+_ALIASING = 1e-7
+_TOP_RADIANS = 30  # in the shortest panel, at the highest frequency: about all that it resolves
+_SPARE_ROOTS = 6  # past those asked for, among which the count looks for a gap
+_SEARCHES = 3  # each for twice the roots of the last
+_KERNEL_CELLS, _KERNEL_DOUBLINGS = 48, 2
+
+
+class Series:
+    """It has the `count` slowest eigenvalues. Each level is a finer one than the `coarser`."""
+
+    def __init__(self, problem: Problem, count: int, coarser: "Series | None" = None) -> None:
+        self.problem, self._count, self._coarser = problem, count, coarser
+        self._level: int = coarser._level + 1 if coarser else 0
+        self._plain_edges: np.ndarray = coarser._plain_edges if coarser else _edges(problem, count)
+        self._order = _ORDER + _MORE_ORDER * self._level
+        material = problem.rod.material
+        width = min(float(material.depth(material.length)), _fastest(problem) ** -0.5)
+        at_points, at_edges = np.array([_AT_POINTS, _AT_EDGES]) / _SHRINKING**self._level
+        edges = graded(problem, self._plain_edges, width, at_points, at_edges)
+        step = coarser.loop.axis.step / _STEP_RATIO if coarser else _STEP
+        top = (_TOP_RADIANS / (at_points * width)) ** 2
+        equation = Equation(problem, Panels(edges, self._order))
+        self.loop: OptimalLoop = OptimalLoop(equation, step, _ALIASING, top)
+
+    @property
+    def method(self) -> str:
+        if self.problem.rod.material.is_stepwise:
+            return "transfer matrices for the eigenvalues, Gauss collocation for the gains"
+        return "Gauss collocation"
+
+    def eigenvalues(self, count: int) -> np.ndarray:
+        return self._roots[:count]
+
+    def gain(self, x: np.ndarray) -> np.ndarray:
+        equation = self.loop.equation
+        costate = equation.panels.sampler(x) @ (equation.into[:, None] * self.loop.costate)
+        return self.problem.sign * self.problem.gain_factor(x) * (costate @ equation.whitener).T
+
+    def kernel(self, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+        """(1/2π) ∫ of the running cost between the closed loop's responses to two deltas."""
+        problem, loop, equation = self.problem, self.loop, self.loop.equation
+        x = np.union1d(x1, x2)
+        total = np.zeros((len(x), len(x)))
+        if problem.local_weight and len(x):
+            cells = max(_KERNEL_CELLS, int(problem.wavenumber))
+            total += local_energies(
+                problem, loop.axis, x, cells << min(self._level, _KERNEL_DOUBLINGS)
+            )
+        sampler = equation.panels.sampler(x).multiply(equation.into).tocsr()
+        loads = np.hstack([-equation.mass[:, None] * loop.costate, equation.factors])
+        inputs = loop.costate.shape[1]
+        for block in blocks(equation, len(loop.axis.rates)):
+            green = loop.green(block)
+            direct, adjoint = (
+                (sampler @ each.reshape(len(each), -1)).reshape(len(x), *each.shape[1:])
+                for each in (green(loads), loop.adjoint_responses(green, block))
+            )
+            partner = direct / 2
+            partner[..., :inputs] += adjoint
+            partner *= loop.axis.weights[block, None]
+            half = np.tensordot(direct.conj(), partner, ([1, 2], [1, 2])).real
+            total += half + half.T
+        total *= np.outer(*[problem.gain_factor(x)] * 2)
+        # From a delta at a point output, that output's square has no finite integral in time.
+        read = np.flatnonzero(np.isin(x, problem.output_points))
+        total[read, read] = np.inf
+        return total[np.ix_(np.searchsorted(x, x1), np.searchsorted(x, x2))]
+
+    def cost(self, initial: Profile) -> float:
+        """Of the gain, by Parseval's identity. The gain's own error enters squared."""
+        own, axis = self.loop.equation, self.loop.axis
+        panels = Panels(resolve(own.panels.edges, initial), self._order)
+        equation, sites = Equation(self.problem, panels), np.append(panels.nodes, panels.edges)
+        solver = Collocation(equation)
+        feedback = -equation.mass[:, None] * (own.panels.sampler(sites) @ self.loop.costate)
+        heat = equation.into * panels.density(initial) * self.problem.gain_factor(sites)
+        loads, total = np.column_stack([equation.sources, heat]), 0.0
+        for block in blocks(equation, len(axis.rates)):
+            responses = Green(equation, solver, axis.rates[block])(loads)
+            readings = equation.pair(feedback, responses).swapaxes(0, 1)
+            difference = np.eye(readings.shape[1]) - readings[..., :-1]
+            controls = np.linalg.solve(difference, readings[..., -1:])
+            rows = equation.weighted_rows(responses)
+            weighted = np.concatenate(
+                [rows[..., -1:] + rows[..., :-1] @ controls, controls], axis=1
+            )
+            total += float(axis.weights[block] @ (np.abs(weighted) ** 2).sum(axis=(1, 2)))
+        return total
+
+    def coefficients(self, count: int) -> np.ndarray:
+        raise InputError(
+            "coefficients: they need a homogeneous rod with point devices and no outputs; "
+            "use the kernel instead"
+        )
+
+    def conditioning(self, count: int) -> np.ndarray:
+        first = self._coarser.conditioning(count) if self._coarser else None
+        if first is None:
+            found = 2 * count + _SPARE_ROOTS
+            return ClosedLoopResolvent(self.loop).amplification(self._roots[:count], found)
+        return first
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        """At least `count`, and every one that is slower than the last."""
+        equation = Equation(self.problem, Panels(self._plain_edges, self._order))
+        solver = _local_solver(equation)
+        if self._coarser:
+            roots = polish(equation, solver, known := self._coarser._roots)
+            if len(roots) == len(known):
+                return roots
+        resolvent, wanted = ClosedLoopResolvent(self.loop), self._count + _SPARE_ROOTS
+        for search in range(_SEARCHES):
+            roots = polish(equation, solver, resolvent.eigenvalues(wanted << search))
+            rates = -roots.real[self._count - 1 : wanted]
+            if len(rates) > 1:
+                last = int((rates[1:] / rates[:-1]).argmax())
+                line = (rates[last] + rates[last + 1]) / 2
+                if count_slower(self.loop.equation, self.loop.solver, line) == self._count + last:
+                    return roots[: self._count + last]
+        raise ConvergenceError(
+            f"the series for the {self.problem.name} did not converge: it could not find every "
+            f"one of the {self._count} slowest eigenvalues"
+        )
+
+
+def _fastest(problem: Problem) -> float:
+    return problem.bandwidth + problem.rod.open_rate + problem.rod.growth_bound
+
+
+def _local_solver(equation: Equation) -> LocalSolver:
+    stepwise = equation.problem.rod.material.is_stepwise
+    return TransferMatrices(equation) if stepwise else Collocation(equation)
+
+
+def _edges(problem: Problem, count: int) -> np.ndarray:
+    """Panels for the slowest modes. Feedback moves an eigenvalue past few of its neighbours."""
+    rod = problem.rod
+    modes = count + _SPARE_ROOTS + len(problem.positions)
+    rate = rod.growth_bound + rod.open_rate + (np.pi * modes) ** 2 * rod.rate
+    while True:
+        edges = resolving_edges(problem, rate)
+        equation = Equation(problem, Panels(edges, _ORDER))
+        slower, growing = Green(
+            equation, _local_solver(equation), np.array([-rate, rate])
+        ).modes_above
+        if slower - growing >= modes:
+            return edges
+        rate *= 2
