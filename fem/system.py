@@ -19,7 +19,7 @@ class Scales:
 
     `unit` is about a tenth of the spacing of the slowest modes, and only a few modes decay more
     slowly than `few_modes`. No mode grows faster than `growth`, which is 0 if none grows.
-    Rounding cannot tell a rate below `neutral` from zero.
+    Rounding cannot tell a rate below `neutral` from zero. `drift` is v²/4κ where a flow is known.
     """
 
     unit: float
@@ -27,6 +27,7 @@ class Scales:
     fastest: float
     growth: float
     neutral: float
+    drift: float = 0.0
 
     @property
     def safe_shift(self) -> float:

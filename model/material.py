@@ -40,7 +40,7 @@ class Material:
 
     @property
     def flows(self) -> bool:
-        return self.velocity.constant != 0
+        return self.velocity.peak > 0
 
     @property
     def is_homogeneous(self) -> bool:

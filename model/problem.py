@@ -146,7 +146,7 @@ class Problem:
         rate = self.bandwidth + max(*map(abs, material.reaction_rates), rod.growth_bound)
         wavenumber = max(
             float(np.sqrt(rate) * material.depth(rod.length)),
-            material.peclet,
+            material.peclet / 2,
             *(profile.steepness for profile in self.profiles),
         )
         for end, h in zip((0, rod.length), rod.losses, strict=True):

@@ -98,7 +98,7 @@ def random_case(seed, cheapest=4):
 
 
 def random_general_case(seed):
-    """A rod in arbitrary units with layers, flow, patches and outputs. Its modes that grow are few."""
+    """A rod in arbitrary units, with layers, flow, patches and outputs."""
     random = np.random.default_rng([seed, 1])
     length, conductivity, capacity = 10 ** random.uniform([-2, -3, -1], [2, 3, 6])
     rate, y = conductivity / (capacity * length**2), f"(x/{float(length)!r})"

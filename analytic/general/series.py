@@ -8,10 +8,10 @@ from ...model import ConvergenceError, InputError, Problem
 from ...model.profile import Profile
 from .arnoldi import ClosedLoopResolvent
 from .collocation import Collocation, LocalSolver
-from .energies import local_energies
 from .equation import Equation
 from .grading import graded, resolve, resolving_edges
 from .green import Green, blocks
+from .kernel import Kernel
 from .loop import OptimalLoop
 from .panels import Panels
 from .spectrum import count_slower, polish
@@ -20,7 +20,7 @@ from .transfer import TransferMatrices
 # At level 0, and the change for each further level: the nodes in a panel; the shortest panel at a
 # point and at any other break, over the gain's width; the step in log ω, and its aliasing.
 _ORDER, _MORE_ORDER = 14, 3
-_AT_POINTS, _AT_EDGES, _SHRINKING = 1e-8, 4e-3, 3.0
+_AT_POINTS, _AT_EDGES, _SHRINKING = 1e-8, 2e-2, 3.0
 _STEP, _STEP_RATIO = 0.22, 1.25
 _ALIASING = 1e-7
 _TOP_RADIANS = 30  # in the shortest panel, at the highest frequency: about all that it resolves
@@ -45,6 +45,8 @@ class Series:
         top = (_TOP_RADIANS / (at_points * width)) ** 2
         equation = Equation(problem, Panels(edges, self._order))
         self.loop: OptimalLoop = OptimalLoop(equation, step, _ALIASING, top)
+        cells = max(_KERNEL_CELLS, int(problem.wavenumber))
+        self._kernel = Kernel(self.loop, cells << min(self._level, _KERNEL_DOUBLINGS))
 
     @property
     def method(self) -> str:
@@ -61,34 +63,8 @@ class Series:
         return self.problem.sign * self.problem.gain_factor(x) * (costate @ equation.whitener).T
 
     def kernel(self, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
-        """(1/2π) ∫ of the running cost between the closed loop's responses to two deltas."""
-        problem, loop, equation = self.problem, self.loop, self.loop.equation
         x = np.union1d(x1, x2)
-        total = np.zeros((len(x), len(x)))
-        if problem.local_weight and len(x):
-            cells = max(_KERNEL_CELLS, int(problem.wavenumber))
-            total += local_energies(
-                problem, loop.axis, x, cells << min(self._level, _KERNEL_DOUBLINGS)
-            )
-        sampler = equation.panels.sampler(x).multiply(equation.into).tocsr()
-        loads = np.hstack([-equation.mass[:, None] * loop.costate, equation.factors])
-        inputs = loop.costate.shape[1]
-        for block in blocks(equation, len(loop.axis.rates)):
-            green = loop.green(block)
-            direct, adjoint = (
-                (sampler @ each.reshape(len(each), -1)).reshape(len(x), *each.shape[1:])
-                for each in (green(loads), loop.adjoint_responses(green, block))
-            )
-            partner = direct / 2
-            partner[..., :inputs] += adjoint
-            partner *= loop.axis.weights[block, None]
-            half = np.tensordot(direct.conj(), partner, ([1, 2], [1, 2])).real
-            total += half + half.T
-        total *= np.outer(*[problem.gain_factor(x)] * 2)
-        # From a delta at a point output, that output's square has no finite integral in time.
-        read = np.flatnonzero(np.isin(x, problem.output_points))
-        total[read, read] = np.inf
-        return total[np.ix_(np.searchsorted(x, x1), np.searchsorted(x, x2))]
+        return self._kernel(x)[np.ix_(np.searchsorted(x, x1), np.searchsorted(x, x2))]
 
     def cost(self, initial: Profile) -> float:
         """Of the gain, by Parseval's identity. The gain's own error enters squared."""
@@ -118,11 +94,10 @@ class Series:
         )
 
     def conditioning(self, count: int) -> np.ndarray:
-        first = self._coarser.conditioning(count) if self._coarser else None
-        if first is None:
-            found = 2 * count + _SPARE_ROOTS
-            return ClosedLoopResolvent(self.loop).amplification(self._roots[:count], found)
-        return first
+        if self._coarser:  # only its order of magnitude is used
+            return self._coarser.conditioning(count)
+        resolvent = ClosedLoopResolvent(self.loop)
+        return resolvent.amplification(self._roots[:count], 2 * count + _SPARE_ROOTS)
 
     @cached_property
     def _roots(self) -> np.ndarray:

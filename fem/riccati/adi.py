@@ -14,7 +14,7 @@ from ..spectrum import Loop
 from .equation import Equation
 from .krylov import KrylovSpace
 from .projected import Projected
-from .shifts import Shifts, rate_grid
+from .shifts import Shifts, rate_grid, under_flow
 
 # Real shifts barely damp a mode that oscillates much faster than it decays. The projection holds
 # such modes, so the shifts treat them as if they had this ratio of imaginary to real part.
@@ -57,9 +57,16 @@ def cost_shifts(equation: Equation, small: Projected, target: float) -> list[flo
     return sorted(shifts.extend(shares, target), reverse=True)
 
 
+def loop_shifts(equation: Equation, small: Projected, target: float) -> list[float]:
+    """Shifts for a sweep with no projection to help it, which must damp every rate alike."""
+    shifts = _shifts(equation, small.closed_rates)
+    return sorted(shifts.extend(np.ones(len(shifts.rates)), target), reverse=True)
+
+
 def _shifts(equation: Equation, closed_rates: np.ndarray) -> Shifts:
     system = equation.system
     others = rate_grid(system.scales, _LOWEST_RATE * system.scales.few_modes)
+    others = under_flow(system.scales, others)
     growing = system.marginal_modes().eigenvalues if system.scales.growth else np.zeros(0)
     return Shifts(np.append(closed_rates, others), growing, system.solves_per_shift)
 

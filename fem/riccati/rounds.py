@@ -22,6 +22,8 @@ _WIDENING = 10  # a round that checks the last one also looks this much further 
 # A sweep corrects a projection that has a few digits already, so it may be this much rougher.
 # If the correction turns out too large for that, the sweep is made again with no slack.
 _SWEEP_SLACK = 100
+# Rounds that gain less than this factor give way to Newton's method, once they are this near.
+_LEAST_PROGRESS, _NEAR_ENOUGH = 30, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def probed_rounds(equation: Equation, space: KrylovSpace, aim: float) -> Round:
             target = min(aim / 3, space.expected_error * _SHORTEST_STEP)
     if not space.holds_the_gain:
         step, bound = _sweep(equation, space, small, target * _SWEEP_SLACK)
-        share = _relative(equation, step, gain + step)
+        share = relative_size(equation, step, gain + step)
         if bound * share > max(aim, residual) and share * _SWEEP_SLACK > 1:
             step, bound = _sweep(equation, space, small, target)
         gain += step
@@ -84,9 +86,11 @@ def compared_rounds(equation: Equation, space: KrylovSpace, aim: float) -> Round
             if not equation.system.symmetric:
                 # What real shifts barely damp is left in the step, for the next projection.
                 space.enrich(step)
-        change = _relative(equation, gain - last.gain, gain) if last else np.inf
+        change = relative_size(equation, gain - last.gain, gain) if last else np.inf
         latest = Round(small, gain, change)
         if change <= aim or (last and _stalled(change, last.residual, target)):
+            break
+        if last and change > last.residual / _LEAST_PROGRESS and _can_hand_over(equation, change):
             break
         last = latest
         space.widen(_WIDENING)
@@ -101,9 +105,14 @@ def _sweep(
     return correction(equation, space, small, shifts), bound
 
 
+def _can_hand_over(equation: Equation, change: float) -> bool:
+    """To Newton's method, which needs a gain that stabilises, and many factorisations."""
+    return equation.system.solves_per_shift == 1 and change < _NEAR_ENOUGH
+
+
 def _stalled(residual: float, previous: float, target: float) -> bool:
     return target < _ROUNDING and previous / 1.5 < residual < _NOISE
 
 
-def _relative(equation: Equation, part: np.ndarray, whole: np.ndarray) -> float:
+def relative_size(equation: Equation, part: np.ndarray, whole: np.ndarray) -> float:
     return equation.system.largest(part) / (equation.system.largest(whole) or 1)

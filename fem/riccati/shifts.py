@@ -60,3 +60,11 @@ def rate_grid(scales: Scales, start: float) -> np.ndarray:
     """Rates from `start` past the top of the spectrum."""
     top = max(scales.fastest, 2 * start)
     return np.exp(np.arange(np.log(start), np.log(top), _GRID_STEP))
+
+
+def under_flow(scales: Scales, rates: np.ndarray) -> np.ndarray:
+    """The complex rates of waves that decay at `rates` while a flow carries them along and out."""
+    if not scales.drift:
+        return rates
+    leaving = 2 * np.sqrt(scales.drift * scales.unit)
+    return rates + leaving + 2j * np.sqrt(scales.drift * rates)

@@ -16,8 +16,9 @@ from ..spectrum import FEW_UNKNOWNS, Loop, LoopModes, clearly_decays, slowest, s
 from .adi import cost_from, cost_shifts
 from .equation import Equation
 from .krylov import KrylovSpace
+from .newton import newton_steps
 from .projected import Projected
-from .rounds import SLACK, compared_rounds, probed_rounds
+from .rounds import SLACK, Round, compared_rounds, probed_rounds
 
 TOLERANCE = 1e-10
 _LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds may agree exactly
@@ -82,10 +83,9 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     `aim`, the solver goes on toward that as far as rounding allows."""
     tolerance = positive(tolerance, "tolerance")
     aim = max(min(tolerance, positive(aim or tolerance, "aim")), _LEAST_AIM)
-    space = KrylovSpace(equation)
-    # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
-    can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
-    last = (probed_rounds if can_probe else compared_rounds)(equation, space, aim)
+    last = _by_projection(equation, aim)
+    if last.residual > tolerance or (last.residual > aim and not equation.system.symmetric):
+        last = newton_steps(equation, last, aim)
     residual = max(last.residual, _LEAST_AIM)
     if not residual <= tolerance:
         raise ConvergenceError(
@@ -94,3 +94,10 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
             "conditioned model can cause that, and then a looser tolerance will do"
         )
     return Solution(equation, equation.whitener.T @ last.gain, residual, last.small, aim)
+
+
+def _by_projection(equation: Equation, aim: float) -> Round:
+    space = KrylovSpace(equation)
+    # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
+    can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
+    return (probed_rounds if can_probe else compared_rounds)(equation, space, aim)

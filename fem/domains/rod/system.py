@@ -122,6 +122,7 @@ class RodSystem(System):
             fastest=max(fastest, _LEAST_RANGE * rod.rate) + 10 * (rod.open_rate - rod.rate),
             growth=rod.growth_bound,
             neutral=max(_NEUTRAL, self._neutral_rounding) * rod.open_rate,
+            drift=material.flow_rate,
         )
 
     @property
