@@ -40,6 +40,7 @@ _COLOURS = {
 _LISTED = 10  # the report has the rest
 # Finite elements state no uncertainty, so their results are shown to what rounding leaves.
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
+_FLOW_ROUNDING = 1e-15
 _MOST_DIGITS = 13
 _GAINS_PER_TABLE = 4  # as many as fit in 80 columns
 _UNLIMITED_WIDTH = 500
@@ -56,9 +57,10 @@ def solution(case: Case, result: Solution) -> None:
     say([f"{case.title or case.name} ({method})"])
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
+    # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
+    rounding = max(_EIGENVALUE_ROUNDING, _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2))
     worst_case = max(
-        part.accuracy.get("eigenvalue_uncertainty", _EIGENVALUE_ROUNDING)
-        for part in result.parts.values()
+        part.accuracy.get("eigenvalue_uncertainty", rounding) for part in result.parts.values()
     )
     columns = [
         [number(value, _digits(worst_case)) for value in values] for values in spectra.values()

@@ -16,7 +16,7 @@ _PERTURBATION = 1e-15  # a few units of rounding, which is what a backward stabl
 
 
 class ClosedLoopResolvent:
-    """(σ − A − B K)⁻¹ at the panels' nodes, scaled so that its norm is that of L² with weight ρ."""
+    """(σ − A − B K)⁻¹ at the panels' nodes, scaled so that its norm is that of L²."""
 
     def __init__(self, loop: OptimalLoop) -> None:
         self._equation = equation = loop.equation
@@ -29,9 +29,8 @@ class ClosedLoopResolvent:
         capacitance = np.eye(responses.shape[1]) + equation.pair(self._feedback, responses)
         self._responses = np.linalg.solve(capacitance.T, responses.T).T
         self._nodes = slice(panels.nodes.size)
-        masses = panels.density(rod.material.capacity) * panels.weights
-        self._root_masses = np.sqrt(masses)[self._nodes]
-        self._scale = self._root_masses * equation.out[self._nodes]
+        self._root_weights = np.sqrt(panels.node_weights).ravel()
+        self._scale = self._root_weights * equation.out[self._nodes]
 
     def eigenvalues(self, count: int) -> np.ndarray:
         """About `count` of those nearest to the shift."""
@@ -46,13 +45,13 @@ class ClosedLoopResolvent:
         depths = material.depth(self._equation.panels.nodes.ravel()) / material.depth(
             material.length
         )
-        waves = np.cos(np.pi * np.outer(depths, np.arange(_WAVES))) * self._root_masses[:, None]
+        waves = np.cos(np.pi * np.outer(depths, np.arange(_WAVES))) * self._root_weights[:, None]
         waves = np.linalg.qr(waves)[0]
         size = _PERTURBATION * max(np.linalg.norm(self._apply(wave)) for wave in waves.T[:_TRIALS])
         random, changes = np.random.default_rng(0), []
         sound = _nearest(self.eigenvalues(count), eigenvalues)
         for _ in range(_TRIALS):
-            noise = size * random.normal(size=(_WAVES, _WAVES))
+            noise = size * random.normal(size=(_WAVES, _WAVES)) / np.sqrt(_WAVES)
             found = self._largest(partial(self._apply_perturbed, waves, noise), count)
             changes.append(np.abs(_nearest(found, sound) - sound))
         return np.max(changes, axis=0) / np.abs(eigenvalues) / _PERTURBATION
@@ -71,7 +70,7 @@ class ClosedLoopResolvent:
         from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
         size = len(self._scale)
-        start = np.random.default_rng(0).normal(size=size) * self._root_masses
+        start = np.random.default_rng(0).normal(size=size) * self._root_weights
         operator = LinearOperator((size, size), apply, dtype=float)
         options = {"v0": start, "tol": _TOLERANCE, "maxiter": _RESTARTS}
         try:

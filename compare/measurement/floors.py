@@ -31,7 +31,10 @@ class Floors:
         return own + self._reference("eigenvalue")
 
     def of_solve(self, kind: str) -> float:
-        own = self.mesh.system.rounding * (_SOLVE_FACTOR + self._magnification.max())
+        # A flow makes the modes nearly parallel. That harms their eigenvalues, but not the gain.
+        by_flow = np.exp(self.mesh.case.rod.material.peclet / 2)
+        magnification = max(self._magnification.min(), self._magnification.max() / by_flow)
+        own = self.mesh.system.rounding * (_SOLVE_FACTOR + magnification)
         return own + self._reference(kind)
 
     def of_dense_solve(self, kind: str) -> float:

@@ -13,6 +13,7 @@ from ..targets import Target, initial_state
 from .quadrature import cell_rule
 
 _MOMENTS = 4  # up to cubics, so that an error with zero mean, or an odd one, shows too
+_HALVINGS = 10  # of a cell: the rule's own error then lies below the moments' on every mesh
 
 
 class Comparison(NamedTuple):
@@ -36,12 +37,14 @@ def compare_gains(
     The moments, against z₀ times low polynomials, converge far faster than the norms. So they show
     a small bias where a kink or a varying weight keeps the norms large.
     """
-    x, weights = _led_by(problem.landmarks, *cell_rule(mesh, problem.breaks))
+    x, weights = _led_by(problem.landmarks, *cell_rule(mesh, _splits(mesh, problem)))
     finite = ~problem.is_pole(x)
     x, weights = x[finite], weights[finite]
     values, expected = gain(x), target(x)
     polynomials = legvander(2 * x / problem.rod.length - 1, _MOMENTS - 1)
-    test_functions = polynomials * (weights * _initial_values(problem, x))[:, None]
+    # K carries the factor ρ and L does not. With it, a moment is a cost from a state with no jump.
+    heat = problem.rod.material.capacity(x) / problem.gain_factor(x)
+    test_functions = polynomials * (weights * heat * _initial_values(problem, x))[:, None]
     norms = {
         "l2": lambda f: np.sqrt((f**2 @ weights).sum()),
         "max": lambda f: np.abs(f).max(),
@@ -59,8 +62,6 @@ def compare_gains(
 def compare_kernels(dense: fem.DenseRiccati, target: Target) -> Comparison:
     """In L² on the square."""
     x, weights = _led_by(dense.problem.landmarks[:1], *_kernel_rule(dense))
-    finite = ~np.isin(x, dense.problem.output_points)
-    x, weights = x[finite], weights[finite]
     values, expected = dense.kernel(x, x), target.kernel(x, x)
     error = np.sqrt(weights @ (values - expected) ** 2 @ weights)
     scale = np.sqrt(weights @ expected**2 @ weights)
@@ -72,6 +73,15 @@ def kernel_moment(dense: fem.DenseRiccati) -> float:
     x, weights = _kernel_rule(dense)
     weights = weights * _initial_values(dense.problem, x)
     return float(weights @ dense.kernel(x, x) @ weights)
+
+
+def _splits(mesh: fem.Discretisation, problem: Problem) -> np.ndarray:
+    """The breaks, and cuts that close in on each point where the gain may have a logarithm."""
+    if problem.is_classical and (problem.uniform or problem.coherent):
+        return problem.breaks
+    steps = mesh.width * 0.5 ** np.arange(1, _HALVINGS + 1)
+    cuts = np.add.outer(problem.points, np.append(steps, -steps))
+    return np.union1d(problem.breaks, cuts.clip(0, problem.rod.length))
 
 
 def _kernel_rule(dense: fem.DenseRiccati) -> tuple[np.ndarray, np.ndarray]:

@@ -26,10 +26,14 @@ _SAME_PLACE = 1e-3  # in lengths: the meshes of a study do not tell nearer break
 
 @dataclass(frozen=True, eq=False)
 class Regularity:
-    """What limits the orders of `problem`, on meshes that leave the breaks `inside` their cells."""
+    """What limits the orders of `problem`, on meshes that leave the breaks `inside` their cells.
+
+    To such meshes, a span narrower than their `width` is a point.
+    """
 
     problem: Problem
     inside: tuple[float, ...] = ()
+    width: float = 0.0
 
     @property
     def erratic(self) -> bool:
@@ -68,20 +72,30 @@ class Regularity:
         if self.problem.is_classical:
             return _CLASSICAL_FUNCTIONAL
         if self._coincident_points:
-            return _KINK_AND_JUMP
+            return _BOTH_KINKS
         return (
             _ONE_KINK
-            if self.problem.output_points or self._point_on_a_joint
+            if self.problem.output_points or self.has_a_point_on_a_joint
             else _GENERAL_FUNCTIONAL
         )
 
     @property
     def _gain_cap(self) -> float:
         problem, material = self.problem, self.problem.rod.material
-        kinks = problem.points, material.conductivity.jumps, material.velocity.jumps
+        narrow = [
+            s.extent
+            for s, _ in [*problem.devices, *problem.outputs]
+            if np.ptp(s.extent) < self.width
+        ]
+        kinks = (
+            problem.points,
+            np.ravel(narrow),
+            material.conductivity.jumps,
+            material.velocity.jumps,
+        )
         if self._coincident_points:
             return _POLE
-        if self._rough or self._point_on_a_joint or self._meet(self.inside, *kinks):
+        if self._rough or self.has_a_point_on_a_joint or self._meet(self.inside, *kinks):
             return _KINK
         if problem.is_classical:
             if problem.coherent:
@@ -93,8 +107,6 @@ class Regularity:
 
     @property
     def _kernel_cap(self) -> float:
-        if self.problem.output_points:
-            return _BOTH_KINKS
         if not self.problem.coherent and self.problem.local_weight:
             return _KINK
         return math.inf if self.problem.is_classical else _CORNER
@@ -119,7 +131,7 @@ class Regularity:
         return [x for x in self.problem.output_points if self._meet([x], devices)]
 
     @property
-    def _point_on_a_joint(self) -> bool:
+    def has_a_point_on_a_joint(self) -> bool:
         return self._meet(self.problem.points, self._joints)
 
     def _meet(self, places: ArrayLike, *others: ArrayLike) -> bool:

@@ -134,7 +134,7 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
             result.add(
                 f"{name}_cost", label, compare_scalars(cost, target.cost), floors.of_solve("cost")
             )
-        if dense:
+        if dense and not problem.output_points:  # at which the kernel is infinite
             comparison = compare_kernels(dense, target)
             result.add(f"{name}_kernel", label, comparison, floors.of_dense_solve("kernel"))
         # The kernel has too few meshes to judge a moment whose sign changes with the points' cells.
@@ -146,7 +146,10 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
 
 def _suits_a_kernel(mesh: fem.Discretisation, problem: Problem) -> bool:
     small = mesh.unknowns <= _KERNEL_UNKNOWNS and dense_rounding(mesh) < _KERNEL_ROUNDING
-    return small and problem.wavenumber < _KERNEL_WAVENUMBER
+    # To a few coarse meshes, a narrow span is a point and a thin layer a contact resistance.
+    length = problem.rod.length
+    narrowest = min(np.diff([0, *each.jumps, length]).min() for each in problem.profiles)
+    return small and max(problem.wavenumber, length / narrowest) < _KERNEL_WAVENUMBER
 
 
 def _eigenvalues(

@@ -12,6 +12,7 @@ from ..targets import Target
 from ..wording import family
 
 _LEAST_KERNEL_MESHES = 3  # only small meshes have a kernel, and fewer do not confirm an order
+_CELLS_IN_A_SPAN = 8  # on the finest mesh, so that it has two on each of the last three
 
 
 @dataclass
@@ -47,7 +48,11 @@ class CaseRun:
         by_width = {mesh.width: mesh for mesh in self.measurements[degree]}
         meshes = [by_width[width] for width in sorted(by_width, reverse=True)]
         regularities = [
-            Regularity(problem, tuple({x for mesh in meshes for x in mesh.inside[problem.name]}))
+            Regularity(
+                problem,
+                tuple({x for mesh in meshes for x in mesh.inside[problem.name]}),
+                meshes[-1].width * _CELLS_IN_A_SPAN,
+            )
             for problem in self.case.problems
         ]
         for key in dict.fromkeys(key for mesh in meshes for key in mesh.readings):

@@ -1,7 +1,7 @@
 """This rank's part of the rod's matrices M and S = −A, in the pieces that keep their digits.
 
-The entries of the diffusion matrix are large and nearly cancel. So every product with it is formed
-from differences of neighbouring values.
+The entries of diffusion and transport are large, and each row of them adds up to zero. So every
+product with them is formed from differences of neighbouring values.
 """
 
 from collections.abc import Callable
@@ -22,9 +22,9 @@ type Matrix = scipy.sparse.csr_array
 
 
 class Operator:
-    """S = diffusion + the rest − `reaction` · M + the Robin terms.
+    """S = diffusion + transport − sources − `reaction` · M + the Robin terms.
 
-    `reaction` is c/ρ if that is a number. The rest is the flow and any other reaction.
+    `reaction` is c/ρ if that is a number. Any other c makes the sources.
     """
 
     def __init__(self, rod: Rod, space: Space) -> None:
@@ -33,28 +33,32 @@ class Operator:
         capacity, reaction = material.capacity.constant, material.reaction.constant
         varies = reaction is None or bool(reaction and not capacity)
         self.reaction = 0.0 if varies else material.reaction_rates[0]
-        self._rest: Matrix | None = None
-        self._sinks: np.ndarray | None = None
         with space.assembling():
             self.mass = _weighted(material.capacity, space.assemble_mass, space.assemble_weighted)
             self._diffusion = _weighted(
                 material.conductivity, space.assemble_stiffness, space.assemble_diffusion
             )
-            if varies:
-                self._rest = space.assemble_weighted(material.reaction)
-                self._rest.data *= -1
-                self._sinks = self._rest @ np.ones(space.size)
-            if material.flows:
-                self._rest = _sum(space.assemble_transport(material.velocity), self._rest)
+            self._sources = space.assemble_weighted(material.reaction) if varies else None
+            self._transport = (
+                None if self.symmetric else space.assemble_transport(material.velocity)
+            )
         self.capacities = self.mass @ np.ones(space.size)
+        self._heating = 0.0 if self._sources is None else self._sources @ np.ones(space.size)
 
     def steady(self) -> Matrix:
-        """The diffusion and the rest, with the pattern of `mass`."""
-        return _sum(self._diffusion, self._rest)
+        """The first three terms, on the pattern of `mass`, which SciPy's own sum could thin."""
+        entries = self._diffusion.data
+        if self._transport is not None:
+            entries = entries + self._transport.data
+        if self._sources is not None:
+            entries = entries - self._sources.data
+        return scipy.sparse.csr_array(
+            (entries, self.mass.indices, self.mass.indptr), self.mass.shape
+        )
 
     def row_sums(self, s: float) -> np.ndarray:
         """Of the steady part + s M. Diffusion and flow leave a constant alone."""
-        return s * self.capacities if self._sinks is None else s * self.capacities + self._sinks
+        return s * self.capacities - self._heating
 
     def matrix(self) -> Matrix:
         ends = scipy.sparse.dia_array((self._robin[None], [0]), shape=self.mass.shape)
@@ -67,8 +71,17 @@ class Operator:
             flux = band * (functions[..., k:] - functions[..., :-k])
             loads[..., :-k] -= flux
             loads[..., k:] += flux
-        if self._rest is not None:
-            loads -= apply(self._rest.T if transposed else self._rest, functions)
+        for k, (upper, lower) in enumerate(self._flow_bands, start=1):
+            before, after = functions[..., :-k], functions[..., k:]
+            if transposed:
+                flux = upper * before - lower * after
+                loads[..., :-k] += flux
+                loads[..., k:] -= flux
+            else:
+                loads[..., :-k] -= upper * (after - before)
+                loads[..., k:] += lower * (after - before)
+        if self._sources is not None:
+            loads += apply(self._sources, functions)
         return loads
 
     def gram(self, functions: np.ndarray, shift: float) -> np.ndarray:
@@ -81,12 +94,16 @@ class Operator:
                 steps = functions[:, k:][:, part] - functions[:, :-k][:, part]
                 for total, band in zip(totals, bands, strict=True):
                     total -= (steps * band[part]) @ steps.T
+            for k, (upper, lower) in enumerate(self._flow_bands, start=1):
+                before, after = functions[:, :-k][:, part], functions[:, k:][:, part]
+                energy += (upper[part] * before - lower[part] * after) @ (after - before).T
         (ends,) = np.nonzero(self._robin)
         energy += (functions[:, ends] * self._robin[ends]) @ functions[:, ends].T
         energy += (shift - self.reaction) * mass
-        for start in range(0, len(functions) if self._rest is not None else 0, _BLOCK):
-            block = slice(start, start + _BLOCK)
-            energy[:, block] += functions @ apply(self._rest, functions[block]).T
+        if self._sources is not None:
+            for start in range(0, len(functions), _BLOCK):
+                block = slice(start, start + _BLOCK)
+                energy[:, block] -= functions @ apply(self._sources, functions[block]).T
         return totals
 
     @cached_property
@@ -103,6 +120,12 @@ class Operator:
         offsets = range(1, self._space.degree + 1)
         return [(self._diffusion.diagonal(k), self.mass.diagonal(k)) for k in offsets]
 
+    @cached_property
+    def _flow_bands(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        if (matrix := self._transport) is None:
+            return []
+        return [(matrix.diagonal(k), matrix.diagonal(-k)) for k in range(1, self._space.degree + 1)]
+
 
 def _weighted(
     coefficient: Profile, plain: Callable[[], Matrix], varying: Callable[[Profile], Matrix]
@@ -112,12 +135,3 @@ def _weighted(
     matrix = plain()
     matrix.data *= coefficient.constant
     return matrix
-
-
-def _sum(first: Matrix, second: Matrix | None) -> Matrix:
-    """Of two matrices with one pattern, which SciPy's own sum would thin where entries cancel."""
-    if second is None:
-        return first
-    return scipy.sparse.csr_array(
-        (first.data + second.data, first.indices, first.indptr), first.shape
-    )

@@ -30,6 +30,12 @@ class Projected:
     def gain(self) -> np.ndarray:
         return self.solution @ self.inputs
 
+    @property
+    def cancellation(self) -> float:
+        """How many times the gain's size is lost where the terms of P b cancel."""
+        terms = np.linalg.norm(np.abs(self.solution) @ np.abs(self.inputs))
+        return float(terms / (np.linalg.norm(self.gain) or 1) - 1)
+
     @cached_property
     def closed(self) -> np.ndarray:
         return -self.modes.decay - self.inputs @ self.gain.T

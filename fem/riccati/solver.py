@@ -4,7 +4,7 @@ The method is Galerkin projection on a rational Krylov space, with one ADI sweep
 where the gain lies outside that space. It assumes that few modes fail to decay.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,8 @@ from .rounds import SLACK, Round, compared_rounds, probed_rounds
 
 TOLERANCE = 1e-10
 _LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds may agree exactly
+_NEAR_THE_AIM = 100  # a projection within this factor of it is not worth Newton's further solves
+_X_ROUNDING = 7e-13  # of a projected X of low rank, as measured against Newton's method on rods
 _SHIFT_SHARE = 0.3  # of the slowest closed-loop rate: near its size, and yet the modes stay apart
 
 
@@ -84,7 +86,7 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
     tolerance = positive(tolerance, "tolerance")
     aim = max(min(tolerance, positive(aim or tolerance, "aim")), _LEAST_AIM)
     last = _by_projection(equation, aim)
-    if last.residual > tolerance or (last.residual > aim and not equation.system.symmetric):
+    if last.residual > min(tolerance, _NEAR_THE_AIM * aim):
         last = newton_steps(equation, last, aim)
     residual = max(last.residual, _LEAST_AIM)
     if not residual <= tolerance:
@@ -100,4 +102,8 @@ def _by_projection(equation: Equation, aim: float) -> Round:
     space = KrylovSpace(equation)
     # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
     can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
-    return (probed_rounds if can_probe else compared_rounds)(equation, space, aim)
+    last = (probed_rounds if can_probe else compared_rounds)(equation, space, aim)
+    if not space.on_weight:
+        return last
+    # Under cheap control far from the outputs, X B is a small part of X. No probe sees that loss.
+    return replace(last, residual=max(last.residual, _X_ROUNDING * last.small.cancellation))

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ...model import Part, Problem, Solution, limits, load_case
 from ...model.casefile import CaseLike
 from ...model.profile import Profile, ProfileLike
-from ...model.values import whole
+from ...model.values import positive, whole
 from .. import riccati
 from ..riccati import TOLERANCE
 from ..runtime import MPI, single_threaded
@@ -39,6 +39,12 @@ class DiscreteRiccati:
         aim: float | None = None,
     ) -> None:
         self.discretisation, self.problem = discretisation, problem
+        capacity = problem.rod.material.capacity
+        if capacity.constant is None:
+            # The solver judges K/ρ, whose size is set where ρ is least and K matters least.
+            aim = min(
+                aim or np.inf, positive(tolerance, "tolerance") * capacity.least / capacity.peak
+            )
         self.solution = riccati.solve(discretisation.equation(problem), tolerance, aim)
         self.residual = self.solution.residual
         self.nodal_gain = problem.sign * self.solution.gain

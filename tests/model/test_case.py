@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rods import DATA, NAMES, named
+from rods import NAMES, named
 
 from rodlqg import model
 from rodlqg.model import Actuator, Case, Cost, InputError, case_to_dict, load_case
+from rodlqg.model.catalogue import case_text
 from rodlqg.model.formula import Formula
 
 ONE = "[[actuators]]\nposition = 0.25\n"
@@ -70,7 +71,7 @@ def test_a_case_survives_being_stored(name):
     ],
 )
 def test_the_same_case_however_it_is_saved(save):
-    case = load(save((DATA / "copper.toml").read_text()))
+    case = load(save(case_text("copper")))
     assert replace(case, title="", name="") == replace(named("copper"), title="", name="")
 
 
