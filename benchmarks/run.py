@@ -121,11 +121,23 @@ def growth() -> Iterator[Row]:
         ("varying", "a varying Q", 1),
         ("sixteen", "16 actuators", 2),
     ):
-        small, large = (task("solve", name, cells, repeats) for cells in (SMALL, LARGE))
-        ratios = [large[key] / small[key] for key in ("seconds", "data")]
-        figure = "{:.1f} times the time, {:.1f} the memory".format(*ratios)
-        figure += f" (to {large['seconds']:.1f} s, {large['peak'] / 1e9:.1f} GB)"
-        yield f"2¹⁷ to 2²⁰ cells, {label}", figure, "≤ 10", max(ratios) <= 10
+        yield eightfold(name, label, repeats)
+
+
+def eightfold(name: str, label: str, repeats: int) -> Row:
+    small, large = (task("solve", name, cells, repeats) for cells in (SMALL, LARGE))
+    ratios = [large[key] / small[key] for key in ("seconds", "data")]
+    figure = "{:.1f} times the time, {:.1f} the memory".format(*ratios)
+    figure += f" (to {large['seconds']:.1f} s, {large['peak'] / 1e9:.1f} GB)"
+    return f"2¹⁷ to 2²⁰ cells, {label}", figure, "≤ 10", max(ratios) <= 10
+
+
+def general() -> Iterator[Row]:
+    for name in ("carex", "wall", "reactor"):
+        seconds = min(command_seconds(f"reference {name}") for _ in range(3))
+        yield f"`rodlqg reference {name}`", f"{seconds:.2f} s", "about 2 s", seconds <= 2.5
+    for name in ("wall", "reactor"):
+        yield eightfold(name, f"the {name}'s regulator", 1)
 
 
 def ten_million() -> Iterator[Row]:
@@ -171,7 +183,7 @@ def commands() -> Iterator[Row]:
 
 def main() -> None:
     of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands
-    sections = {f.__name__: f for f in (*of_the_rod, released, rail, plate)}
+    sections = {f.__name__: f for f in (*of_the_rod, general, released, rail, plate)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
     OUT.mkdir(parents=True, exist_ok=True)

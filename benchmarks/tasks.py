@@ -19,6 +19,8 @@ CASES = {
     "example2": load_case("example2"),
     "varying": replace(load_case("example2"), cost=Cost("1 + sin(3*x)^2")),
     "sixteen": Case(actuators=[Actuator(k / 16) for k in range(16)]),
+    "wall": replace(load_case("wall"), sensors=[]),
+    "reactor": replace(load_case("reactor"), sensors=[]),
 }
 
 

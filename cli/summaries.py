@@ -63,7 +63,7 @@ def solution(case: Case, result: Solution) -> None:
         part.accuracy.get("eigenvalue_uncertainty", rounding) for part in result.parts.values()
     )
     columns = [
-        [number(value, _digits(worst_case)) for value in values] for values in spectra.values()
+        [_eigenvalue(value, _digits(worst_case)) for value in values] for values in spectra.values()
     ]
     table(
         ["eigenvalue", *spectra],
@@ -153,7 +153,8 @@ def audit(result: "Audit", page: Path) -> None:
         ["claim", "verdict", "stated", "series"],
         ([c.id, c.verdict, *widest_gap(c)] for c in result.claims),
     )
-    say([*conclusion.of_audit(result), conclusion.of_sweep(result.sweep)], page)
+    findings = conclusion.of_sweep(result.sweep), conclusion.of_patches(result)
+    say([*conclusion.of_audit(result), *findings], page)
 
 
 def grading(result: "Grading", page: Path) -> None:
@@ -177,6 +178,12 @@ def grading(result: "Grading", page: Path) -> None:
 
 def simulation(result: "Simulation", page: Path) -> None:
     say(conclusion.of_simulation(result), page)
+
+
+def _eigenvalue(value: complex, digits: int) -> str:
+    """Digits count from its size, as its uncertainty does, so the smaller part has fewer."""
+    exponent = int(np.floor(np.log10(abs(value) or 1)))
+    return number(np.round(value, digits - 1 - exponent) if value.imag else value, digits)
 
 
 def _digits(uncertainty: float) -> int:

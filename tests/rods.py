@@ -1,4 +1,4 @@
-"""The cases that tests share: the six with reference numbers, and seeded random rods."""
+"""The cases that tests share: those with reference numbers, and seeded random rods."""
 
 import json
 from pathlib import Path
@@ -21,14 +21,11 @@ from rodlqg.model import (
 
 DATA = Path(__file__).parent / "data"
 NAMES = (*EXAMPLES, "copper", "hotspot", "unstable")
-
-
-def source(name):
-    return name
+GENERAL = ("carex", "wall", "reactor")
 
 
 def named(name):
-    return load_case(source(name))
+    return load_case(name)
 
 
 def reference(name):

@@ -39,7 +39,9 @@ class OptimalLoop:
         poles = modes.eigenvalues.clip(0)
         outer = outer_factor(self.axis, roots, poles, equation.problem.name)
         on_axis, at_poles = np.split(outer, [len(roots)])
-        self.sensitivity = np.linalg.inv(on_axis @ self._stabiliser(self.axis.rates))
+        self.sensitivity = np.linalg.inv(
+            on_axis @ self._stabiliser.return_difference(self.axis.rates)
+        )
 
         self.costate = np.zeros(equation.sources.shape)
         for block in blocks(equation, len(roots)):
@@ -47,7 +49,9 @@ class OptimalLoop:
             integrand = self.adjoint_responses(green, block).real
             self.costate += self.axis.weights[block] @ integrand
         found = equation.pair(equation.mass[:, None] * modes.functions, self.costate)
-        self.costate += modes.functions @ (self._stabiliser.gains_on_modes(at_poles) - found)
+        # F is the outer factor times the stabiliser's. Its residue at a mode has the gain on it.
+        gains = np.einsum("nkl,nl->nk", at_poles.real, self._stabiliser.gains)
+        self.costate -= modes.functions @ (gains + found)
 
     def green(self, block: slice) -> Green:
         return Green(self.equation, self.solver, self.axis.rates[block])
@@ -64,7 +68,7 @@ class OptimalLoop:
             rows = equation.weighted_rows(Green(equation, self.solver, s[block])(equation.sources))
             identity = np.broadcast_to(np.eye(rows.shape[2]), (len(rows), *rows.shape[2:] * 2))
             roots.append(np.linalg.qr(np.concatenate([rows, identity], axis=1), "r"))
-        return np.concatenate(roots) @ np.linalg.inv(self._stabiliser(s))
+        return np.concatenate(roots) @ np.linalg.inv(self._stabiliser.return_difference(s))
 
     def _slowest_rate(self) -> float:
         """A rate below those of the open loop's modes that decay, and of the closed loop's."""

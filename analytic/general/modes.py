@@ -18,6 +18,7 @@ _ORDER = 16  # nodes in a panel: enough for rounding on the short panels of `res
 _SECTIONS = 16  # of a bracket at each step, which costs little more than halving it
 _BRACKET = 1e-10  # relative: each step of inverse iteration then gains about as many digits
 _ITERATIONS = 3
+_TWINS = 1e-9  # relative: modes this near need a device each, as a repeated eigenvalue would
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,10 @@ def marginal_modes(equation: Equation, solver: LocalSolver) -> Modes:
     green, masses = Green(equation, solver, shifts), equation.mass * equation.panels.weights
     for _ in range(_ITERATIONS):
         images = green((equation.mass[:, None] * functions)[..., None])[..., 0].real
-        squares = masses @ images**2
-        eigenvalues = shifts - masses @ (functions * images) / squares
-        functions = images / np.sqrt(squares)
+        eigenvalues = shifts - masses @ (functions * images) / (masses @ images**2)
+        # Parts of the rod that barely touch can have modes whose eigenvalues agree to rounding.
+        triangle = np.linalg.qr(np.sqrt(masses)[:, None] * images, "r")
+        functions = np.linalg.solve(triangle.T, images.T).T
     return Modes(eigenvalues, functions)
 
 
@@ -66,18 +68,24 @@ def check_solvable(problem: Problem) -> None:
     devices = equation.loads(problem.devices)
     factors, weights = equation.loads(problem.factors), equation.panels.weights
 
-    def shares(loads: np.ndarray, function: np.ndarray) -> np.ndarray:
-        """What each load gets of `function`, against the most that it could."""
-        most = weights @ np.abs(loads) * np.abs(function).max()
-        return np.abs(equation.pair(loads, function)) / np.where(most > 0, most, 1)
+    def least_share(loads: np.ndarray, functions: np.ndarray) -> float:
+        """What the loads get of the combination that they miss most, against what they could."""
+        most = weights @ np.abs(loads) * np.abs(functions).max()
+        shares = equation.pair(loads / np.where(most > 0, most, 1), functions)
+        enough = len(shares) >= functions.shape[1]
+        return float(np.linalg.svd(shares, compute_uv=False)[-1]) if enough else 0.0
 
-    for n, (value, mode) in enumerate(zip(modes.eigenvalues, modes.functions.T, strict=True)):
-        neutral = value <= _NEUTRAL * problem.rod.open_rate
-        if shares(devices, equation.into * mode).max() <= _NEGLIGIBLE:
+    unit, local = problem.rod.open_rate, (equation.local / equation.out**2)[:, None]
+    for n, value in enumerate(modes.eigenvalues):
+        neutral = value <= _NEUTRAL * unit
+        twins = modes.functions[:, : n + 1][:, modes.eigenvalues[: n + 1] <= value + _TWINS * unit]
+        if least_share(devices, equation.into[:, None] * twins) <= _NEGLIGIBLE:
             raise problem.unreachable(n, 0.0 if neutral else value)
-        state, local = equation.out * mode, (equation.local / equation.out**2)[:, None]
-        touched = np.append(shares(factors, state), shares(local, state**2))
-        if neutral and touched.max() <= _NEGLIGIBLE:
+        state = equation.out[:, None] * modes.functions[:, [n]]
+        if (
+            neutral
+            and max(least_share(factors, state), least_share(local, state**2)) <= _NEGLIGIBLE
+        ):
             raise problem.unweighted(n)
 
 

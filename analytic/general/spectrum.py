@@ -11,12 +11,13 @@ from .collocation import LocalSolver
 from .equation import Equation
 from .green import Green, blocks
 
-_STEPS = 40
+# A double root gains only one bit a step. Any root is left once its steps keep failing to shrink.
+_STEPS, _SETBACKS = 60, 4
 _DIFFERENCE = 1e-7  # relative, for a derivative: its error only slows the last step
 _ROUNDING = 4e-16
 _SETTLED = 1e-7  # a root that still moves by this much is left out. Half its digits are rounding
 _NUDGE = 1e-10  # off the real axis, or two real estimates could never become a complex pair
-_REAL = 1e-13
+_REAL = 1e-13  # relative: a smaller imaginary part is rounding
 # The line of the count runs from just off the real axis to this many bandwidths above it.
 _NEAREST, _FURTHEST, _POINTS_PER_DECADE = 1e-9, 1e5, 5
 # Neighbouring points may differ by this much in log det Φ, which is far less than a turn.
@@ -29,31 +30,46 @@ def polish(equation: Equation, solver: LocalSolver, estimates: np.ndarray) -> np
     It is Newton's method in s², with the other roots divided out, so none is found twice.
     """
     squares = estimates**2 * (1 + 1j * _NUDGE * np.cos(np.arange(len(estimates))))
-    moved, active = np.full(len(squares), np.inf), np.ones(len(squares), dtype=bool)
+    least, setbacks = np.full(len(squares), np.inf), np.zeros(len(squares), dtype=int)
     for _ in range(_STEPS):
-        here = squares[active]
-        with np.errstate(all="ignore"):
-            pairs = np.column_stack([here, here * (1 + _DIFFERENCE)])
-            values = _log_characteristic(equation, solver, -np.sqrt(pairs.ravel()))
-            gaps = pairs[:, :, None] - squares
-            gaps[np.arange(len(here)), :, np.flatnonzero(active)] = 1
-            change = values[1::2] - values[::2] - np.log(gaps[:, 1] / gaps[:, 0]).sum(axis=1)
-            # Exactly on a root, the logarithm is infinite.
-            steps = np.nan_to_num(_DIFFERENCE / np.expm1(change), nan=0, posinf=0, neginf=0)
-        squares[active] = here * (1 - steps)
-        stalled = (np.abs(steps) >= moved[active] * 0.9) & (np.abs(steps) < _SETTLED)
-        moved[active] = np.abs(steps)
-        active[active] = (np.abs(steps) > _ROUNDING) & ~stalled
-        if not active.any():
+        (active,) = np.nonzero((least > _ROUNDING) & (setbacks < _SETBACKS))
+        if not len(active):
             break
-    settled = moved < _SETTLED
-    roots = -np.sqrt(squares[settled])
-    # A root is real unless another lies nearer to its conjugate than it does itself.
-    partners = np.abs(roots.conj()[:, None] - roots).argmin(axis=1) if len(roots) else []
-    alone = partners == np.arange(len(roots))
-    real = np.abs(roots.imag) <= np.where(alone, _SETTLED, _REAL) * np.abs(roots)
-    upper = roots[~real & ((roots.imag > 0) | alone)]
-    return slowest_first(np.concatenate([roots[real].real, upper, upper.conj()]))
+        steps = _steps(equation, solver, squares, active)
+        squares[active] *= 1 - steps
+        sizes = np.abs(steps)
+        setbacks[active] += (sizes >= least[active]) & (sizes < _SETTLED)
+        least[active] = np.minimum(least[active], sizes)
+    return _in_conjugate_pairs(-np.sqrt(squares[least < _SETTLED]))
+
+
+def _steps(
+    equation: Equation, solver: LocalSolver, squares: np.ndarray, active: np.ndarray
+) -> np.ndarray:
+    """Relative ones, for the `active` among the `squares`."""
+    pairs = np.outer(squares[active], [1, 1 + _DIFFERENCE])
+    gaps = pairs[:, :, None] - squares
+    gaps[np.arange(len(active)), :, active] = 1
+    # Exactly on a root a logarithm is infinite, and the step is none.
+    with np.errstate(all="ignore"):
+        values = _log_popov(equation, solver, -np.sqrt(pairs.ravel()), wronskians=True).sum(axis=0)
+        change = values[1::2] - values[::2] - np.log(gaps[:, 1] / gaps[:, 0]).sum(axis=1)
+        return np.nan_to_num(_DIFFERENCE / np.expm1(change), nan=0, posinf=0, neginf=0)
+
+
+def _in_conjugate_pairs(roots: np.ndarray) -> np.ndarray:
+    """Slowest first, with the symmetry that rounding has disturbed."""
+    paired, left = [], roots.tolist()
+    while left:
+        root = left.pop()
+        twin = min(left, key=lambda other: abs(other - root.conjugate()), default=np.inf)
+        if abs(root.imag) > _REAL * abs(root) and abs(twin - root.conjugate()) < abs(root.imag):
+            left.remove(twin)
+        elif abs(root.imag) <= _SETTLED * abs(root):
+            paired.append(root.real)
+            continue
+        paired += [root, root.conjugate()]
+    return slowest_first(paired)
 
 
 def count_slower(equation: Equation, solver: LocalSolver, rate: float) -> int:
@@ -78,10 +94,6 @@ def count_slower(equation: Equation, solver: LocalSolver, rate: float) -> int:
         )
     slower, growing = Green(equation, solver, np.array([-rate, rate])).modes_above
     return int(slower - growing + round(np.unwrap(values.imag)[-1] / np.pi))
-
-
-def _log_characteristic(equation: Equation, solver: LocalSolver, s: np.ndarray) -> np.ndarray:
-    return _log_popov(equation, solver, s, wronskians=True).sum(axis=0)
 
 
 def _log_popov(

@@ -7,43 +7,30 @@ from .modes import Modes
 
 
 class Stabiliser:
-    """Its return difference F₀ is a Blaschke–Potapov product, with a factor for each mode.
+    """It moves each eigenvalue λ of `modes` in turn to −max(λ, `margin`), and leaves the others.
 
-    The factor I + u uᵀ (λ + ν)/(s − λ) moves the eigenvalue λ to −ν, which is at least `margin`.
+    Row n of `gains` is K φ_n. The return difference is a Blaschke–Potapov product, with a factor
+    for each mode, which keeps its digits however large those gains are.
     """
 
     def __init__(self, equation: Equation, modes: Modes, margin: float) -> None:
         self._poles, self._zeros = modes.eigenvalues, -np.maximum(modes.eigenvalues, margin)
-        self._size = equation.sources.shape[1]
-        self._directions: list[np.ndarray] = []
-        self._reaches: list[float] = []
-        inputs = equation.pair(equation.sources, modes.functions).T
-        for n, row in enumerate(inputs):
-            (earlier,) = self._product(self._poles[[n]], range(n)).real
-            left_over = np.linalg.solve(earlier.T, row)
-            self._reaches.append(float(np.linalg.norm(left_over)))
-            self._directions.append(left_over / self._reaches[-1])
+        # The left eigenvectors of the loop so far, and what the inputs do to each.
+        left, inputs = np.eye(len(self._poles)), equation.pair(equation.sources, modes.functions).T
+        self.gains, self._directions = np.zeros_like(inputs), np.zeros_like(inputs)
+        for n, (pole, zero) in enumerate(zip(self._poles, self._zeros, strict=True)):
+            reach = np.linalg.norm(inputs[n])
+            self._directions[n] = inputs[n] / reach
+            gain, later = (zero - pole) / reach * self._directions[n], slice(n + 1, None)
+            self.gains += np.outer(left[n], gain)
+            coupling = inputs[later] @ gain / (self._poles[later] - zero)
+            left[later] += np.outer(coupling, left[n])
+            inputs[later] += np.outer(coupling, inputs[n])
 
-    def __call__(self, s: np.ndarray) -> np.ndarray:
-        return self._product(s, range(len(self._poles)))
-
-    def gains_on_modes(self, outer: np.ndarray) -> np.ndarray:
-        """Row n is −K φ_n, for the return difference Δ F₀ where Δ is `outer`[n] at mode n's λ.
-
-        That is read off the residue at λ, since the return difference is I − K (s − A)⁻¹ B.
-        """
-        count = len(self._poles)
-        gains = np.zeros((count, self._size))
-        for n in range(count):
-            (later,) = self._product(self._poles[[n]], range(n + 1, count))
-            strength = (self._poles[n] - self._zeros[n]) / self._reaches[n]
-            gains[n] = strength * (outer[n] @ later @ self._directions[n]).real
-        return gains
-
-    def _product(self, s: np.ndarray, factors: range) -> np.ndarray:
-        product = np.tile(np.eye(self._size, dtype=complex), (len(s), 1, 1))
-        for n in factors:
-            along = np.outer(self._directions[n], self._directions[n])
-            ratios = (s - self._zeros[n]) / (s - self._poles[n])
-            product = (np.eye(self._size) - along + ratios[:, None, None] * along) @ product
+    def return_difference(self, s: np.ndarray) -> np.ndarray:
+        identity = np.eye(self.gains.shape[1])
+        product = np.tile(identity + 0j, (len(s), 1, 1))
+        for pole, zero, direction in zip(self._poles, self._zeros, self._directions, strict=True):
+            along, ratios = np.outer(direction, direction), (s - zero) / (s - pole)
+            product = (identity - along + ratios[:, None, None] * along) @ product
         return product

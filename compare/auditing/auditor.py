@@ -12,6 +12,7 @@ from ..provenance import provenance
 from ..schedule import Progress
 from . import costs, studies
 from .claims import Claim, derivation, examples, filtering, synthesis
+from .patches import PatchStudy, patch_study
 from .solutions import Solutions
 
 PAPER = (
@@ -31,13 +32,15 @@ class Audit:
     sweep: list[dict[str, Any]]
     curves: dict[str, np.ndarray]
     provenance: dict[str, Any]
+    patches: PatchStudy
     paper: ClassVar[str] = PAPER
 
     @property
     def passed(self) -> bool:
         claims_agree = all(claim.methods_agree for claim in self.claims)
         costs_agree = all(costs.methods_agree(row) for row in self.costs + self.sweep)
-        return claims_agree and costs_agree and all(study.passed for study in self.studies)
+        converge = all(study.passed for study in self.studies) and self.patches.passed
+        return claims_agree and costs_agree and converge
 
     def to_json(self) -> dict[str, Any]:
         return jsonable(
@@ -49,6 +52,7 @@ class Audit:
                 "studies": [study.to_json() for study in self.studies],
                 "costs": self.costs,
                 "sweep": self.sweep,
+                "patches": self.patches.to_json(),
                 "provenance": self.provenance,
             }
         )
@@ -64,17 +68,19 @@ def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> 
 def _audit(progress: Progress, ranks: int) -> Audit:
     one, two = Solutions("example1"), Solutions("example2")
     regulator, estimator = Solutions("example3"), Solutions("example3", "filter")
-    progress(0, 3, "the paper's statements")
+    progress(0, 4, "the paper's statements")
     claims = [
         *derivation.claims(one),
         *examples.claims(one, two),
         *filtering.claims(estimator),
         *synthesis.claims(regulator, estimator),
     ]
-    progress(1, 3, "convergence to the paper's series")
+    progress(1, 4, "convergence to the paper's series")
     converging = list(studies.studies(one, two, estimator))
-    progress(2, 3, "what the slips cost")
+    progress(2, 4, "what the slips cost")
     sweep = costs.sweep(one) + costs.sweep(two)
+    progress(3, 4, "points against narrow patches")
+    patches = patch_study(two)
     x = np.linspace(0, 1, 101)
     gains = {"printed": one.printed.gain, "exact": one.exact.gain, "fem": one.discrete.gain}
     return Audit(
@@ -84,4 +90,5 @@ def _audit(progress: Progress, ranks: int) -> Audit:
         sweep,
         {"x": x} | {name: gain(x)[0] for name, gain in gains.items()},
         provenance(ranks),
+        patches,
     )

@@ -88,6 +88,15 @@ def of_sweep(rows: list[dict[str, Any]]) -> str:
     )
 
 
+def of_patches(audit: "Audit") -> str:
+    orders = audit.patches.orders
+    return (
+        "As patches narrow to the points of Example 2, the eigenvalues converge at order "
+        f"{orders['eigenvalues']:.2f} in the width, and the gains at {orders['gain_l2']:.2f} in L² "
+        f"and {orders['gain_max']:.2f} in the maximum norm."
+    )
+
+
 def of_grading(grading: "Grading") -> list[str]:
     total = len(grading.studies)
     if failing := [study for study in grading.studies if not study.passed]:

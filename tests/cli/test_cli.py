@@ -1,10 +1,13 @@
 """The commands, their JSON and their exit statuses."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from commands import rodlqg, rodlqg_json
-from rods import complex_list, each_relative, reference, relative, source
+from rods import complex_list, each_relative, reference, relative
+
+from rodlqg.model import load_case
 
 NO_STACK = "sys.modules.update(dolfinx=None, mpi4py=None, petsc4py=None, slepc4py=None)"
 TABLE = "h,regulator_eigenvalue_1\n0.1,{}\n0.05,{}\n0.025,{}\n"
@@ -13,7 +16,7 @@ TABLE = "h,regulator_eigenvalue_1\n0.1,{}\n0.05,{}\n0.025,{}\n"
 @pytest.mark.parametrize("command", ["reference", "solve"])
 def test_json_has_the_fixed_keys(command):
     expected = reference("hotspot")
-    data = rodlqg_json(command, source("hotspot"), "--count", 3, "--at", "1/4", 0.8)
+    data = rodlqg_json(command, "hotspot", "--count", 3, "--at", "1/4", 0.8)
     assert data["x"] == [0.25, 0.8]
     for part in ("regulator", "filter"):
         values = complex_list(expected[part]["eigenvalues"][:3])
@@ -120,3 +123,13 @@ def test_a_home_that_is_not_a_folder(tmp_path):
     unset = "import os\nfor kind in 'CACHE', 'CONFIG': os.environ.pop(f'XDG_{kind}_HOME', None)"
     data = rodlqg_json("solve", "example1", "--degree", 2, before=unset, HOME=f"{tmp_path}/home")
     assert data["regulator"]["eigenvalues"][0] == pytest.approx([-1.412251, 0], abs=1e-6)
+
+
+def test_a_listed_case_is_printed_as_a_file_to_start_from():
+    listing, cases = rodlqg("cases").stdout, rodlqg_json("cases")["cases"]
+    assert {"example3", "carex", "wall", "reactor", "offgrid"} < {case["name"] for case in cases}
+    assert all(case[key] in listing for case in cases for key in ("name", "tests", "source"))
+    Path("mine.toml").write_text(rodlqg("cases", "Wall").stdout, encoding="utf-8")
+    assert replace(load_case("mine.toml"), name="wall") == load_case("wall")
+    unknown = rodlqg("cases", "wal")
+    assert unknown.returncode == 2 and "did you mean 'wall'" in unknown.stderr

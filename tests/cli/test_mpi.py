@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from commands import ENVIRONMENT, TIMEOUT, launcher, python, rodlqg, rodlqg_json
-from rods import complex_list, each_relative, named, relative, source
+from rods import complex_list, each_relative, named, relative
 
 from rodlqg import compare, fem
 from rodlqg.compare.schedule import Job, group_size
@@ -39,11 +39,13 @@ if MPI.COMM_WORLD.rank == 1:
         (3, "copper", 4, 128, True),
         (3, "example2", 8, 2, True),  # more ranks than cells
         (3, "hotspot", 8, 1, True),
+        (2, "wall", 2, 37, False),
+        (3, "reactor", 3, 32, True),
     ],
 )
 def test_one_mesh_over_ranks_gives_the_serial_numbers(ranks, name, degree, cells, aligned):
     options = ["--degree", degree, "--cells", cells, *["--unaligned"] * (not aligned)]
-    data = rodlqg_json("solve", source(name), *options, ranks=ranks)
+    data = rodlqg_json("solve", name, *options, ranks=ranks)
     for key, part in fem.solve(
         named(name), degree=degree, cells=cells, aligned=aligned
     ).parts.items():

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 from commands import rodlqg_json
-from rods import named, relative, source
+from rods import named, relative
 
 from rodlqg import compare, fem
 from rodlqg.model import Cost, Disturbance, InputError
@@ -33,9 +33,7 @@ def read(path):
     ("name", "path", "ranks"), [("copper", "rod.mat", None), ("unstable", "new/rod.npz", 3)]
 )
 def test_python_control_returns_our_gains(name, path, ranks):
-    record = rodlqg_json(
-        "export", source(name), "--out", path, "--degree", 2, "--cells", 12, ranks=ranks
-    )
+    record = rodlqg_json("export", name, "--out", path, "--degree", 2, "--cells", 12, ranks=ranks)
     d = read(path)
     assert d["E"].shape == (d["x"].size,) * 2 == (record["mesh"]["unknowns"],) * 2
     assert (d["x"].min() > 0) == (name == "copper")

@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from commands import python, rodlqg, script
-from rods import complex_list, each_relative, named, random_case, relative
+from rods import complex_list, each_relative, named, random_case, random_general_case, relative
 
 from rodlqg import analytic, compare, fem
 from rodlqg.fem.domains.factors import ShiftedSolver
@@ -38,6 +38,7 @@ MESHES = {
     "varying": (named("hotspot"), 2, 33, False),
     "two cells": (named("example3"), 8, 2, True),
     "one unknown": (CLAMPED, 2, 1, False),
+    "layers and flow": (random_general_case(30), 2, 13, False),
 }
 
 
@@ -76,7 +77,7 @@ def compare_paths(name):
         found[kind] = quantities(mesh)
     for key, expected in found[LineSystem].items():
         # Matrices and loads differ by rounding, and the rest by the Riccati solver's tolerance.
-        tolerance = 1e-12 if key in ("x", "load", *"EAQBCWG") else 1e-9
+        tolerance = 1e-12 if key in ("x", "load", *"EAQBCWGH") else 1e-9
         assert relative(found[PlainRod][key], expected) < tolerance, (name, key)
 
 
@@ -87,7 +88,10 @@ def test_the_paths_agree(name):
 
 @pytest.mark.parametrize(
     ("ranks", "names"),
-    [(2, ["dirichlet", "unaligned", "growing"]), (3, ["robin", "two cells", "one unknown"])],
+    [
+        (2, ["dirichlet", "unaligned", "growing", "layers and flow"]),
+        (3, ["robin", "two cells", "one unknown"]),
+    ],
 )
 def test_the_paths_agree_over_ranks(ranks, names):
     program = (

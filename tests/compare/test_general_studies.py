@@ -1,0 +1,119 @@
+"""`verify`, `grade`, `simulate` and the audit's patches on general rods."""
+
+import json
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rods import named
+
+from rodlqg import analytic, compare, fem
+from rodlqg.fem.line.space import Space
+from rodlqg.model import Actuator, Case, Cost, InputError, Layer, Output, Rod
+
+ON_A_JOINT = Case(rod=Rod(layers=[Layer((0.5, 1), capacity=9)]), actuators=[Actuator(0.5)])
+ON_ITS_OUTPUT = Case(actuators=[Actuator(0.5)], cost=Cost(0, 1, [Output(0.5)]))
+# On 4ᵏ cells, a break at a third of the rod stays a third of the way into its cell.
+INSIDE = {"cells": [16, 64, 256, 1024], "aligned": False}
+SPAN = Case(actuators=[Actuator(span=(0, 1 / 3))], cost=Cost(0, 1, [Output(span=(0, 1 / 3))]))
+JOINT = Case(rod=Rod(layers=[Layer((1 / 3, 1), conductivity=3)]), actuators=[Actuator(0.0)])
+
+
+def regulator(case):
+    return replace(case, sensors=[])
+
+
+@pytest.mark.parametrize("name", ["offgrid", "carex", "ramp", "wall", "reactor"])
+def test_built_in_rods_pass(name):
+    result = compare.verify(name, degrees=[2])
+    assert result.passed and result.bias_bound < 1e-3
+    for study in result.studies:
+        if study.quantity.endswith("eigenvalue_6"):
+            assert study.observed_order == pytest.approx(4, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "orders"),
+    [
+        (SPAN, {"degrees": [4]}, {"gain_l2": 3.5, "gain_max": 3}),
+        (SPAN, INSIDE, {"eigenvalue_2": 3, "gain_l2": 2.5, "gain_max": 2}),
+        (JOINT, INSIDE, {"eigenvalue_2": 1, "gain_l2": 1, "gain_max": 1}),
+        (ON_A_JOINT, {}, {"eigenvalue_6": 6, "gain_l2": 1.5, "gain_max": 1}),
+        (ON_ITS_OUTPUT, {}, {"eigenvalue_6": 6, "gain_l2": 0.5}),
+    ],
+    ids=["span", "span in a cell", "joint in a cell", "point on a joint", "point on its output"],
+)
+def test_the_expected_orders_are_sharp(case, options, orders):
+    result = compare.verify(case, **{"degrees": [3]} | options)
+    studies = {study.quantity.removeprefix("regulator_"): study for study in result.studies}
+    assert result.passed
+    for name, order in orders.items():
+        assert studies[name].expected_order == order
+        assert studies[name].observed_order == pytest.approx(order, abs=0.2)
+
+
+@pytest.mark.parametrize("matrix", ["assemble_diffusion", "assemble_transport", "loads"])
+def test_a_millionth_in_a_new_term_turns_the_verdict_red(matrix, monkeypatch):
+    right = getattr(Space, matrix)
+    monkeypatch.setattr(Space, matrix, lambda *arguments: right(*arguments) * (1 + 1e-6))
+    result = compare.verify(regulator(named("reactor")), degrees=[4], cells=[32, 64, 128])
+    assert not result.passed and "stalls" in {study.verdict for study in result.unpassed}
+
+
+def test_results_are_stored_and_repeated():
+    result = pickle.loads(
+        pickle.dumps(compare.verify(ON_A_JOINT, degrees=[1], cells=[32, 64, 128]))
+    )
+    compare.write_report(result, "out")
+    assert compare.repeat("out/results.json").agrees
+
+
+def test_a_callable_in_a_layer_cannot_be_repeated():
+    case = replace(JOINT, rod=Rod(layers=[Layer((0.5, 1), capacity=np.exp)]))
+    result = compare.verify(case, degrees=[1], cells=[64, 128])
+    Path("results.json").write_text(json.dumps(result.to_json()))
+    with pytest.raises(InputError, match="Python callable"):
+        compare.repeat("results.json")
+
+
+def finite_volumes(cells, with_capacity=True):
+    """The wall's regulator with lumped masses. At a joint, its gain is the two sides' mean."""
+    x, h = np.linspace(0, 0.3, cells + 1, retstep=True)
+    middles, differences = x[:-1] + h / 2, np.diff(np.eye(cells + 1), axis=0)
+    steel, share = (middles > 0.1) & (middles < 0.14), np.abs(differences).T * h / 2
+    capacity, volumes = share @ np.where(steel, 3.9e6, 2.43e6), share.sum(axis=1)
+    operator = -differences.T @ (np.where(steel, 16, 205)[:, None] * differences) / h
+    operator[-1, -1] -= 25
+    inputs = np.column_stack([x == 0, share @ ((middles > 0.2) & (middles < 0.25)) / 0.05])
+    system = fem.System(np.diag(capacity), operator, B=inputs)
+    solved = fem.lqr(system, Q=np.diag(volumes), R=1e-8 * np.eye(2))
+    gain = solved.K[1] / (volumes if with_capacity else capacity / 2.43e6)
+    return {"regulator_eigenvalues": solved.eigenvalues(3), "regulator_gain_2": (x, gain)}
+
+
+def test_another_solver_is_graded_on_the_wall():
+    compare.assert_converges("wall", finite_volumes, order=2)
+    with pytest.raises(AssertionError, match="regulator_gain_2"):
+        compare.assert_converges("wall", lambda cells: finite_volumes(cells, False), order=2)
+
+
+def test_a_simulation_meets_the_cost_and_the_variance():
+    rod = Rod(velocity=2, layers=[Layer((0.3, 0.6), capacity=3, conductivity=0.5)])
+    case = replace(named("reactor"), rod=rod)
+    result = compare.simulate(case, initial="1 + x", noise=True, time=100)
+    assert result.cost.relative_error < 1e-6 and result.variance.passed
+
+
+def test_patches_tend_to_points_at_the_orders_that_theory_gives(audit):
+    assert list(audit.patches.orders.values()) == pytest.approx([2, 1.5, 1], abs=0.01)
+    # K has the slope ½ at an end actuator, so a patch of width w there averages it down by w/4.
+    largest = np.abs(analytic.solve("example2", at=[0, 0.5]).regulator.gain).max()
+    assert audit.patches.series[-1]["gain_max"] == pytest.approx(1 / 256 / 4 / largest, rel=0.01)
+
+
+def test_patches_on_which_the_routes_differ_fail_the_audit(audit):
+    *rows, last = audit.patches.fem
+    wrong = replace(audit.patches, fem=[*rows, last | {"eigenvalues": 1.001 * last["eigenvalues"]}])
+    assert audit.passed and not replace(audit, patches=wrong).passed
