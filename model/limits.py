@@ -1,4 +1,4 @@
-"""What rodlqg refuses before the work starts. docs/guide.md lists these."""
+"""What rodlqg refuses before the work starts. docs/case-files.md lists these."""
 
 FILE_BYTES = 1_000_000
 TABLE_BYTES = 10_000_000  # room for a gain at some 200,000 points

@@ -1,5 +1,6 @@
 """The manual's examples run, and its figures are the computed ones."""
 
+import json
 import os
 import re
 import subprocess
@@ -7,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import ENVIRONMENT, TIMEOUT, python
+from commands import ENVIRONMENT, TIMEOUT, python, rodlqg
 from scipy.optimize import brentq
 
+from rodlqg.analytic import ExactRiccati
 from rodlqg.compare.wording import by_family, conclusion, evidence, label, number, order_range
+from rodlqg.model import BUILT_IN, load_case
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,7 +25,9 @@ def read(name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/guide.md", "docs/grading.md", "docs/commands.md", "docs/models.md"]
+    "page",
+    [page for page in PAGES if re.search("```(python|console)", read(page))],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page):
     runs = []
@@ -103,14 +108,59 @@ def studies(audit):
     return table(["Observed order (expected)", "Degree 1", "Degree 2", "Degree 3"], rows)
 
 
-@pytest.mark.parametrize("section", [claims, costs, sweep, studies])
+def patches(audit):
+    study = audit.patches.to_json()
+    expected, observed = study["expected_orders"], study["observed_orders"]
+    rows = [
+        [f"1/{1 / row['width']:g}", *(f"{row[key]:.2e}" for key in expected)]
+        for row in study["rows"]
+    ]
+    rows.append(
+        ["Order (expected)", *(f"{observed[key]:.2f} ({expected[key]:g})" for key in expected)]
+    )
+    return table(["Width", "Six eigenvalues", "Gains, in L²", "Gains, at most"], rows)
+
+
+def written(page, section, computed):
+    """The page's text for `section`. With UPDATE_DOCS set, `computed` is written there first."""
+    before, mark, rest = read(page).partition(f"<!-- {section} -->\n")
+    text, end, after = rest.partition("<!-- end -->")
+    if not os.environ.get("UPDATE_DOCS"):
+        return text
+    (ROOT / page).write_text(before + mark + computed + end + after, encoding="utf-8")
+    return computed
+
+
+@pytest.mark.parametrize("section", [claims, costs, sweep, patches, studies])
 def test_the_audit_page_has_the_computed_figures(audit, section):
-    before, mark, rest = read("docs/audit.md").partition(f"<!-- {section.__name__} -->\n")
-    written, end, after = rest.partition("<!-- end -->")
-    if os.environ.get("UPDATE_DOCS"):
-        written = section(audit)
-        (ROOT / "docs/audit.md").write_text(before + mark + written + end + after, encoding="utf-8")
-    assert written == section(audit)
+    assert written("docs/audit.md", section.__name__, section(audit)) == section(audit)
+
+
+def test_the_page_of_cases_lists_each_one():
+    listed = json.loads(rodlqg("cases", "--json").stdout)["cases"]
+    rows = [[f"`{case['name']}`", case["tests"], case["source"]] for case in listed]
+    computed = table(["Name", "What it tests", "Its data"], rows)
+    assert written("docs/cases.md", "catalogue", computed) == computed
+
+
+def test_the_page_of_cases_has_the_computed_values():
+    rows = []
+    for name in BUILT_IN:
+        for problem in load_case(name).problems:
+            exact = ExactRiccati(problem)
+            assert exact.eigenvalue_uncertainty() < 1e-11 and exact.gain_uncertainty < 5e-8
+            assert exact.cost_uncertainty(1.0) < 1e-9
+            eigenvalues = [eigenvalue(value) for value in exact.eigenvalues(3)]
+            gain = number(exact.gain([problem.rod.length / 2])[0, 0], 6)
+            cost = number(exact.cost(1.0), 8) if problem.name == "regulator" else ""
+            rows.append([f"`{name}`", problem.name, *eigenvalues, gain, cost])
+    computed = table(["Case", "Part", "λ₁", "λ₂", "λ₃", "Gain", "Cost"], rows)
+    assert written("docs/cases.md", "values", computed) == computed
+
+
+def eigenvalue(value):
+    imaginary = f" {'+' if value.imag > 0 else '−'} {abs(value.imag):#.10g}i" if value.imag else ""
+    return f"{value.real:#.10g}".replace("-", "−") + imaginary
 
 
 def test_figures_in_running_text(audit):

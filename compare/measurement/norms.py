@@ -1,5 +1,6 @@
 """How far a number, a gain or a kernel lies from its target."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,18 @@ class Comparison(NamedTuple):
     scale: float
 
 
+class _Samples(NamedTuple):
+    """A rule, and the gains and their targets at its nodes."""
+
+    x: np.ndarray
+    weights: np.ndarray
+    values: np.ndarray
+    expected: np.ndarray
+
+
+type _Norm = Callable[[np.ndarray], np.floating]
+
+
 def compare_scalars(value: complex, reference: complex) -> Comparison:
     return Comparison(value, reference, abs(value - reference), abs(reference) or 1)
 
@@ -37,26 +50,38 @@ def compare_gains(
     The moments, against z₀ times low polynomials, converge far faster than the norms. So they show
     a small bias where a kink or a varying weight keeps the norms large.
     """
-    x, weights = _led_by(problem.landmarks, *cell_rule(mesh, _splits(mesh, problem)))
+    fine = _sampled(mesh, problem, gain, target, _splits(mesh, problem))
+    # Stored results hold a classical rod's norms on the plain rule, and must repeat.
+    samples = fine
+    if problem.is_classical and _may_have_logarithms(problem):
+        samples = _sampled(mesh, problem, gain, target, problem.breaks)
+    norms = {"l2": _compare(samples, lambda f: np.sqrt((f**2 @ samples.weights).sum()))}
+    if not len(problem.poles):
+        norms["max"] = _compare(samples, lambda f: np.abs(f).max())
+    return norms | {"moments": _compare(fine, _moment_norm(problem, fine))}
+
+
+def _sampled(
+    mesh: fem.Discretisation, problem: Problem, gain: Gain, target: Gain, splits: np.ndarray
+) -> _Samples:
+    x, weights = _led_by(problem.landmarks, *cell_rule(mesh, splits))
     finite = ~problem.is_pole(x)
-    x, weights = x[finite], weights[finite]
-    values, expected = gain(x), target(x)
+    return _Samples(x[finite], weights[finite], gain(x[finite]), target(x[finite]))
+
+
+def _compare(samples: _Samples, norm: _Norm) -> Comparison:
+    values, expected = samples.values, samples.expected
+    error, scale = float(norm(values - expected)), float(norm(expected))
+    return Comparison(values[0, 0], expected[0, 0], error, scale or 1)
+
+
+def _moment_norm(problem: Problem, samples: _Samples) -> _Norm:
+    x = samples.x
     polynomials = legvander(2 * x / problem.rod.length - 1, _MOMENTS - 1)
     # K carries the factor ρ and L does not. With it, a moment is a cost from a state with no jump.
     heat = problem.rod.material.capacity(x) / problem.gain_factor(x)
-    test_functions = polynomials * (weights * heat * _initial_values(problem, x))[:, None]
-    norms = {
-        "l2": lambda f: np.sqrt((f**2 @ weights).sum()),
-        "max": lambda f: np.abs(f).max(),
-        "moments": lambda f: np.linalg.norm(f @ test_functions),
-    }
-    if len(problem.poles):
-        del norms["max"]
-    comparisons = {}
-    for name, norm in norms.items():
-        error, scale = float(norm(values - expected)), float(norm(expected))
-        comparisons[name] = Comparison(values[0, 0], expected[0, 0], error, scale or 1)
-    return comparisons
+    test_functions = polynomials * (samples.weights * heat * _initial_values(problem, x))[:, None]
+    return lambda f: np.linalg.norm(f @ test_functions)
 
 
 def compare_kernels(dense: fem.DenseRiccati, target: Target) -> Comparison:
@@ -77,11 +102,15 @@ def kernel_moment(dense: fem.DenseRiccati) -> float:
 
 def _splits(mesh: fem.Discretisation, problem: Problem) -> np.ndarray:
     """The breaks, and cuts that close in on each point where the gain may have a logarithm."""
-    if problem.is_classical and (problem.uniform or problem.coherent):
+    if not _may_have_logarithms(problem):
         return problem.breaks
     steps = mesh.width * 0.5 ** np.arange(1, _HALVINGS + 1)
     cuts = np.add.outer(problem.points, np.append(steps, -steps))
     return np.union1d(problem.breaks, cuts.clip(0, problem.rod.length))
+
+
+def _may_have_logarithms(problem: Problem) -> bool:
+    return not (problem.is_classical and (problem.uniform or problem.coherent))
 
 
 def _kernel_rule(dense: fem.DenseRiccati) -> tuple[np.ndarray, np.ndarray]:

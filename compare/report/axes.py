@@ -21,6 +21,7 @@ from matplotlib.transforms import IdentityTransform
 
 # In points. They are Matplotlib's defaults.
 _TICK_LENGTH, _TICK_PAD, _LABEL_PAD, _LINE_WIDTH = 3.5, 3.5, 4.0, 0.8
+_LABEL_GAP = 0.3  # between labels side by side, in font sizes
 _ASCENT = 0.76  # the height of a digit, in font sizes
 # A tick on a limit stays in view, whichever way it is rounded. This is in pixels.
 _EDGE_SLACK = 1e-3
@@ -80,7 +81,7 @@ class Ruler(Artist):
         }[self.side]
         ends = np.array([start, end])
         point = np.multiply(outward, _point(renderer))
-        ticks, labels = self._ticks(ends)
+        ticks, labels = self._ticks(ends, self._font.get_size_in_points() * _point(renderer))
         strokes = np.stack([ticks, ticks + _TICK_LENGTH * point], axis=1)
         _stroke(renderer, np.concatenate([[ends], strokes]))
 
@@ -89,7 +90,7 @@ class Ruler(Artist):
         middle = ends.mean(axis=0) + gap + _LABEL_PAD * point + np.multiply(outward, depth)
         self._write_label(renderer, middle)
 
-    def _ticks(self, ends: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    def _ticks(self, ends: np.ndarray, font_size: float) -> tuple[np.ndarray, list[str]]:
         """The ticks in view, as pixels on the line between `ends`, and their labels."""
         axis, along = self._axis, 0 if self.side == "bottom" else 1
         values = np.asarray(axis.get_majorticklocs(), dtype=float)
@@ -100,6 +101,8 @@ class Ruler(Artist):
         ticks = ends[0] + np.outer(fractions, ends[1] - ends[0])
         first, last = ends[0, along] - _EDGE_SLACK, ends[1, along] + _EDGE_SLACK
         (shown,) = np.nonzero((first <= ticks[:, along]) & (ticks[:, along] <= last))
+        if self.side == "bottom":
+            shown = shown[:: _stride(ticks[shown, 0] / font_size, [labels[i] for i in shown])]
         return ticks[shown], [labels[index] for index in shown]
 
     def _write_tick_labels(
@@ -136,6 +139,12 @@ class Ruler(Artist):
         label.set_position(tuple(position))
         label.draw(renderer)
         label.set_text(name)
+
+
+def _stride(x: np.ndarray, labels: list[str]) -> int:
+    """Every how many ticks there is room for a label. `x` is in font sizes."""
+    room = _LABEL_GAP + max(map(_width, labels), default=0)
+    return max(1, int(np.ceil(room / np.abs(np.diff(x)).min(initial=np.inf))))
 
 
 def _point(renderer: RendererBase) -> float:

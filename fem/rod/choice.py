@@ -22,7 +22,7 @@ class PlainPathWarning(UserWarning):
 
 
 def create_system(case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> RodSystem:
-    if not _is_tuned(degree, comm):
+    if not _is_tuned(case, degree, comm):
         return PlainRod(case, layout, degree, comm)
     from ..line import LineSystem
 
@@ -32,18 +32,17 @@ def create_system(case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> Ro
 def prepare(case: Case, degree: int, comm: MPI.Comm) -> None:
     """Compile the forms on one rank for all, before groups of ranks each ask for them."""
     # Trying the tuned system compiles its forms.
-    if not _is_tuned(degree, comm):
+    if not _is_tuned(case, degree, comm):
         on_first_rank(comm, lambda: _compile_plain(degree))
-    elif not case.rod.material.is_homogeneous:
-        _import_tuned().compile_varying_forms(degree, comm)
 
 
-def _is_tuned(degree: int, comm: MPI.Comm) -> bool:
+def _is_tuned(case: Case, degree: int, comm: MPI.Comm) -> bool:
     """The answer is the same on every rank. The first failure in a process gives a warning."""
     global _failure
     if any(comm.allgather(os.environ.get("RODLQG_PLAIN") == "1")):
         return False
-    failure = next(filter(None, comm.allgather(_failure)), None) or _try_tuned(degree, comm)
+    failure = next(filter(None, comm.allgather(_failure)), None)
+    failure = failure or _try_tuned(degree, not case.rod.material.is_homogeneous, comm)
     if failure and not _failure:
         _failure = failure
         warnings.warn(
@@ -56,12 +55,14 @@ def _is_tuned(degree: int, comm: MPI.Comm) -> bool:
     return not failure
 
 
-def _try_tuned(degree: int, comm: MPI.Comm) -> str | None:
+def _try_tuned(degree: int, varying: bool, comm: MPI.Comm) -> str | None:
     """What goes wrong, in one line, or None. An error on any rank reaches all of them."""
     try:
         line = on_every_rank(comm, _import_tuned)
         line.compile_forms(degree, comm)
-        on_every_rank(comm, lambda: line.check_private_calls(degree))
+        if varying:
+            line.compile_varying_forms(degree, comm)
+        on_every_rank(comm, lambda: line.check_private_calls(degree, varying))
     except RodError:
         raise
     except _SIGNS_OF_CHANGE as error:

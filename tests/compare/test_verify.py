@@ -201,8 +201,9 @@ def test_a_stored_study_repeats_and_a_changed_one_does_not():
     assert "regulator_eigenvalue_4" in difference
 
 
-def test_results_in_format_1_still_repeat():
-    repetition = compare.repeat(DATA / "results-format-1.json")
+@pytest.mark.parametrize("name", ["results-format-1.json", "results-format-1-varying.json"])
+def test_results_in_format_1_still_repeat(name):
+    repetition = compare.repeat(DATA / name)
     assert repetition.agrees and repetition.verification.passed
 
 

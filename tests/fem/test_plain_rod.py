@@ -192,6 +192,16 @@ def test_the_command_falls_back_and_says_so_once(fault, ranks, reason):
         assert each_relative(complex_list(data[key]["eigenvalues"]), part.eigenvalues) < 1e-8
 
 
+def test_a_fault_in_the_forms_for_flow_is_a_reason_to_fall_back():
+    fault = """
+from rodlqg.fem.line.space import Space
+assemble = Space.assemble_transport
+Space.assemble_transport = lambda space, velocity: assemble(space, velocity).T
+"""
+    run = rodlqg("solve", "reactor", "--cells", 8, before=fault, RODLQG_PLAIN="")
+    assert run.returncode == 0 and "wrong transport matrix" in run.stderr
+
+
 @pytest.mark.parametrize(("chosen", "warnings"), [("", 1), ("1", 0)])
 def test_the_library_warns_once_unless_the_plain_path_was_chosen(chosen, warnings):
     program = "from rodlqg import fem\nfor p in (1, 2, 2): fem.solve('example2', degree=p, cells=8)"
