@@ -5,6 +5,9 @@ from .casefile import case_from_dict, case_to_dict, load_case
 from .catalogue import BUILT_IN, EXAMPLES
 from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
+from .plate import Plate
+from .plate_case import PlateCase
+from .plate_problem import PlateProblem
 from .problem import Problem
 from .results import Part, Solution
 from .rod import Layer, Robin, Rod
@@ -23,6 +26,9 @@ __all__ = [
     "NoSolutionError",
     "Output",
     "Part",
+    "Plate",
+    "PlateCase",
+    "PlateProblem",
     "Problem",
     "Robin",
     "Rod",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import limits
-from .devices import Actuator, Device, Footprint, Output, Sensor
+from .devices import Actuator, Device, Footprint, Output, Sensor, check_count
 from .errors import InputError
 from .problem import Problem
 from .profile import Profile, ProfileLike
@@ -71,10 +71,7 @@ class Case:
 
     def __post_init__(self) -> None:
         store(self, actuators=tuple(self.actuators), sensors=tuple(self.sensors))
-        if not isinstance(self.title, str):
-            raise InputError(f"title: expected text in quotes, got {self.title!r}")
-        if not self.actuators and not self.sensors:
-            raise InputError("a case needs at least one actuator or one sensor")
+        check_basics(self.title, self.actuators, self.sensors)
         for state in self.state_weight.pieces:
             if state.least < -_ROUNDING * state.peak:
                 raise InputError(
@@ -83,12 +80,9 @@ class Case:
                 )
         _ = self.disturbance_strength, self.outputs  # checked even where no problem needs them
         for problem in self.problems:
-            if (ratio := problem.bandwidth / self.rod.rate) > limits.BANDWIDTH:
-                key = "cost.control" if problem.name == "regulator" else "sensors.noise"
-                raise InputError(
-                    f"{key}: so small that the {problem.name} would be {ratio:.1e} times as fast "
-                    f"as the rod; the limit is {limits.BANDWIDTH:g}"
-                )
+            check_bandwidth(
+                problem.name, problem.bandwidth / self.rod.rate, limits.BANDWIDTH, "rod"
+            )
 
     @cached_property
     def state_weight(self) -> Profile:
@@ -110,7 +104,7 @@ class Case:
     def regulator(self) -> Problem:
         if not self.actuators:
             raise InputError("the case has no actuator, so it has no regulator")
-        penalty = _penalty(self.cost.control, len(self.actuators))
+        penalty = control_penalty(self.cost.control, len(self.actuators))
         problem = self._problem("regulator", "actuators", penalty, self.state_weight, False)
         return replace(problem, outputs=self.outputs)
 
@@ -159,10 +153,26 @@ class Case:
         return Problem(name, self.rod, positions, strengths, penalty, weight, coherent, patches)
 
     def _footprints(self, kind: str, devices: Sequence[Device]) -> list[Footprint]:
-        if len(devices) > limits.POINTS:
-            raise InputError(f"{kind}: there are {len(devices)}; the limit is {limits.POINTS}")
+        check_count(kind, devices)
         numbered = enumerate(devices, start=1)
         return [Footprint.of(device, self.rod, f"{kind}[{index}]") for index, device in numbered]
+
+
+def check_basics(title: Any, actuators: Sequence[Actuator], sensors: Sequence[Sensor]) -> None:
+    if not isinstance(title, str):
+        raise InputError(f"title: expected text in quotes, got {title!r}")
+    if not actuators and not sensors:
+        raise InputError("a case needs at least one actuator or one sensor")
+
+
+def check_bandwidth(part: str, ratio: float, limit: float, body: str) -> None:
+    """`ratio` is the bandwidth of the regulator or the filter over the rate of the `body`."""
+    if ratio > limit:
+        key = "cost.control" if part == "regulator" else "sensors.noise"
+        raise InputError(
+            f"{key}: so small that the {part} would be {ratio:.1e} times as fast "
+            f"as the {body}; the limit is {limit:g}"
+        )
 
 
 def _squared(profile: Profile, x: np.ndarray) -> np.ndarray:
@@ -182,7 +192,7 @@ def _nested(value: Any, depth: int) -> Any:
     return number(value, "control")
 
 
-def _penalty(control: Any, size: int) -> np.ndarray:
+def control_penalty(control: Any, size: int) -> np.ndarray:
     """R as a symmetric positive definite matrix."""
     try:
         given = np.array(control, dtype=float)

@@ -11,24 +11,27 @@ from .case import Case, Cost, Disturbance
 from .catalogue import BUILT_IN, EXAMPLES, case_text
 from .devices import Actuator, Output, Sensor
 from .errors import InputError
+from .plate import EDGES, Plate
+from .plate_case import PlateCase
 from .rod import Layer, Robin, Rod
 from .text import read_text
 from .values import naming, suggestion
 
-type CaseLike = Case | str | Path
+type AnyCase = Case | PlateCase
+type CaseLike = AnyCase | str | Path
 
-_SECTIONS = ("title", "rod", "layers", "actuators", "sensors", "cost", "disturbance")
+_SECTIONS = ("title", "rod", "plate", "layers", "actuators", "sensors", "cost", "disturbance")
 _UNKNOWN = "\ufffd"  # stands for bytes of an unknown code page
 # These keys are stored only where a case uses them, so that older releases can read the others.
 _STORED_IF_USED = {"capacity": 1.0, "velocity": 0.0, "layers": (), "outputs": ()}
 
 
-def load_case(source: CaseLike) -> Case:
+def load_case(source: CaseLike) -> AnyCase:
     """The case in a TOML file, or the one of `BUILT_IN` that has this name.
 
     A file wins over a built-in case, but for the paper's `EXAMPLES`.
     """
-    if isinstance(source, Case):
+    if isinstance(source, Case | PlateCase):
         return source
     with naming(str(source)):
         path, name = Path(source), source.lower() if isinstance(source, str) else ""
@@ -45,20 +48,35 @@ def load_case(source: CaseLike) -> Case:
             raise
 
 
-def built_in_case(name: str) -> Case:
+def load_rod_case(source: CaseLike, user: str) -> Case:
+    """As `load_case`, for the command or function `user`, which has no meaning on a plate."""
+    case = load_case(source)
+    if isinstance(case, PlateCase):
+        raise InputError(
+            f"{user} takes rods only, and {case.name!r} is a plate. "
+            "Plates work with reference, solve, verify, grade and export"
+        )
+    return case
+
+
+def built_in_case(name: str) -> AnyCase:
     return case_from_dict(_parse(case_text(name)), name)
 
 
-def case_from_dict(data: dict[str, Any], name: str = "case") -> Case:
+def case_from_dict(data: dict[str, Any], name: str = "case") -> AnyCase:
     """The case that `data` describes, with the keys of a case file."""
     top = _table(data, "", _SECTIONS)
-    rod = _rod(top.get("rod", {}), _entries(Layer, top.get("layers", []), "layers"))
+    body: dict[str, Any]
+    if "plate" in top:
+        body = {"plate": _plate(top)}
+    else:
+        body = {"rod": _rod(top.get("rod", {}), _entries(Layer, top.get("layers", []), "layers"))}
     cost = _table(top.get("cost", {}), "cost", _keys(Cost))
     cost["outputs"] = _entries(Output, cost.get("outputs", []), "cost.outputs")
-    return Case(
+    return (PlateCase if "plate" in body else Case)(
+        **body,
         name=name,
         title=top.get("title", ""),
-        rod=rod,
         actuators=_entries(Actuator, top.get("actuators", []), "actuators"),
         sensors=_entries(Sensor, top.get("sensors", []), "sensors"),
         cost=_build(Cost, cost, "cost"),
@@ -66,14 +84,14 @@ def case_from_dict(data: dict[str, Any], name: str = "case") -> Case:
     )
 
 
-def case_to_dict(case: Case) -> dict[str, Any]:
+def case_to_dict(case: AnyCase) -> dict[str, Any]:
     """`case` with the keys of a case file, defaults included. A callable becomes None.
 
     Capacity, velocity, layers, spans, shapes and outputs appear only where the case has them.
     """
     data = _stored(case)
     del data["name"]
-    if "layers" in data["rod"]:
+    if "layers" in data.get("rod", ()):
         data["layers"] = data["rod"].pop("layers")
     return {key: data[key] for key in _SECTIONS if key in data}
 
@@ -92,15 +110,30 @@ def _stored(value: Any) -> Any:
 
 def _rod(data: Any, layers: list[Layer]) -> Rod:
     rod = _table(data, "rod", tuple(key for key in _keys(Rod) if key != "layers"))
-    for side in ("left", "right"):
-        if isinstance(rod.get(side), dict):
-            end = _table(rod[side], f"rod.{side}", ("robin",))
-            rod[side] = _build(Robin, {"h": end.get("robin")}, f"rod.{side}")
+    rod |= _robin_ends(rod, "rod", EDGES[0])
     try:
         return Rod(**rod, layers=layers)
     except InputError as error:
         # In a file, the layers are a section of their own.
         raise InputError(f"{'' if str(error).startswith('layers') else 'rod.'}{error}") from None
+
+
+def _plate(top: dict[str, Any]) -> Plate:
+    if "rod" in top:
+        raise InputError("a case has a [rod] or a [plate], not both")
+    if "layers" in top:
+        raise InputError("layers: a plate has none; they are for rods only")
+    plate = _table(top["plate"], "plate", _keys(Plate))
+    return _build(Plate, plate | _robin_ends(plate, "plate", (*EDGES[0], *EDGES[1])), "plate")
+
+
+def _robin_ends(table: dict[str, Any], where: str, sides: tuple[str, ...]) -> dict[str, Robin]:
+    ends = {}
+    for side in sides:
+        if isinstance(table.get(side), dict):
+            end = _table(table[side], f"{where}.{side}", ("robin",))
+            ends[side] = _build(Robin, {"h": end.get("robin")}, f"{where}.{side}")
+    return ends
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ BUILT_IN = (
     "ramp",
     "wall",
     "reactor",
+    "plate",
 )
 
 

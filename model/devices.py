@@ -1,17 +1,19 @@
 """Actuators, sensors and the cost's outputs. Each acts through a function s(x) along the rod."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from . import limits
 from .errors import InputError
 from .piecewise import Patch, patched
 from .profile import Profile, number_or_formula
 from .rod import Rod
-from .values import interval, number, positive, store
+from .values import interval, number, pair, plain, positive, store
 
 _PLACEMENTS = ("position", "span", "shape")
 _ON_THE_END = 1e-14  # in lengths: what a position may be off by, after a few operations
@@ -23,6 +25,7 @@ class Actuator:
     """Adds `gain` · s(x) · u to ρ z_t.
 
     s is δ(x − `position`), or 1/width on `span`, or the `shape` as given. Give one of the three.
+    On a plate, it is a `position` (x, y).
     """
 
     position: Any = None
@@ -91,6 +94,11 @@ class Footprint:
             return cls(span, patched(0.0, key, [patch], rod.length))
         if device.shape is not None:
             return cls((0.0, rod.length), Profile(device.shape, rod.length, f"{key}.shape"))
+        if isinstance(device.position, tuple):
+            raise InputError(
+                f"{key}.position: expected a number, got a pair. On a rod, a stretch is a span; "
+                "a pair is a position on a [plate]"
+            )
         (position,) = rod.positions(device.position, key := f"{key}.position").tolist()
         for end, h in zip((0, rod.length), rod.losses, strict=True):
             if h == math.inf and abs(position - end) <= _ON_THE_END * rod.length:
@@ -124,6 +132,16 @@ class Footprint:
         return float(np.diff(edges) @ values), float(np.diff(edges) @ values**2)
 
 
+def check_count(kind: str, devices: Sequence[Device]) -> None:
+    if len(devices) > limits.POINTS:
+        raise InputError(f"{kind}: there are {len(devices)}; the limit is {limits.POINTS}")
+
+
+def _position(value: Any, key: str) -> float | tuple[float, float]:
+    is_listed = isinstance(plain(value), list | tuple | np.ndarray)
+    return pair(value, key) if is_listed else number(value, key)
+
+
 def _check_placement(device: Device) -> None:
     given = [name for name in _PLACEMENTS if getattr(device, name) is not None]
     if not given:
@@ -134,5 +152,5 @@ def _check_placement(device: Device) -> None:
             "give one of position, span and shape"
         )
     (name,) = given
-    check: Any = {"position": number, "span": interval, "shape": number_or_formula}[name]
+    check: Any = {"position": _position, "span": interval, "shape": number_or_formula}[name]
     store(device, **{name: check(getattr(device, name), name)})

@@ -16,3 +16,5 @@ CONTRAST = 1e5  # the largest κ over the least, and likewise for ρ
 PECLET = 50.0  # ∫ |v|/κ dx
 SPAN = 1e-8  # the least width of a span or a layer, over ℓ
 BANDWIDTH = 1e9  # the feedback's fastest rate over κ / ℓ²
+PLATE_BANDWIDTH = 1e6  # the same on a plate, where ℓ is the longer side
+ASPECT = 100.0  # a plate's longer side over its shorter

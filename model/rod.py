@@ -75,8 +75,8 @@ class Rod:
         store(
             self,
             diffusivity=1.0 if self.diffusivity is None else self.diffusivity,
-            left=_end(self.left, "left"),
-            right=_end(self.right, "right"),
+            left=end_condition(self.left, "left"),
+            right=end_condition(self.right, "right"),
         )
         self._check_material()
         self._check_groups()
@@ -228,7 +228,7 @@ def _spelling(part: Rod | Layer, name: str) -> str:
     return "conductivity" if renamed else name
 
 
-def _end(end: Any, key: str) -> str | Robin:
+def end_condition(end: Any, key: str) -> str | Robin:
     if isinstance(end, Robin):
         return end
     if str(end).strip().lower() == "robin":

@@ -83,6 +83,13 @@ def positive(value: Any, key: str) -> float:
     return result
 
 
+def pair(value: Any, key: str) -> tuple[float, float]:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(items, list | tuple) or len(items) != 2:
+        raise InputError(f"{key}: expected two numbers, as in [0.5, 0.25], got {value!r}")
+    return number(items[0], key), number(items[1], key)
+
+
 def interval(value: Any, key: str) -> tuple[float, float]:
     ends = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(ends, list | tuple) or len(ends) != 2:

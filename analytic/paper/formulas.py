@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import InputError, Problem, load_case
+from ...model import Case, InputError, Problem
+from ...model.casefile import load_rod_case
 from ...model.values import plain
 from ..rod import FULL_ACCURACY, Lumped
 from .diagonal import SLOW_MODES, applies
@@ -26,11 +27,11 @@ def stated_eigenvalues(problem: Problem, count: int) -> np.ndarray | None:
     """The closed-loop eigenvalues stated for one of the three examples; None for other problems."""
     count = plain(count)
     k = np.arange(count)
-    if _same(problem, load_case("example1").regulator):
+    if _same(problem, _example("example1").regulator):
         return -(((2 * k + 1) * np.pi) ** 2)
-    if _same(problem, load_case("example2").regulator):
+    if _same(problem, _example("example2").regulator):
         return -(((4 * k + 2) * np.pi) ** 2)
-    if _same(problem, load_case("example3").filter):
+    if _same(problem, _example("example3").filter):
         return np.append(-filter_gain(problem).sum(), -16 * roots(count - 1) ** 2)
     return None
 
@@ -93,6 +94,10 @@ def delta_eigenvalues(problem: Problem, count: int) -> np.ndarray:
 
 def _nonzero(values: np.ndarray) -> np.ndarray:
     return np.where(values == 0, 1, values)
+
+
+def _example(name: str) -> Case:
+    return load_rod_case(name, "the paper")
 
 
 def _same(problem: Problem, example: Problem) -> bool:

@@ -10,7 +10,8 @@ from scipy.linalg import solve_continuous_are
 from ... import fem
 from ...analytic import ExactRiccati, paper
 from ...fem.runtime import MPI
-from ...model import Case, Cost, Problem, load_case
+from ...model import Case, Cost, Problem
+from ...model.casefile import load_rod_case
 from ..targets import exact_series
 
 # On these meshes the examples' errors are far below the claims' `AGREEMENT`.
@@ -32,7 +33,7 @@ class Solutions:
     """One problem of `case`, by the series and by finite elements, each solved on first use."""
 
     def __init__(self, case: Case | str, part: str = "regulator") -> None:
-        self.case = load_case(case)
+        self.case = load_rod_case(case, "audit")
         self.problem: Problem = getattr(self.case, part)
         self._meshes: dict[tuple[int, int], fem.Discretisation] = {}
 

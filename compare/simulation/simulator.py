@@ -11,8 +11,8 @@ from ...analytic import ExactRiccati, quadrature
 from ...analytic.general import growth_rate
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
-from ...model import Case, InputError, Problem, case_to_dict, load_case
-from ...model.casefile import CaseLike
+from ...model import Case, InputError, Problem, case_to_dict
+from ...model.casefile import CaseLike, load_rod_case
 from ...model.profile import Profile, ProfileLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
@@ -114,7 +114,7 @@ def simulate(
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
     """
-    case, comm = load_case(case), MPI.COMM_WORLD if comm is None else comm
+    case, comm = load_rod_case(case, "simulate"), MPI.COMM_WORLD if comm is None else comm
     initial = initial_state(case.rod) if initial is None else initial
     options = {
         "initial": None if callable(initial) else initial,

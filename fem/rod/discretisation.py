@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ...model import InputError, Problem, limits, load_case
+from ...model import InputError, Problem, limits
 from ...model.callables import Pointwise
-from ...model.casefile import CaseLike
+from ...model.casefile import CaseLike, load_rod_case
 from ...model.profile import Profile
 from ...model.results import Gain
 from ...model.values import whole
@@ -37,7 +37,7 @@ class Discretisation:
         aligned: bool = True,
         comm: MPI.Comm | None = None,
     ) -> None:
-        self.case = case = load_case(case)
+        self.case = case = load_rod_case(case, "Discretisation")
         comm = MPI.COMM_WORLD if comm is None else comm
         self.degree = degree = whole(degree, "degree", most=limits.DEGREE)
         cells = accurate_cells(case) if cells is None else whole(cells, "cells")

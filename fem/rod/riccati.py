@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import Part, Problem, Solution, limits, load_case
-from ...model.casefile import CaseLike
+from ...model import Part, Problem, Solution, limits
+from ...model.casefile import CaseLike, load_rod_case
 from ...model.profile import Profile, ProfileLike
 from ...model.values import positive, whole
 from .. import riccati
@@ -113,7 +113,7 @@ def solve(
 
     It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
     """
-    case = load_case(case)
+    case = load_rod_case(case, "this solver")
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells
     mesh = Discretisation(case, degree, cells, aligned=aligned, comm=comm)

@@ -1,0 +1,1 @@
+"""The exact solution on a plate."""
