@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analytic import ExactRiccati, paper
 from ..analytic.paper import applies
-from ..model import Problem, Rod
+from ..model import Plate, Problem, Rod
 from ..model.results import Gain
 from .memo import Memoised
 
@@ -44,6 +44,12 @@ def initial_state(rod: Rod) -> str:
         (False, True): f"1 - {y}",
         (True, True): f"4*{y}*(1 - {y})",
     }[rod.losses[0] == np.inf, rod.losses[1] == np.inf]
+
+
+def plate_initial_state(plate: Plate) -> str:
+    """The product of the rods' states along x and along y."""
+    along_x, along_y = map(initial_state, plate.rods)
+    return f"({along_x})*({along_y.replace('x', 'y')})"
 
 
 def fingerprint(problem: Problem) -> Hashable:

@@ -1,6 +1,8 @@
 """The finite-element solution, on DOLFINx, PETSc and SLEPc."""
 
+from .cases import export, solve
 from .control import Estimator, Regulator, kalman, lqr
+from .plate import PlateDiscretisation
 from .rod import (
     DenseRiccati,
     DiscreteRiccati,
@@ -8,9 +10,7 @@ from .rod import (
     Spectrum,
     closed_loop_spectrum,
     coupled_spectrum,
-    export,
     hamiltonian_eigenvalues,
-    solve,
 )
 from .system import System
 
@@ -19,6 +19,7 @@ __all__ = [
     "DiscreteRiccati",
     "Discretisation",
     "Estimator",
+    "PlateDiscretisation",
     "Regulator",
     "Spectrum",
     "System",

@@ -9,7 +9,7 @@ from ..model import InputError, limits
 from ..model.values import positive, whole
 from . import riccati
 from .domains import FormSystem, GivenSystem, read_penalty, read_weight
-from .runtime import single_threaded
+from .runtime import dolfinx, single_threaded
 from .system import System
 
 _COUNT = 6
@@ -54,6 +54,18 @@ class Regulator(_Design):
         super().__init__(system, solution, -solution.gain)
         self.K: np.ndarray = system.whole(system.mass_times(self._gain))
         """A row for each actuator, whole on every rank."""
+
+    def cost(self, initial: Any) -> float:
+        """The optimal cost from a state: a whole vector, or from forms a `dolfinx.fem.Function`."""
+        system = self._system
+        if isinstance(system, FormSystem) and isinstance(initial, dolfinx.fem.Function):
+            if initial.function_space != system.space:
+                raise InputError("initial and the mass form are on different function spaces")
+            initial = system.whole(system.free.values(initial))
+        states = system.read_loads(np.asarray(initial), "initial", columns=False).toarray()
+        if len(states) != 1:
+            raise InputError(f"initial must be one state, but it is {len(states)}")
+        return self._solution.cost(system.mass_times(states[0]))
 
 
 class Estimator(_Design):

@@ -1,7 +1,9 @@
 """Refusing a mesh that cannot fit in memory, before any of it is built."""
 
-from ...model import Case, InputError, Problem
-from ..runtime import MPI, available_memory, check_global_size
+from functools import partial
+
+from ...model import Case, Problem
+from ..runtime import MPI, check_room
 
 # For each unknown, as measured on large solves: matrices and work space, and the basis vectors
 # kept for each actuator or sensor.
@@ -26,18 +28,5 @@ def _shifts(problem: Problem) -> int:
 
 def check_capacity(case: Case, degree: int, cells: int, comm: MPI.Comm, solves: int = 1) -> None:
     """Raise `InputError` unless `solves` such meshes fit at once on the machines of `comm`."""
-    machines = dict(comm.allgather((MPI.Get_processor_name(), available_memory())))
-    available = min(machines.values()) * len(machines)
-    # PETSc and DOLFINx index a rank's matrix entries with 32 bits.
-    if cells * degree * (degree + 2) * solves >= comm.size * 2**31:
-        raise InputError(
-            f"cells: {cells} cells of degree {degree} are too many unknowns for memory and for "
-            f"32-bit indices on {comm.size} rank(s)"
-        )
-    check_global_size(cells * degree + comm.size)
-    if (needed := solves * estimated_bytes(case, degree, cells)) > available:
-        raise InputError(
-            f"cells: {cells * degree} unknowns need about {round(needed / 1e9, 1):g} GB of memory"
-            + (f" for {solves} solves at once" if solves > 1 else "")
-            + f", and there are {round(available / 1e9, 1):g} GB"
-        )
+    needed = partial(estimated_bytes, case, degree, cells)
+    check_room(cells * degree, degree + 2, needed, comm, solves)

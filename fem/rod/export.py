@@ -3,32 +3,16 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from ...model.results import FORMAT
 from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
 
-CONVENTIONS = (
-    "E z' = A z + B u + noise, y = C z + w, cost = integral of z'Qz + |Hz|^2 + u'Ru, "
-    "where H is present if the cost has outputs. "
-    "The noise has covariance W, or G G' if it is coherent, and w has covariance V. "
-    "Control: u = K z (the paper's sign; lqr and care return -K). "
-    "Filter: E zhat' = A zhat + B u + E L (y - C zhat). "
-    "z holds nodal values at the positions x, without Dirichlet ends. "
-    "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
-    "so that K = K_nodal E."
-)
-
 
 def export(discretisation: Discretisation) -> dict[str, Any]:
-    """The matrices and gains that `CONVENTIONS` describes, on every rank. Large ones are sparse."""
     case, system = discretisation.case, discretisation.system
     mass, stiffness = discretisation.matrices()
     size, nothing = discretisation.unknowns, np.zeros((0, 0))
     data: dict[str, Any] = {
-        "format": FORMAT,
-        "conventions": CONVENTIONS,
         "x": system.whole_functions(system.x),
         "E": mass,
         "A": -stiffness,
@@ -48,7 +32,4 @@ def export(discretisation: Discretisation) -> dict[str, Any]:
         else:
             data.update(C=sources, V=problem.penalty, L=gain.T)
             data["G" if problem.coherent else "W"] = discretisation.whole_weight(problem)
-    return {
-        key: scipy.sparse.csc_matrix(value) if scipy.sparse.issparse(value) else value
-        for key, value in data.items()
-    }
+    return data

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import Part, Problem, Solution, limits
-from ...model.casefile import CaseLike, load_rod_case
+from ...model import Case, Part, Problem, Solution, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import positive, whole
 from .. import riccati
@@ -99,21 +98,16 @@ class DiscreteRiccati:
 
 
 def solve(
-    case: CaseLike,
+    case: Case,
     *,
-    degree: int = 4,
-    cells: int | None = None,
-    aligned: bool = True,
-    count: int = 6,
-    at: ArrayLike | None = None,
-    tolerance: float = TOLERANCE,
-    comm: MPI.Comm | None = None,
+    degree: int,
+    cells: int | None,
+    aligned: bool,
+    count: int,
+    at: ArrayLike | None,
+    tolerance: float,
+    comm: MPI.Comm | None,
 ) -> Solution:
-    """The finite-element solution of `case` on one mesh, returned on every rank of `comm`.
-
-    It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
-    """
-    case = load_rod_case(case, "this solver")
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells
     mesh = Discretisation(case, degree, cells, aligned=aligned, comm=comm)

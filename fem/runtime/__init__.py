@@ -1,7 +1,7 @@
 """The FEniCS stack, the ranks and the machine: what every other part of `fem` stands on."""
 
 from .collective import on_every_rank, on_first_rank
-from .limits import available_memory, check_global_size
+from .limits import available_memory, check_global_size, check_room
 from .options import (
     BACKWARD_ERROR,
     EIGENSOLVER,
@@ -29,6 +29,7 @@ __all__ = [
     "available_memory",
     "basix",
     "check_global_size",
+    "check_room",
     "dolfinx",
     "given_options",
     "on_every_rank",

@@ -2,13 +2,38 @@
 
 import contextlib
 import os
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ...model import InputError
-from .stack import PETSc
+from .stack import MPI, PETSc
+
+
+def check_room(
+    unknowns: int, row: int, needed: Callable[[], float], comm: MPI.Comm, solves: int
+) -> None:
+    """Raise `InputError` unless `solves` meshes fit at once on the machines of `comm`.
+
+    Each has a matrix with `row` entries for each of its `unknowns`, and takes the bytes `needed`.
+    """
+    machines = dict(comm.allgather((MPI.Get_processor_name(), available_memory())))
+    available = min(machines.values()) * len(machines)
+    # PETSc and DOLFINx index a rank's matrix entries with 32 bits.
+    if unknowns * row * solves >= comm.size * 2**31:
+        raise InputError(
+            f"cells: {unknowns} are too many unknowns for memory and for "
+            f"32-bit indices on {comm.size} rank(s)"
+        )
+    check_global_size(unknowns + comm.size)
+    if (total := solves * needed()) > available:
+        raise InputError(
+            f"cells: {unknowns} unknowns need about {round(total / 1e9, 1):g} GB of memory"
+            + (f" for {solves} solves at once" if solves > 1 else "")
+            + f", and there are {round(available / 1e9, 1):g} GB"
+        )
 
 
 def check_global_size(entries: int) -> None:

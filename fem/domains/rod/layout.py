@@ -30,7 +30,7 @@ class Layout:
                 breaks.append(point)
         breaks.append(length)
         shares = _shares(case.rod.material, np.array(breaks))
-        return cls(np.array(breaks), np.append(0, _counts(shares, cells).cumsum()))
+        return cls(np.array(breaks), np.append(0, cell_counts(shares, cells).cumsum()))
 
     @property
     def cells(self) -> int:
@@ -60,7 +60,7 @@ def _shares(material: Material, breaks: np.ndarray) -> np.ndarray:
     return np.mean([np.diff(measure) / measure[-1] for measure in measures if measure[-1]], axis=0)
 
 
-def _counts(spans: np.ndarray, cells: int) -> np.ndarray:
+def cell_counts(spans: np.ndarray, cells: int) -> np.ndarray:
     """Cells for each span. They are allotted on the coarsest mesh that halves into this one, so
     that doubling `cells` halves every cell."""
     base = cells // (cells & -cells)
