@@ -54,10 +54,17 @@ def test_the_expected_orders_are_sharp(case, options, orders):
         assert studies[name].observed_order == pytest.approx(order, abs=0.2)
 
 
-@pytest.mark.parametrize("matrix", ["assemble_diffusion", "assemble_transport", "loads"])
-def test_a_millionth_in_a_new_term_turns_the_verdict_red(matrix, monkeypatch):
-    right = getattr(Space, matrix)
-    monkeypatch.setattr(Space, matrix, lambda *arguments: right(*arguments) * (1 + 1e-6))
+@pytest.mark.parametrize("term", ["conductivity", "velocity", "shape"])
+def test_a_millionth_in_a_new_term_turns_the_verdict_red(term, monkeypatch):
+    """The fault is in how the elements sample that one function, and the series does not share it."""
+    right = Space._series
+
+    def series(space, functions):
+        keys = [getattr(function, "key", "").replace("diffusivity", "conductivity") for function in functions]
+        faults = np.array([1 + 1e-6 * key.endswith(term) for key in keys])
+        return right(space, functions) * faults[:, None, None]
+
+    monkeypatch.setattr(Space, "_series", series)
     result = compare.verify(regulator(named("reactor")), degrees=[4], cells=[32, 64, 128])
     assert not result.passed and "stalls" in {study.verdict for study in result.unpassed}
 

@@ -86,7 +86,7 @@ def test_refusals(options, message):
 
 
 def test_memory_is_checked_before_the_work(monkeypatch):
-    monkeypatch.setattr("rodlqg.fem.rod.capacity.available_memory", lambda: 2 * 10**9)
+    monkeypatch.setattr("rodlqg.fem.runtime.limits.available_memory", lambda: 2 * 10**9)
     with pytest.raises(InputError, match="GB of memory, and there are 2 GB"):
         fem.Discretisation("example2", 1, 10**7)
 
