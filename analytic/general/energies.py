@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import Problem
+from ..factorisation import Axis
 from .chain import Chain
-from .factorisation import Axis
 from .panels import gauss_rule
 
 _SHORT, _GAUSS_POINTS = 0.1, 4  # below these radians in a cell, the closed forms would cancel

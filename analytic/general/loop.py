@@ -10,12 +10,12 @@ but for its part along the modes that do not decay.
 
 import numpy as np
 
+from ..factorisation import Axis, outer_factor
+from ..stabiliser import Stabiliser
 from .collocation import Collocation
 from .equation import Equation
-from .factorisation import Axis, outer_factor
 from .green import Green, blocks
 from .modes import marginal_modes
-from .stabiliser import Stabiliser
 
 # A decade in which the determinant changes by less than this factor lies below its slowest zero.
 _FLAT, _DECADES = 1.05, 60
@@ -34,7 +34,8 @@ class OptimalLoop:
     def __init__(self, equation: Equation, step: float, accuracy: float, top: float) -> None:
         self.equation, self.solver = equation, Collocation(equation)
         modes = marginal_modes(equation, self.solver)
-        self._stabiliser = Stabiliser(equation, modes, equation.problem.rod.rate)
+        inputs = equation.pair(equation.sources, modes.functions).T
+        self._stabiliser = Stabiliser(modes.eigenvalues, inputs, equation.problem.rod.rate)
         self.axis, roots = self._sampled(self._slowest_rate(), step, accuracy, top)
         poles = modes.eigenvalues.clip(0)
         outer = outer_factor(self.axis, roots, poles, equation.problem.name)

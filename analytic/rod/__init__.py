@@ -1,9 +1,18 @@
 """The exact solution on a homogeneous rod with point devices, as a series in its own modes."""
 
+from .conditioning import amplification
 from .lumped import FULL_ACCURACY, Lumped
 from .modes import Modes
 from .scaling import with_unit_capacity
 from .series import Series
 from .solvable import check_solvable
 
-__all__ = ["FULL_ACCURACY", "Lumped", "Modes", "Series", "check_solvable", "with_unit_capacity"]
+__all__ = [
+    "FULL_ACCURACY",
+    "Lumped",
+    "Modes",
+    "Series",
+    "amplification",
+    "check_solvable",
+    "with_unit_capacity",
+]

@@ -8,8 +8,8 @@ from .modes import Modes
 
 # Below these, a mode counts as neutral, or as unreached or unweighted. They are not 0, since
 # 1/3 and π² are only ever given rounded.
-_NEUTRAL = 1e-12
-_NEGLIGIBLE = 1e-10
+NEUTRAL = 1e-12
+NEGLIGIBLE = 1e-10
 _PANELS = 8  # ample to tell a weight from none, on the slow modes that can be neutral
 
 
@@ -26,12 +26,12 @@ def check_solvable(problem: Problem) -> None:
     """
     rod = problem.rod
     modes = Modes(rod, modes_below(rod, 0.0))
-    neutral = np.abs(modes.decay) <= _NEUTRAL * (rod.rate + abs(rod.reaction))
+    neutral = np.abs(modes.decay) <= NEUTRAL * (rod.rate + abs(rod.reaction))
     reach = np.abs(modes(problem.positions[problem.strengths != 0])) * np.sqrt(rod.length)
     for n in np.flatnonzero(neutral | (modes.decay < 0)).tolist():
-        if reach[n].max(initial=0) <= _NEGLIGIBLE:
+        if reach[n].max(initial=0) <= NEGLIGIBLE:
             raise problem.unreachable(n, 0.0 if neutral[n] else -modes.decay[n])
-        if neutral[n] and _weight_on_mode(problem, modes, n) <= _NEGLIGIBLE * problem.weight.peak:
+        if neutral[n] and _weight_on_mode(problem, modes, n) <= NEGLIGIBLE * problem.weight.peak:
             raise problem.unweighted(n)
 
 

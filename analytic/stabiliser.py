@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from .equation import Equation
-from .modes import Modes
-
 
 class Stabiliser:
-    """It moves each eigenvalue λ of `modes` in turn to −max(λ, `margin`), and leaves the others.
+    """It moves each of the `eigenvalues` λ in turn to −max(λ, `margin`), and leaves the others.
 
-    Row n of `gains` is K φ_n. The return difference is a Blaschke–Potapov product, with a factor
-    for each mode, which keeps its digits however large those gains are.
+    Row n of `inputs` is Bᵀ φ_n, and row n of `gains` is K φ_n. The return difference is a
+    Blaschke–Potapov product, with a factor for each mode, which keeps its digits however large
+    those gains are.
     """
 
-    def __init__(self, equation: Equation, modes: Modes, margin: float) -> None:
-        self._poles, self._zeros = modes.eigenvalues, -np.maximum(modes.eigenvalues, margin)
+    def __init__(self, eigenvalues: np.ndarray, inputs: np.ndarray, margin: float) -> None:
+        self._poles, self._zeros = eigenvalues, -np.maximum(eigenvalues, margin)
         # The left eigenvectors of the loop so far, and what the inputs do to each.
-        left, inputs = np.eye(len(self._poles)), equation.pair(equation.sources, modes.functions).T
+        left, inputs = np.eye(len(self._poles)), inputs.copy()
         self.gains, self._directions = np.zeros_like(inputs), np.zeros_like(inputs)
         for n, (pole, zero) in enumerate(zip(self._poles, self._zeros, strict=True)):
             reach = np.linalg.norm(inputs[n])

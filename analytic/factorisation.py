@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from ...model import ConvergenceError
+from ..model import ConvergenceError
 
 _STEPS = 60
 # Newton's method ends at rounding, or where its steps are small and have stopped shrinking.
@@ -27,7 +27,8 @@ class Axis:
     def cauchy(self, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """M and N for which M f + N f̄ is the part of f that is analytic for Re s > 0.
 
-        It is given at `rates`, and then at the `others`, which are real and not negative.
+        It is given at `rates`, and then at the `others`, which are real, and not negative
+        unless they are far nearer to 0 than `scale`.
         """
         targets = np.append(self.rates, others)[:, None]
         t = np.append(self._t, np.arcsinh(-1j * others / self.scale + 0j))[:, None]
