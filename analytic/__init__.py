@@ -2,5 +2,6 @@
 
 from . import paper
 from .exact import ExactRiccati, check_solvable, solve
+from .plate import ExactPlateRiccati
 
-__all__ = ["ExactRiccati", "check_solvable", "paper", "solve"]
+__all__ = ["ExactPlateRiccati", "ExactRiccati", "check_solvable", "paper", "solve"]

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Part, Problem, Solution, limits, load_case
+from ..model import InputError, Part, PlateProblem, Problem, Solution, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.profile import Profile, ProfileLike
 from ..model.values import plain, whole
-from . import general, rod
+from . import general, plate, rod
 
 _LEVELS = 4  # of resolution. The uncertainty tells if the last fell short
 _LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests need no second solve
@@ -27,13 +27,15 @@ _ROUNDING = 4 * float(np.finfo(float).eps)
 _GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE = 1e-11, 5e-9
 
 
-def check_solvable(problem: Problem) -> None:
+def check_solvable(problem: Problem | PlateProblem) -> None:
     """Raise `NoSolutionError`, naming the mode, if there is no stabilising solution.
 
     Every mode that does not decay must be reached. A neutral one must be weighted too; a growing
     one need not be, since the optimum then mirrors its eigenvalue.
     """
-    if problem.is_classical:
+    if isinstance(problem, PlateProblem):
+        plate.check_solvable(problem)
+    elif problem.is_classical:
         rod.check_solvable(rod.with_unit_capacity(problem))
     else:
         general.check_solvable(problem)
@@ -49,6 +51,8 @@ class ExactRiccati:
     """
 
     def __init__(self, problem: Problem, count: int = 6) -> None:
+        if isinstance(problem, PlateProblem):
+            raise InputError("problem: it is on a plate, so use ExactPlateRiccati")
         check_solvable(problem)
         self.problem, self._count = problem, max(plain(count), _LEAST_COUNT)
         self._counted = problem.is_classical and problem.uniform
@@ -126,7 +130,11 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     parts = {}
     for problem in case.problems:
-        exact = ExactRiccati(problem, count)
+        exact = (
+            plate.ExactPlateRiccati(problem, count)
+            if isinstance(problem, PlateProblem)
+            else ExactRiccati(problem, count)
+        )
         accuracy = {
             "eigenvalue_uncertainty": exact.eigenvalue_uncertainty(count),
             "gain_uncertainty": exact.gain_uncertainty,

@@ -1,1 +1,9 @@
-"""The exact solution on a plate."""
+"""The exact solution on a plate, from the modes and heat kernels of its two rods.
+
+Nothing here is a Galerkin projection. docs/plate-series.md derives the method.
+"""
+
+from .exact import ExactPlateRiccati
+from .solvable import check_solvable
+
+__all__ = ["ExactPlateRiccati", "check_solvable"]
