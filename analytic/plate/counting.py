@@ -20,7 +20,7 @@ def counted_eigenvalues(equation: Equation, count: int, level: int) -> np.ndarra
     """The `count` slowest. A higher `level` rounds differently."""
     # Feedback of rank m moves no eigenvalue past more than m others.
     top = rate_beyond(equation.plate, count + len(equation.mixing))
-    bottom = max(equation.slowest, 0)
+    bottom = max(equation.slowest, 0.0)
     count_below = _Count(equation, bottom, top, level)
     low, high = np.full(count, bottom), np.full(count, top)
     while True:

@@ -29,7 +29,7 @@ class Gain:
         self._equation = equation = loop.equation
         plate, slowest = equation.plate, equation.slowest
         span = _SPAN * plate.rate * (1 + level / 4)
-        cut = max(max(slowest, 0) + span, -slowest * FADED / _GROWTH)
+        cut = max(max(slowest, 0.0) + span, -slowest * FADED / _GROWTH)
         if equation.problem.coherent:
             shortest = _COHERENT_SHORTEST / equation.fastest
         else:

@@ -93,7 +93,7 @@ def slowest_decay(plate: Plate) -> float:
 
 def rate_beyond(plate: Plate, count: int) -> float:
     """A rate that at least `count` of the |a_n| are below, and not many more."""
-    start, span = max(slowest_decay(plate), 0), plate.rate * count
+    start, span = max(slowest_decay(plate), 0.0), plate.rate * count
     while True:
         rates = np.sort(np.abs(Modes.below(plate, start + span).decay))
         if len(rates) > count and rates[count] < start + span:

@@ -45,7 +45,7 @@ class _Determinant:
 
     def __init__(self, equation: Equation, top: float, level: int) -> None:
         self._equation, self._top = equation, top
-        self._transfer = transfer = Transfer(equation, 2 * top - max(equation.slowest, 0), level)
+        self._transfer = transfer = Transfer(equation, 2 * top - max(equation.slowest, 0.0), level)
         spaces = transfer.slow.eigenspaces()
         firsts = np.array([space[0] for space in spaces])
         residues = np.add.reduceat(transfer.sources * transfer.inputs, firsts)

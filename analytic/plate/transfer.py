@@ -25,7 +25,7 @@ class Transfer:
 
     def __init__(self, equation: Equation, cut: float, level: int) -> None:
         self.equation, plate, slowest = equation, equation.plate, equation.slowest
-        self.cut = cut = max(cut, max(slowest, 0) + _LEAST_GAP * plate.rate)
+        self.cut = cut = max(cut, max(slowest, 0.0) + _LEAST_GAP * plate.rate)
         self._end = np.exp(-1j * _RAY) * _GROWTH / (cut - slowest) / (1 + level / 4)
         modes = Modes.below(plate, cut + FADED / self._end.real)
         sources, inputs = equation.sources(modes), equation.inputs(modes)
