@@ -34,7 +34,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rodlqg",
-        description="Series and finite-element solutions for LQG control of a heated rod.",
+        description="Series and finite-element solutions for LQG control of a heated rod or plate.",
         epilog="Exit status: 0 done; 1 a check failed or a solver did not converge; 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"rodlqg {version('rodlqg')}")
@@ -113,19 +113,35 @@ def _parser() -> argparse.ArgumentParser:
         "--seed", metavar="S", type=int, default=0, help="of the noise (default: 0)"
     )
 
-    for sub in (solve, riccati):
-        sub.add_argument(
-            "--tolerance",
-            metavar="TOL",
-            type=float,
-            default=1e-10,
-            help="for the Riccati residual (default: 1e-10)",
-        )
+    solve.add_argument(
+        "--tolerance",
+        metavar="TOL",
+        type=float,
+        help="for the Riccati residual (default: 1e-10, on a plate 1e-8)",
+    )
+    riccati.add_argument(
+        "--tolerance",
+        metavar="TOL",
+        type=float,
+        default=1e-10,
+        help="for the Riccati residual (default: 1e-10)",
+    )
     for sub in (solve, export):
         sub.add_argument(
             "--degree", metavar="P", type=int, default=4, help="from 1 to 8 (default: 4)"
         )
-        sub.add_argument("--cells", metavar="N", type=int, help="default: to suit the case")
+        sub.add_argument(
+            "--cells",
+            metavar="N",
+            type=int,
+            help="on a plate, along the longer side (default: to suit the case)",
+        )
+        sub.add_argument(
+            "--grading",
+            metavar="G",
+            type=float,
+            help="the power by which a plate's mesh closes in on the devices: 1 is even (default: to suit the degree)",
+        )
     for sub in (verify, solve):
         sub.add_argument(
             "--unaligned", action="store_true", help="equal cells, wherever points and edges fall"
@@ -136,7 +152,10 @@ def _parser() -> argparse.ArgumentParser:
         )
     for sub in (reference, solve):
         sub.add_argument(
-            "--at", metavar="X", nargs="+", help="where to give the gains (default: five points)"
+            "--at",
+            metavar="X",
+            nargs="+",
+            help="where to give the gains; on a plate, X:Y (default: five points)",
         )
     for sub in (verify, audit, grade, simulate):
         sub.add_argument(

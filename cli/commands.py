@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import analytic, compare
-from ..model import BUILT_IN, Case, InputError, Solution, case_to_dict, load_case
-from ..model.casefile import built_in_case
+from ..model import BUILT_IN, InputError, PlateCase, Solution, case_to_dict, load_case
+from ..model.casefile import AnyCase, built_in_case
 from ..model.catalogue import case_text, describe
 from ..model.results import FORMAT, jsonable
 from ..model.values import number
@@ -45,7 +45,9 @@ def cases(options: Namespace, _: Ranks) -> Outcome:
 
 def reference(options: Namespace, _: Ranks) -> Outcome:
     case = load_case(options.case)
-    return _solution(case, analytic.solve(case, count=options.count, at=_positions(options)))
+    return _solution(
+        case, analytic.solve(case, count=options.count, at=_positions(case, options.at))
+    )
 
 
 def solve(options: Namespace, _: Ranks) -> Outcome:
@@ -57,8 +59,9 @@ def solve(options: Namespace, _: Ranks) -> Outcome:
         degree=options.degree,
         cells=options.cells,
         aligned=not options.unaligned,
+        grading=options.grading,
         count=options.count,
-        at=_positions(options),
+        at=_positions(case, options.at),
         tolerance=options.tolerance,
     )
     return _solution(case, solution)
@@ -67,12 +70,12 @@ def solve(options: Namespace, _: Ranks) -> Outcome:
 def export(options: Namespace, ranks: Ranks) -> Outcome:
     from .. import fem
     from ..compare.files import check_matrix_file
-    from ..fem.rod import suitable_cells
+    from ..fem.cases import mesh_for_export
 
     case = _solvable(options.case)
     ranks.once(lambda: check_matrix_file(options.out))
-    cells = suitable_cells(case) if options.cells is None else options.cells
-    data = fem.export(mesh := fem.Discretisation(case, options.degree, cells))
+    mesh = mesh_for_export(case, options.degree, options.cells, options.grading)
+    data = fem.export(mesh)
     ranks.once(lambda: compare.write_matrices(options.out, data))
     record = {
         "format": FORMAT,
@@ -166,7 +169,7 @@ def _built_in(name: str) -> dict[str, Any]:
     }
 
 
-def _solvable(source: str) -> Case:
+def _solvable(source: str) -> AnyCase:
     """On a mesh, an unreachable mode can come out barely reachable, so the series decides."""
     case = load_case(source)
     for problem in case.problems:
@@ -174,8 +177,16 @@ def _solvable(source: str) -> Case:
     return case
 
 
-def _positions(options: Namespace) -> list[float] | None:
-    return [number(text, "at") for text in options.at] if options.at else None
+def _positions(case: AnyCase, words: list[str] | None) -> list[Any] | None:
+    if not words:
+        return None
+    on_a_plate = isinstance(case, PlateCase)
+    for word in words:
+        if word.count(":") != on_a_plate:
+            form = "on a plate is X:Y, as in 0.5:0.25" if on_a_plate else "on a rod is one number"
+            raise InputError(f"at: a position {form}, but this is {word!r}")
+    coordinates = [[number(text, "at") for text in word.split(":")] for word in words]
+    return coordinates if on_a_plate else [x for (x,) in coordinates]
 
 
 def _by_column(words: list[str] | None) -> dict[str, Any]:
@@ -184,7 +195,7 @@ def _by_column(words: list[str] | None) -> dict[str, Any]:
     return {column or "default": value for column, _, value in pairs}
 
 
-def _solution(case: Case, solution: Solution) -> Outcome:
+def _solution(case: AnyCase, solution: Solution) -> Outcome:
     return Outcome(solution.to_json(), "solution", (case, solution))
 
 

@@ -25,6 +25,7 @@ from ..compare.wording import (
     worst,
 )
 from ..model import Case, Solution
+from ..model.casefile import AnyCase
 
 if TYPE_CHECKING:
     from ..compare.auditing import Audit
@@ -41,24 +42,24 @@ _LISTED = 10  # the report has the rest
 # Finite elements state no uncertainty, so their results are shown to what rounding leaves.
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
 _FLOW_ROUNDING = 1e-15
+_PLATE_ROUNDING = 1e-7
 _MOST_DIGITS = 13
 _GAINS_PER_TABLE = 4  # as many as fit in 80 columns
 _UNLIMITED_WIDTH = 500
-_SHOWN = {"eigenvalue": "eigenvalues", "gain_l2": "gain L²", "gain_max": "gain max", "cost": "cost"}
+_SHOWN = {
+    "eigenvalue": "eigenvalues",
+    "gain_l2": "gain L²",
+    "gain_max": "gain max",
+    "gain_away": "gain away",
+    "cost": "cost",
+}
 
 
-def solution(case: Case, result: Solution) -> None:
-    mesh = result.mesh
-    method = (
-        "{cells} cells of degree {degree}, {unknowns} unknowns".format(**mesh)
-        if mesh
-        else "the exact series"
-    )
-    say([f"{case.title or case.name} ({method})"])
+def solution(case: AnyCase, result: Solution) -> None:
+    say([f"{case.title or case.name} ({_method(result.mesh)})"])
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
-    # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
-    rounding = max(_EIGENVALUE_ROUNDING, _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2))
+    rounding, gain_rounding = _rounding(case)
     worst_case = max(
         part.accuracy.get("eigenvalue_uncertainty", rounding) for part in result.parts.values()
     )
@@ -71,7 +72,7 @@ def solution(case: Case, result: Solution) -> None:
     )
     for name, part in result.parts.items():
         # Digits count from the gain's largest value, as its uncertainty does.
-        digits = _digits(part.accuracy.get("gain_uncertainty", _GAIN_ROUNDING))
+        digits = _digits(part.accuracy.get("gain_uncertainty", gain_rounding))
         exponent = int(np.floor(np.log10(np.abs(part.gain).max() or 1)))
         gains = np.round(part.gain, digits - 1 - exponent)
         letter = "K" if name == "regulator" else "L"
@@ -80,8 +81,8 @@ def solution(case: Case, result: Solution) -> None:
             block = slice(start, start + _GAINS_PER_TABLE)
             rows = zip(result.x, gains[block].T, strict=True)
             table(
-                ["x", *headings[block]],
-                ([number(x), *(number(g, digits) for g in row)] for x, row in rows),
+                [*"xy"[: result.x.ndim], *headings[block]],
+                ([*map(number, np.ravel(x)), *(number(g, digits) for g in row)] for x, row in rows),
             )
     for name, part in result.parts.items():
         measures = ", ".join(
@@ -90,13 +91,30 @@ def solution(case: Case, result: Solution) -> None:
         say([f"{name}: {measures}" + (f"; by {part.method}" if part.method else "")])
 
 
+def _method(mesh: dict[str, Any] | None) -> str:
+    if not mesh:
+        return "the exact series"
+    cells = " × ".join(map(str, mesh.get("shape", [mesh["cells"]])))
+    graded = " graded" if mesh.get("grading", 1) > 1 else ""
+    return f"{cells}{graded} cells of degree {mesh['degree']}, {mesh['unknowns']} unknowns"
+
+
+def _rounding(case: AnyCase) -> tuple[float, float]:
+    """Of the finite elements' eigenvalues, and of their gains."""
+    if not isinstance(case, Case):
+        return _PLATE_ROUNDING, _PLATE_ROUNDING
+    # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
+    by_flow = _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2)
+    return max(_EIGENVALUE_ROUNDING, by_flow), _GAIN_ROUNDING
+
+
 def cases(records: list[dict[str, Any]]) -> None:
     width = max(len(record["name"]) for record in records)
     for record in records:
         print(
             f"{record['name']:{width}}  {record['tests']}\n{'':{width}}  (data: {record['source']})"
         )
-    say(["", "Any command takes these names. To start from one: rodlqg cases wall > mine.toml"])
+    say(["", "These names stand for case files. To start from one: rodlqg cases wall > mine.toml"])
 
 
 def export(record: dict[str, Any]) -> None:
@@ -108,14 +126,16 @@ def export(record: dict[str, Any]) -> None:
 
 def verification(result: "Verification", page: Path | None) -> None:
     rows = []
+    families = {family(study.quantity) for study in result.studies}
+    shown = [kind for kind in _SHOWN if any(name.endswith(kind) for name in families)]
     for run in result.runs:
         for degree in run.meshes:
             studies = [s for s in run.studies if (s.target, s.degree) == ("exact", degree)]
-            kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in _SHOWN]
+            kinds = [[s for s in studies if family(s.quantity).endswith(kind)] for kind in shown]
             orders = [order_range(kind) if kind else "" for kind in kinds]
             rows.append([run.case.name, str(degree), *orders, worst(studies) if studies else ""])
     say(["Observed orders of convergence:"])
-    table(["case", "p", *_SHOWN.values(), "verdict"], rows)
+    table(["case", "p", *(_SHOWN[kind] for kind in shown), "verdict"], rows)
     _list(
         [f"{failure.solve}: {failure.message}" for failure in result.failures]
         + [

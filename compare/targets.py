@@ -7,9 +7,9 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ..analytic import ExactRiccati, paper
+from ..analytic import ExactPlateRiccati, ExactRiccati, paper
 from ..analytic.paper import applies
-from ..model import Plate, Problem, Rod
+from ..model import InputError, Plate, PlateProblem, Problem, Rod
 from ..model.results import Gain
 from .memo import Memoised
 
@@ -86,6 +86,24 @@ def targets(problem: Problem) -> dict[str, Target]:
     if applies(problem):
         found["paper"] = printed_target(problem)
     return found
+
+
+def plate_target(problem: PlateProblem) -> Target:
+    """It has no kernel, which is infinite all along its diagonal."""
+    exact, initial = ExactPlateRiccati(problem), plate_initial_state(problem.plate)
+    uncertainty = {
+        "eigenvalue": exact.eigenvalue_uncertainty(EIGENVALUES),
+        "gain": exact.gain_uncertainty,
+    }
+    cost = None
+    if problem.name == "regulator":
+        cost, uncertainty["cost"] = exact.cost(initial), exact.cost_uncertainty(initial)
+    eigenvalues, conditioning = exact.eigenvalues(EIGENVALUES), exact.conditioning(EIGENVALUES)
+    return Target(eigenvalues, Memoised(exact.gain), _no_kernel, cost, uncertainty, conditioning)
+
+
+def _no_kernel(x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+    raise InputError("a plate's kernel is not computed")
 
 
 def printed_target(problem: Problem) -> Target:

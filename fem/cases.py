@@ -6,10 +6,9 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ..model import InputError, PlateCase, Solution, load_case
-from ..model.casefile import CaseLike
+from ..model.casefile import AnyCase, CaseLike
 from ..model.results import FORMAT
 from . import plate, rod
-from .riccati import TOLERANCE
 from .runtime import MPI
 
 CONVENTIONS = (
@@ -33,21 +32,33 @@ def solve(
     grading: float | None = None,
     count: int = 6,
     at: ArrayLike | None = None,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     comm: MPI.Comm | None = None,
 ) -> Solution:
     """The finite-element solution of `case` on one mesh, returned on every rank of `comm`.
 
     It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
-    Only a plate's mesh has a `grading`: see `PlateDiscretisation`.
+    Only a plate's mesh has a `grading`: see `PlateDiscretisation`. The Riccati residual's
+    `tolerance` defaults to 1e-10, and on a plate to 1e-8.
     """
     case = load_case(case)
     options: dict[str, Any] = {"degree": degree, "cells": cells, "aligned": aligned, "comm": comm}
-    options |= {"count": count, "at": at, "tolerance": tolerance}
+    options |= {"count": count, "at": at} | ({} if tolerance is None else {"tolerance": tolerance})
     if isinstance(case, PlateCase):
         return plate.solve(case, grading=grading, **options)
-    refuse_grading(grading)
+    _refuse_grading(grading)
     return rod.solve(case, **options)
+
+
+def mesh_for_export(
+    case: AnyCase, degree: int, cells: int | None, grading: float | None
+) -> rod.Discretisation | plate.PlateDiscretisation:
+    """By default a coarser one than `solve` takes, since other software may make it dense."""
+    if isinstance(case, PlateCase):
+        cells = plate.suitable_cells(case) if cells is None else cells
+        return plate.PlateDiscretisation(case, degree, cells, grading=grading)
+    _refuse_grading(grading)
+    return rod.Discretisation(case, degree, rod.suitable_cells(case) if cells is None else cells)
 
 
 def export(discretisation: rod.Discretisation | plate.PlateDiscretisation) -> dict[str, Any]:
@@ -62,6 +73,6 @@ def export(discretisation: rod.Discretisation | plate.PlateDiscretisation) -> di
     }
 
 
-def refuse_grading(grading: float | None) -> None:
+def _refuse_grading(grading: float | None) -> None:
     if grading is not None:
         raise InputError("grading: only a plate's mesh is graded; on a rod, nodes at the points do")

@@ -10,9 +10,8 @@ from ..model.values import positive, whole
 from . import riccati
 from .domains import FormSystem, GivenSystem, read_penalty, read_weight
 from .runtime import dolfinx, single_threaded
+from .spectrum import USUAL_COUNT
 from .system import System
-
-_COUNT = 6
 
 
 class _Design:
@@ -29,7 +28,7 @@ class _Design:
     def eigenvalues(self, count: int | None = None) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues. By default six, or all there are."""
         if count is None:
-            count = min(_COUNT, self._system.unknowns)
+            count = min(USUAL_COUNT, self._system.unknowns)
         return self._solution.spectrum(whole(count, "count", most=limits.EIGENVALUES)).eigenvalues
 
     @cached_property

@@ -2,6 +2,8 @@
 
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
 from .orders import NORMS, Regularity
+from .plate_orders import plate_order
+from .plate_readings import measure_plate
 from .readings import Measurement, measure
 
 __all__ = [
@@ -13,4 +15,6 @@ __all__ = [
     "compare_kernels",
     "compare_scalars",
     "measure",
+    "measure_plate",
+    "plate_order",
 ]

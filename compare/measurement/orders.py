@@ -11,7 +11,7 @@ from ...analytic.quadrature import is_smooth
 from ...model import Problem
 from ...model.profile import Profile
 
-NORMS = ("gain_l2", "gain_max", "gain_moments", "kernel")
+NORMS = ("gain_l2", "gain_max", "gain_away", "gain_moments", "kernel")
 """The kinds of quantity whose error is a norm."""
 
 # The orders at which a function's own smoothness stops convergence in L². Coefficients that fall

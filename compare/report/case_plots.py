@@ -1,4 +1,4 @@
-"""A case's gains, spectra and kernels."""
+"""A rod's gains, spectra and kernels."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from .canvas import COLOURS, PRINTED, colour_bar, decades, legend, panels, style
 if TYPE_CHECKING:
     from ...model import Problem
     from ..measurement import Measurement
-    from ..verification import CaseRun
+    from ..verification import CaseRun, RodRun
 
 # A function that varies by less than this is drawn as a constant, so that rounding does not show.
 _CONSTANT = 1e-6
@@ -20,18 +20,19 @@ _LOGARITHMIC_SPAN = 30  # eigenvalues further apart than this factor need a loga
 
 
 @styled
-def solution_figure(run: "CaseRun") -> Figure:
+def solution_figure(run: "RodRun") -> Figure:
     """A row for each problem. The finite elements are the top degree's finest."""
     meshes = run.measurements[max(run.measurements)]
     finest, problems = max(meshes, key=lambda mesh: mesh.cells), run.case.problems
     figure, axes = panels(3 * len(problems))
     for row, problem in enumerate(problems):
-        for ax, draw in zip(axes[3 * row :], (_gains, _spectrum, _kernel), strict=False):
-            draw(ax, run, problem, finest)
+        _gains(axes[3 * row], run, problem, finest)
+        draw_spectrum(axes[3 * row + 1], run, problem.name, finest)
+        _kernel(axes[3 * row + 2], run, problem)
     return legend(figure)
 
 
-def _gains(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") -> None:
+def _gains(ax: Axes, run: "RodRun", problem: "Problem", finest: "Measurement") -> None:
     x, gains = finest.gains[problem.name]
     targets, letter = run.targets[problem.name], "K" if problem.sign < 0 else "L"
     ax.plot(x, targets["exact"].gain(x).T, color=COLOURS[0], label="exact")
@@ -44,8 +45,8 @@ def _gains(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") 
     ax.set(title=f"{problem.name} gains {letter}(x)", xlabel="x")
 
 
-def _spectrum(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement") -> None:
-    targets, found = run.targets[problem.name], finest.eigenvalues[problem.name]
+def draw_spectrum(ax: Axes, run: "CaseRun", part: str, finest: "Measurement") -> None:
+    targets, found = run.targets[part], finest.eigenvalues[part]
     exact = np.asarray(targets["exact"].eigenvalues)
     stated = targets["paper"].eigenvalues if "paper" in targets else None
     ring: dict[str, Any] = {"color": COLOURS[0], "markerfacecolor": "none", "markersize": 9}
@@ -64,10 +65,10 @@ def _spectrum(ax: Axes, run: "CaseRun", problem: "Problem", finest: "Measurement
             decades(ax.yaxis)
         ax.set(xlabel="number", ylabel="−λ")
         ax.xaxis.set_major_locator(FixedLocator(numbers.tolist()))
-    ax.set_title(f"{problem.name} spectrum")
+    ax.set_title(f"{part} spectrum")
 
 
-def _kernel(ax: Axes, run: "CaseRun", problem: "Problem", _: "Measurement") -> None:
+def _kernel(ax: Axes, run: "RodRun", problem: "Problem") -> None:
     length = problem.rod.length
     x = np.linspace(0, length, 101)
     kernel = run.targets[problem.name]["exact"].kernel(x, x)

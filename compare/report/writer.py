@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...model import PlateCase
 from ..collector import collector_paused
 from ..convergence import Study, all_pass
 from ..files import write_files
@@ -50,9 +51,11 @@ def write_report(
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
     runs = [run for run in result.runs if run.studies]
-    sections = [(run, _errors(run.studies), solution_figure(run)) for run in runs]
+    sections = [(run, _errors(run.studies), _solution(run)) for run in runs]
     audit = _audit_figures(result.audit) if result.audit else None
-    figures = [figure for _, *pair in sections for figure in pair] + [*(audit or {}).values()]
+    figures = [figure for _, *pair in sections for figure in pair if figure] + [
+        *(audit or {}).values()
+    ]
     return {
         "report.html": page(
             "verify", result=result, sections=sections, figures=audit, repetition=repetition
@@ -92,6 +95,15 @@ def _simulation(simulation: "Simulation") -> _Files:
         "simulation.json": _json(simulation),
         "simulation.png": render(figure, "png"),
     }
+
+
+def _solution(run: Any) -> "Figure | None":
+    """None for a plate's even meshes, where its graded ones have shown the same."""
+    if not isinstance(run.case, PlateCase):
+        return solution_figure(run)
+    from .plate_plots import plate_figure  # which needs DOLFINx
+
+    return plate_figure(run) if run.graded or not run.aligned else None
 
 
 def _errors(studies: Sequence[Study]) -> "Figure":

@@ -2,28 +2,66 @@
 
 import math
 import re
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
-from ...model import Case
+from ...fem.runtime import MPI
+from ...model import case_to_dict
+from ...model.casefile import AnyCase
 from ..convergence import Expectation, Study
-from ..measurement import NORMS, Measurement, Regularity
+from ..measurement import NORMS, Measurement
 from ..targets import Target
 from ..wording import family
 
 _LEAST_KERNEL_MESHES = 3  # only small meshes have a kernel, and fewer do not confirm an order
-_CELLS_IN_A_SPAN = 8  # on the finest mesh, so that it has two on each of the last three
+
+type Known = dict[Hashable, Any]
+"""What the runs of one study share, so that nothing is computed twice."""
 
 
 @dataclass
-class CaseRun:
+class CaseRun[C: AnyCase](ABC):
     """`meshes` holds the cells asked for at each degree, and `measurements` what they gave."""
 
-    case: Case
+    case: C
     meshes: dict[int, list[int]]
+    aligned: bool
     targets: dict[str, dict[str, Target]] = field(default_factory=dict)
     measurements: dict[int, list[Measurement]] = field(default_factory=dict)
     studies: list[Study] = field(default_factory=list)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a repeat needs."""
+        meshes = [{"degree": degree, "cells": cells} for degree, cells in self.meshes.items()]
+        return {"name": self.case.name, "case": case_to_dict(self.case), "meshes": meshes}
+
+    @abstractmethod
+    def check_capacity(self, degree: int, cells: int, comm: MPI.Comm, solves: int) -> None:
+        """Raise `InputError` unless `solves` such meshes fit at once."""
+
+    @abstractmethod
+    def prepare(self, comm: MPI.Comm, known: Known) -> None:
+        """Compile the forms, and fill in `targets`."""
+
+    @abstractmethod
+    def effort(self, degree: int, cells: int) -> float:
+        """For the scheduler: the unknowns of a rod that takes about as long."""
+
+    @abstractmethod
+    def measure(self, degree: int, cells: int, known: Known, comm: MPI.Comm) -> Measurement: ...
+
+    @abstractmethod
+    def next_mesh(self, degree: int) -> int | None:
+        """A finer one than the last, unless that would take too long."""
+
+    @abstractmethod
+    def expectation(
+        self, part: str, kind: str, degree: int, meshes: list[Measurement]
+    ) -> Expectation:
+        """What theory guarantees on `meshes`, which run from coarse to fine."""
 
     def update_studies(self) -> None:
         self.studies = [study for p in sorted(self.measurements) for study in self._studies(p)]
@@ -47,14 +85,6 @@ class CaseRun:
         # Counts near the number of points can give the same widest cell twice.
         by_width = {mesh.width: mesh for mesh in self.measurements[degree]}
         meshes = [by_width[width] for width in sorted(by_width, reverse=True)]
-        regularities = [
-            Regularity(
-                problem,
-                tuple({x for mesh in meshes for x in mesh.inside[problem.name]}),
-                meshes[-1].width * _CELLS_IN_A_SPAN,
-            )
-            for problem in self.case.problems
-        ]
         for key in dict.fromkeys(key for mesh in meshes for key in mesh.readings):
             part, kind = family(key[0]).split("_", 1)
             readings, references, scales = zip(
@@ -62,8 +92,6 @@ class CaseRun:
             )
             if kind.startswith("kernel") and len(readings) < _LEAST_KERNEL_MESHES:
                 continue
-            parts = [each for each in regularities if part in (each.problem.name, "lqg")]
-            order = min(each.order(kind, degree) for each in parts)
             yield Study(
                 self.case.name,
                 *key,
@@ -71,6 +99,6 @@ class CaseRun:
                 readings,
                 references[-1],
                 scales[-1],
-                Expectation(order, erratic=any(each.erratic for each in parts)),
+                self.expectation(part, kind, degree, meshes),
                 norms=kind in NORMS,
             )

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...fem.runtime import MPI
-from ...model import InputError, case_from_dict, limits
+from ...model import InputError, PlateCase, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
 from ...model.text import read_text
 from ...model.values import naming, whole
 from ..convergence import PASSING
 from ..schedule import Progress
 from .case_studies import CaseRun
+from .plate_run import PlateRun
+from .rod_run import RodRun
 from .verifier import Verification, carry_out
 
 TOLERANCE = 1e-9  # what a solve is sure to reach, on any machine and number of ranks
@@ -85,7 +87,7 @@ def _read(
         if data["format"] != FORMAT:
             raise InputError(f"its format is {data['format']!r}, and this rodlqg reads {FORMAT}")
         options = {key: data["options"][key] for key in ("degrees", "cells", "aligned", "audit")}
-        runs = [_run(entry) for entry in data["cases"]]
+        runs = [_run(entry, bool(options["aligned"])) for entry in data["cases"]]
         claims = {
             claim["id"]: claim["verdict"] for claim in data.get("audit", {}).get("claims", ())
         }
@@ -101,7 +103,7 @@ def _read(
         raise InputError(f"not a results.json from `rodlqg verify`: {cause}") from None
 
 
-def _run(entry: dict[str, Any]) -> CaseRun:
+def _run(entry: dict[str, Any], aligned: bool) -> CaseRun:
     case, name = entry["case"], str(entry["name"])
     if _holds_none(case):
         raise InputError(f"the case {name!r} used a Python callable, which results cannot store")
@@ -113,7 +115,10 @@ def _run(entry: dict[str, Any]) -> CaseRun:
     }
     if not (meshes and all(meshes.values())):
         raise InputError(f"the case {name!r} has no meshes")
-    return CaseRun(case_from_dict(case, name), meshes)
+    stored = case_from_dict(case, name)
+    if isinstance(stored, PlateCase):
+        return PlateRun(stored, meshes, aligned, graded=bool(entry["graded"]))
+    return RodRun(stored, meshes, aligned)
 
 
 def _holds_none(value: Any) -> bool:

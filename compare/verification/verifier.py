@@ -1,27 +1,25 @@
 """Convergence studies over cases, degrees and meshes."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ... import fem
 from ...analytic import check_solvable
-from ...fem.rod import check_capacity, prepare
 from ...fem.runtime import MPI, single_threaded
-from ...model import EXAMPLES, Case, InputError, case_to_dict, limits, load_case
-from ...model.casefile import CaseLike
+from ...model import EXAMPLES, Case, InputError, PlateCase, limits, load_case
+from ...model.casefile import AnyCase, CaseLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
 from ..auditing import AUDIT_UNKNOWNS, Audit, audit
 from ..convergence import Study, all_pass
-from ..measurement import Measurement, measure
+from ..measurement import Measurement
 from ..provenance import provenance
 from ..schedule import Failure, Job, Progress, group_size, run_jobs
-from ..targets import Target, fingerprint, targets
-from .case_studies import CaseRun
-from .refinement import default_meshes, next_mesh
+from .case_studies import CaseRun, Known
+from .plate_run import plate_runs
+from .rod_run import rod_run
 
 _REFINEMENTS = 3  # further meshes for an unsettled order: at most eight times the cells
 
@@ -56,21 +54,13 @@ class Verification:
         )
 
     def to_json(self) -> dict[str, Any]:
-        cases = [
-            {
-                "name": run.case.name,
-                "case": case_to_dict(run.case),
-                "meshes": [{"degree": p, "cells": cells} for p, cells in run.meshes.items()],
-            }
-            for run in self.runs
-        ]
         summary = {
             "format": FORMAT,
             "passed": self.passed,
             "bias_bound": self.bias_bound,
             "provenance": self.provenance,
             "options": self.options,
-            "cases": cases,
+            "cases": [run.record for run in self.runs],
             "failures": [asdict(failure) for failure in self.failures],
         }
         data = jsonable(summary)
@@ -94,15 +84,17 @@ def verify(
 
     With no `cases`, it takes the paper's three examples and audits the paper too. With no `cells`,
     it picks meshes for each case, and refines up to three more times while an order is unsettled.
+    A plate is studied on graded meshes and on even ones, unless they are not `aligned`.
     """
-    listed = [cases] if isinstance(cases, Case | str | Path) else cases or EXAMPLES
+    listed = [cases] if isinstance(cases, Case | PlateCase | str | Path) else cases or EXAMPLES
     degrees = sorted({whole(degree, "degrees", most=limits.DEGREE) for degree in degrees})
     given = None if cells is None else sorted({whole(count, "cells") for count in cells})
     if not degrees or (given is not None and len(given) < 2):
         raise InputError("a study needs at least one degree and two different numbers of cells")
     runs = [
-        CaseRun(case, {p: list(given or default_meshes(case, p, aligned)) for p in degrees})
+        run
         for case in _with_distinct_names([load_case(case) for case in listed])
+        for run in _runs(case, degrees, given, aligned)
     ]
     options = {"degrees": degrees, "cells": given, "aligned": aligned, "audit": not cases}
     extra = 0 if given else _REFINEMENTS
@@ -119,10 +111,10 @@ def carry_out(
     comm: MPI.Comm | None,
 ) -> Verification:
     """Fill in `runs`. Up to `refinements` times, refine the degrees that have not passed."""
-    comm, aligned = MPI.COMM_WORLD if comm is None else comm, options["aligned"]
+    comm = MPI.COMM_WORLD if comm is None else comm
     pending = [(run, p, n) for run in runs for p, sequence in run.meshes.items() for n in sequence]
-    known: dict[Hashable, Measurement] = {}
-    jobs = [_job(*mesh, aligned, known) for mesh in pending]
+    known: Known = {}
+    jobs = [_job(*mesh, known) for mesh in pending]
     if options["audit"]:
         jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
     size = group_size(jobs, comm.size, ranks_per_solve)
@@ -140,9 +132,10 @@ def carry_out(
         for run in runs:
             run.update_studies()
             for degree in run.unsettled_degrees() if remaining and not failures else ():
-                run.meshes[degree].append(next_mesh(run.case, run.meshes[degree], aligned))
-                pending.append((run, degree, run.meshes[degree][-1]))
-        jobs = [_job(*mesh, aligned, known) for mesh in pending]
+                if cells := run.next_mesh(degree):
+                    run.meshes[degree].append(cells)
+                    pending.append((run, degree, cells))
+        jobs = [_job(*mesh, known) for mesh in pending]
         if not jobs:
             break
     audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
@@ -156,32 +149,27 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
         for problem in run.case.problems:
             check_solvable(problem)
         for degree, sequence in run.meshes.items():
-            check_capacity(run.case, degree, max(sequence), comm, at_once)
+            run.check_capacity(degree, max(sequence), comm, at_once)
+    known: Known = {}
     for run in runs:
-        for degree in run.meshes:
-            prepare(run.case, degree, comm)
-    known: dict[Hashable, dict[str, Target]] = {}
-    for run in runs:
-        for problem in run.case.problems:
-            key = fingerprint(problem)
-            if key not in known:
-                known[key] = targets(problem)
-            run.targets[problem.name] = known[key]
+        run.prepare(comm, known)
 
 
-def _job(
-    run: CaseRun, degree: int, cells: int, aligned: bool, known: dict[Hashable, Measurement]
-) -> Job:
-    build = partial(fem.Discretisation, run.case, degree, cells, aligned=aligned)
-    effort = sum(len(problem.positions) for problem in run.case.problems)
+def _runs(
+    case: AnyCase, degrees: list[int], cells: list[int] | None, aligned: bool
+) -> Sequence[CaseRun]:
+    if isinstance(case, PlateCase):
+        return plate_runs(case, degrees, cells, aligned)
+    return [rod_run(case, degrees, cells, aligned)]
+
+
+def _job(run: CaseRun, degree: int, cells: int, known: Known) -> Job:
     label = f"{run.case.name}, degree {degree}, {cells} cells"
-    return Job(
-        label, cells * degree * effort, lambda comm: measure(build(comm=comm), run.targets, known)
-    )
+    return Job(label, run.effort(degree, cells), partial(run.measure, degree, cells, known))
 
 
-def _with_distinct_names(cases: list[Case]) -> list[Case]:
-    named: dict[str, Case] = {}
+def _with_distinct_names(cases: list[AnyCase]) -> list[AnyCase]:
+    named: dict[str, AnyCase] = {}
     for case in cases:
         name, copy = case.name, 1
         while name in named:

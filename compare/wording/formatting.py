@@ -12,6 +12,7 @@ KINDS = {
     "eigenvalue": "eigenvalues",
     "gain_l2": "gain, L² norm",
     "gain_max": "gain, maximum norm",
+    "gain_away": "gain, away from the points",
     "gain_moments": "gain, moments",
     "cost": "optimal cost",
     "kernel": "kernel, L² norm",

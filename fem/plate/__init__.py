@@ -3,11 +3,12 @@
 from .capacity import check_capacity
 from .discretisation import PlateDiscretisation, prepare
 from .export import export
-from .grid import default_grading
+from .grid import Grid, default_grading
 from .resolution import accurate_cells, suitable_cells
 from .solver import solve
 
 __all__ = [
+    "Grid",
     "PlateDiscretisation",
     "accurate_cells",
     "check_capacity",

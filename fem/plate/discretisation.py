@@ -11,12 +11,14 @@ from ...model.field import Field, FieldLike
 from ...model.values import number, whole
 from ..control import Estimator, Regulator, kalman, lqr
 from ..domains import FormSystem, compile_form
-from ..riccati import TOLERANCE
 from ..runtime import MPI, dolfinx, on_every_rank, on_first_rank
 from .capacity import check_capacity
 from .forms import PlateForms
 from .grid import Grid, default_grading
 from .resolution import accurate_cells
+
+# Below the error of any mesh that fits in memory, and above the rounding of its thinnest cells.
+TOLERANCE = 1e-8
 
 
 class PlateDiscretisation:

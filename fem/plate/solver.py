@@ -5,7 +5,7 @@ from typing import Any
 from ...model import Part, PlateCase, Solution, limits
 from ...model.values import whole
 from ..runtime import MPI
-from .discretisation import PlateDiscretisation
+from .discretisation import TOLERANCE, PlateDiscretisation
 from .resolution import accurate_cells
 
 
@@ -18,8 +18,8 @@ def solve(
     grading: float | None,
     count: int,
     at: Any,
-    tolerance: float,
     comm: MPI.Comm | None,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     count, points = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells

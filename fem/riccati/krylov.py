@@ -33,7 +33,7 @@ class KrylovSpace:
         # Past twice the sources, the weight's own space is larger than theirs with its correction.
         few_outputs = 0 < len(weight.factor) <= 2 * len(equation.sources)
         self.on_weight = weight.has_low_rank and few_outputs
-        self._commutes = system.symmetric and weight.is_uniform
+        self.commutes = system.symmetric and weight.is_uniform
         self._system = system.transposed if self.on_weight else system
         self._seeds = weight.factor if self.on_weight else equation.whitened_sources
         self._basis = Basis(system)
@@ -57,7 +57,7 @@ class KrylovSpace:
     @property
     def holds_the_gain(self) -> bool:
         """Whether X B lies in the space too, so that the projection needs no correction."""
-        return self.on_weight or self._commutes or len(self._basis) == self._system.unknowns
+        return self.on_weight or self.commutes or len(self._basis) == self._system.unknowns
 
     @property
     def expected_error(self) -> float:
@@ -80,8 +80,17 @@ class KrylovSpace:
 
     def extend(self, target: float) -> None:
         """Add the shifts that should bring the gain's relative error to `target`."""
-        shifts = self.shifts.extend(self._shares, target)
         threshold = float(np.clip(target / 1e3, *_THRESHOLDS))
+        self._add(self.shifts.extend(self._shares, target), threshold)
+
+    def climb(self, rungs: list[tuple[float, int]]) -> None:
+        """Add each shift, or one near it that is clear of the growing modes, so many times."""
+        shifts = [self.shifts.clear(float(s)) for s, repeats in rungs for _ in range(repeats)]
+        for shift in shifts:
+            self.shifts.add(shift)
+        self._add(shifts, _BREAKDOWN)
+
+    def _add(self, shifts: list[float], threshold: float) -> None:
         self._basis.truncate(self._length)
         if self._system.solves_per_shift == 1:
             self._add_responses(shifts, threshold)
@@ -122,7 +131,7 @@ class KrylovSpace:
     def project(self) -> Projected:
         equation, functions = self._equation, self.functions
         system, band = equation.system, equation.feedback_rate
-        modes = self._basis.ritz(_FASTEST * band if self._commutes else np.inf)
+        modes = self._basis.ritz(_FASTEST * band if self.commutes else np.inf)
         inputs = modes.coefficients @ system.pair(equation.whitened_sources, functions).T
         weight = equation.weight.project(system, functions, modes.coefficients)
         check_solvable(equation, modes, inputs, weight, self._marginal)

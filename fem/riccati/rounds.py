@@ -28,11 +28,13 @@ _LEAST_PROGRESS, _NEAR_ENOUGH = 30, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """`gain` holds the rows of (X B)ᵀ, for the whitened sources."""
+    """`gain` holds the rows of (X B)ᵀ, for the whitened sources. `slow_blend` is a state from
+    which a search finds the slowest closed-loop modes soon."""
 
     small: Projected
     gain: np.ndarray
     residual: float
+    slow_blend: np.ndarray | None = None
 
 
 def probed_rounds(equation: Equation, space: KrylovSpace, aim: float) -> Round:

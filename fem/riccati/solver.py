@@ -12,10 +12,19 @@ import numpy as np
 from ...model import ConvergenceError
 from ...model.values import positive
 from ..runtime import single_threaded
-from ..spectrum import FEW_UNKNOWNS, Loop, LoopModes, clearly_decays, slowest, state_feedback
+from ..spectrum import (
+    FEW_UNKNOWNS,
+    USUAL_COUNT,
+    Loop,
+    LoopModes,
+    clearly_decays,
+    slowest,
+    state_feedback,
+)
 from .adi import cost_from, cost_shifts
 from .equation import Equation
 from .krylov import KrylovSpace
+from .ladder import ladder_rounds
 from .newton import newton_steps
 from .projected import Projected
 from .rounds import SLACK, Round, compared_rounds, probed_rounds
@@ -24,6 +33,7 @@ TOLERANCE = 1e-10
 _LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds may agree exactly
 _NEAR_THE_AIM = 100  # a projection within this factor of it is not worth Newton's further solves
 _X_ROUNDING = 7e-13  # of a projected X of low rank, as measured against Newton's method on rods
+_WORTH_A_FACTORISATION = 10  # a shift within this factor of the safe one is no better than that
 _SHIFT_SHARE = 0.3  # of the slowest closed-loop rate: near its size, and yet the modes stay apart
 
 
@@ -36,6 +46,7 @@ class Solution:
     residual: float
     _small: Projected
     _aim: float
+    _slow_blend: np.ndarray | None
     _spectra: dict[int, LoopModes] = field(default_factory=dict)
 
     @cached_property
@@ -54,7 +65,11 @@ class Solution:
             rates = self._small.closed_rates
             hints = np.append(system.oscillating, -rates)
             shift = _SHIFT_SHARE * float(rates.real.min()) if len(rates) else 0.0
-            modes = slowest(self.loop, count, real=real, hints=hints, least_shift=shift)
+            if shift < _WORTH_A_FACTORISATION * system.scales.safe_shift:
+                shift = 0.0
+            modes = slowest(
+                self.loop, count, real=real, hints=hints, least_shift=shift, start=self._slow_blend
+            )
             self._spectra[count] = modes
         return self._spectra[count]
 
@@ -64,7 +79,9 @@ class Solution:
         tame = system.symmetric and not len(system.marginal_modes().eigenvalues)
         if tame and system.unknowns > FEW_UNKNOWNS and clearly_decays(self.loop):
             return
-        (value,) = self.spectrum(1).eigenvalues
+        # From a good start, the modes that are usually asked for next cost little more than one.
+        count = 1 if self._slow_blend is None else min(USUAL_COUNT, system.unknowns)
+        value = self.spectrum(count).eigenvalues[0]
         if not value.real < 0:
             raise ConvergenceError(
                 f"the {self.equation.name}'s gain does not stabilise the model: the closed loop "
@@ -95,11 +112,15 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
             f"{residual:.1e}, above the tolerance {tolerance:g}; rounding in a badly "
             "conditioned model can cause that, and then a looser tolerance will do"
         )
-    return Solution(equation, equation.whitener.T @ last.gain, residual, last.small, aim)
+    return Solution(
+        equation, equation.whitener.T @ last.gain, residual, last.small, aim, last.slow_blend
+    )
 
 
 def _by_projection(equation: Equation, aim: float) -> Round:
     space = KrylovSpace(equation)
+    if space.commutes and equation.system.solves_per_shift > 1 and not equation.bandwidth:
+        return ladder_rounds(equation, space, aim)
     # Probes at real rates see a real spectrum, and before a sweep they need the bandwidth too.
     can_probe = equation.system.symmetric and (equation.bandwidth or space.holds_the_gain)
     last = (probed_rounds if can_probe else compared_rounds)(equation, space, aim)

@@ -105,8 +105,8 @@ def solve(
     aligned: bool,
     count: int,
     at: ArrayLike | None,
-    tolerance: float,
     comm: MPI.Comm | None,
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells

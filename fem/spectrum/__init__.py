@@ -1,11 +1,21 @@
 """Feedback loops and their slowest modes. It knows only a `System`."""
 
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
-from .search import FEW_UNKNOWNS, LoopModes, clearly_decays, nearest, refine, right_of, slowest
+from .search import (
+    FEW_UNKNOWNS,
+    USUAL_COUNT,
+    LoopModes,
+    clearly_decays,
+    nearest,
+    refine,
+    right_of,
+    slowest,
+)
 from .survey import Bounds, Survey, survey
 
 __all__ = [
     "FEW_UNKNOWNS",
+    "USUAL_COUNT",
     "Bounds",
     "Loop",
     "LoopModes",

@@ -24,6 +24,7 @@ _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, rel
 _STRIP = 1.5
 # With so few unknowns, every eigenvalue costs less than a search for those far from the real axis.
 FEW_UNKNOWNS = 200
+USUAL_COUNT = 6  # of eigenvalues, unless a caller asks for another
 # The first look for modes beyond a line takes this many restarts, and a closer one the second.
 _LOOKS = (2, 200)
 _SAME_EIGENVALUE, _SAME_SIZE = 1e-6, 1e-11
@@ -58,11 +59,13 @@ def slowest(
     mirror: float | None = None,
     hints: np.ndarray | tuple[()] = (),
     least_shift: float = 0.0,
+    start: np.ndarray | None = None,
 ) -> LoopModes:
     """The `count` modes furthest to the right. Unless they are known to be `real`, the search
     widens to take in complex pairs that are slow and yet far from the shift. `hints` are estimates
     of eigenvalues that may lie further out still. `least_shift` is for a loop that is much faster
-    than its system, whose feedback would cancel digits at the system's own shift.
+    than its system, whose feedback would cancel digits at the system's own shift. A `start`
+    that is near the modes' span saves solves, and any mode that it lacks is still found.
 
     A Hamiltonian's eigenvalues come as ±λ: give its shift as `mirror` to keep the stable half.
     """
@@ -72,7 +75,7 @@ def slowest(
     if not loop.system.symmetric and loop.unknowns <= FEW_UNKNOWNS:
         wanted = loop.unknowns
     while True:
-        found, states = nearest(loop, shift, wanted)
+        found, states = nearest(loop, shift, wanted, start)
         values = slowest_first(found if mirror is None else found[found.real < 0])
         complete = wanted >= loop.unknowns
         if len(values) >= count:
@@ -103,7 +106,9 @@ def clearly_decays(loop: Loop) -> bool:
     return bool((shift - distances.real + _SIGN_MARGIN * np.abs(distances) < 0).all())
 
 
-def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+def nearest(
+    loop: Loop, shift: float, count: int, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The `count` or more eigenvalues nearest to `shift`, and states that span their modes.
 
     One Krylov space holds one copy of a repeated eigenvalue. So the search starts afresh on what
@@ -111,7 +116,8 @@ def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarra
     """
     loop.factor(shift)
     wanted = min(count, loop.unknowns)
-    first = dominant(loop, wanted, loop.random_state(wanted), max(2 * wanted + 7, _LEAST_WIDTH))
+    start = loop.random_state(wanted) if start is None else start
+    first = dominant(loop, wanted, start, max(2 * wanted + 7, _LEAST_WIDTH))
     inverted, states = first.values, first.states
     while len(inverted) < loop.unknowns:
         if loop.unknowns - len(inverted) <= _LEAST_ROOM:

@@ -60,10 +60,9 @@ def survey(system: System, bounds: Bounds, modes_right_of: Callable[[float], int
         while shift < _RUNG * fastest and modes_right_of(shift):
             shift *= 4
         estimates = np.append(estimates, np.zeros(growing))
-        # One more factorisation costs less than a search that would find no mode.
-        if not growing and _doubtful(shift, line, estimates) and modes_right_of(line) == 0:
-            estimates = estimates[:0]
-        values, states = _near(loop, shift, line, estimates)
+        # One more factorisation costs less than a search that cannot know when it has them all.
+        count = modes_right_of(line) if _doubtful(shift, line, estimates) else 0
+        values, states = nearest(loop, shift, count) if count else _no_modes(loop)
 
     values = values[values.real > line]
     functions = right_of(loop, states, line)[:, 0] if len(values) else states[:0, 0]
@@ -126,12 +125,16 @@ def _near(
     """The modes around `shift`, out to one that clearly decays. None if `estimates` all do."""
     count = _doubtful(shift, line, estimates)
     if not count:
-        return np.empty(0, dtype=complex), np.empty((0, *loop.shape))
+        return _no_modes(loop)
     while True:
         values, states = nearest(loop, shift, count + 1)
         if values.real.min() < line or len(values) >= loop.unknowns:
             return values, states
         count *= 2
+
+
+def _no_modes(loop: Loop) -> tuple[np.ndarray, np.ndarray]:
+    return np.empty(0, dtype=complex), np.empty((0, *loop.shape))
 
 
 def _doubtful(shift: float, line: float, estimates: np.ndarray) -> int:

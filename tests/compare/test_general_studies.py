@@ -60,7 +60,10 @@ def test_a_millionth_in_a_new_term_turns_the_verdict_red(term, monkeypatch):
     right = Space._series
 
     def series(space, functions):
-        keys = [getattr(function, "key", "").replace("diffusivity", "conductivity") for function in functions]
+        keys = [
+            getattr(function, "key", "").replace("diffusivity", "conductivity")
+            for function in functions
+        ]
         faults = np.array([1 + 1e-6 * key.endswith(term) for key in keys])
         return right(space, functions) * faults[:, None, None]
 

@@ -1,0 +1,97 @@
+"""A rod in a study, and its meshes where the user names none."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ... import fem
+from ...fem.rod import check_capacity, prepare, suitable_cells
+from ...fem.runtime import MPI
+from ...model import Case
+from ..convergence import Expectation
+from ..measurement import Measurement, Regularity, measure
+from ..targets import fingerprint, targets
+from .case_studies import CaseRun, Known
+
+_MESHES = 5  # enough to fit an order after the coarsest and the finest are set aside
+_HIGH_DEGREE = 4  # from here on, the coarsest mesh shrinks no further with the degree
+_LEAST_CELLS, _LEAST_CELLS_AT_HIGH_DEGREE = 8, 4  # fewer hardly resolve six eigenvalues
+_FINER_AT_FIRST_ORDER = 2  # terms of second order hide a small one of first order for longer
+_MOST_CANDIDATES = 200  # counts of cells tried for a mesh that misses the breaks
+_NODE_SCORE = 0.05  # not 0, so that a point that is always on a node leaves the others a say
+_CELLS_IN_A_SPAN = 8  # on the finest mesh, so that it has two on each of the last three
+_TIE_DIGITS = 12  # of equal scores the smallest count wins, whatever the rounding
+
+# Each quantity of a study asks again, and looking for kinks in the formulas takes a while.
+_regularity = lru_cache(maxsize=2)(Regularity)
+
+
+@dataclass
+class RodRun(CaseRun[Case]):
+    def check_capacity(self, degree: int, cells: int, comm: MPI.Comm, solves: int) -> None:
+        check_capacity(self.case, degree, cells, comm, solves)
+
+    def prepare(self, comm: MPI.Comm, known: Known) -> None:
+        for degree in self.meshes:
+            prepare(self.case, degree, comm)
+        for problem in self.case.problems:
+            if (key := fingerprint(problem)) not in known:
+                known[key] = targets(problem)
+            self.targets[problem.name] = known[key]
+
+    def effort(self, degree: int, cells: int) -> float:
+        return cells * degree * sum(len(problem.positions) for problem in self.case.problems)
+
+    def measure(self, degree: int, cells: int, known: Known, comm: MPI.Comm) -> Measurement:
+        mesh = fem.Discretisation(self.case, degree, cells, aligned=self.aligned, comm=comm)
+        return measure(mesh, self.targets, known)
+
+    def next_mesh(self, degree: int) -> int:
+        cells = 2 * self.meshes[degree][-1]
+        return cells if self.aligned else _off_nodes(self.case, cells)
+
+    def expectation(
+        self, part: str, kind: str, degree: int, meshes: list[Measurement]
+    ) -> Expectation:
+        regularities = [
+            _regularity(
+                problem,
+                tuple({x for mesh in meshes for x in mesh.inside[problem.name]}),
+                meshes[-1].width * _CELLS_IN_A_SPAN,
+            )
+            for problem in self.case.problems
+            if part in (problem.name, "lqg")
+        ]
+        order = min(each.order(kind, degree) for each in regularities)
+        return Expectation(order, erratic=any(each.erratic for each in regularities))
+
+
+def rod_run(case: Case, degrees: list[int], cells: list[int] | None, aligned: bool) -> RodRun:
+    meshes = {degree: list(cells or default_meshes(case, degree, aligned)) for degree in degrees}
+    return RodRun(case, meshes, aligned)
+
+
+def default_meshes(case: Case, degree: int, aligned: bool) -> list[int]:
+    """Five meshes that run from barely resolving the case to near the rounding floor."""
+    coarsest = max(
+        suitable_cells(case) >> (1 + min(degree, _HIGH_DEGREE)),
+        _LEAST_CELLS if degree < _HIGH_DEGREE else _LEAST_CELLS_AT_HIGH_DEGREE,
+        2 ** len(case.breaks).bit_length(),
+    )
+    if any(Regularity(problem).has_a_point_on_a_joint for problem in case.problems):
+        coarsest *= _FINER_AT_FIRST_ORDER
+    sequence = [coarsest << level for level in range(_MESHES)]
+    return sequence if aligned else [_off_nodes(case, cells) for cells in sequence]
+
+
+def _off_nodes(case: Case, cells: int) -> int:
+    """A count near `cells` that leaves the inner breaks well inside their cells.
+
+    The error depends on where in its cell a point falls, and would hide the order otherwise.
+    """
+    inner = case.breaks[(case.breaks > 0) & (case.breaks < case.rod.length)] / case.rod.length
+    counts = cells + np.arange(min(2 + cells // 4, _MOST_CANDIDATES))
+    phases = np.outer(counts, inner) % 1
+    scores = np.log(_NODE_SCORE + phases * (1 - phases)).sum(axis=1)
+    return int(counts[scores.round(_TIE_DIGITS).argmax()])
