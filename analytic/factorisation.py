@@ -44,11 +44,16 @@ class Axis:
         return matrices[0], matrices[1]
 
 
-def outer_factor(axis: Axis, roots: np.ndarray, others: np.ndarray, name: str) -> np.ndarray:
+def outer_factor(
+    axis: Axis, roots: np.ndarray, others: np.ndarray, name: str, *, scalar_start: bool = False
+) -> np.ndarray:
     """F with F* F = `roots`* `roots`, at the axis's rates and then at the `others`.
 
     F and its inverse are analytic for Re s > 0, and F tends to I. This is Wilson's iteration, which
     is Newton's method. Each step multiplies F, so it keeps its digits however large or small it is.
+
+    Where Φ is huge in one direction that turns with ω, the usual start is so far from normal that
+    its rounding stays in F. A `scalar_start` takes more steps, and has no such flaw.
     """
     direct, mirrored = axis.cauchy(others)
 
@@ -57,8 +62,12 @@ def outer_factor(axis: Axis, roots: np.ndarray, others: np.ndarray, name: str) -
 
     # For one input, exp [log Φ]₊ is the answer already.
     _, sizes, rows = np.linalg.svd(roots)
-    logarithms = _adjoint(rows) @ (2 * np.log(sizes)[:, :, None] * rows)
-    factor, identity = scipy.linalg.expm(analytic_part(logarithms)), np.eye(roots.shape[1])
+    identity = np.eye(roots.shape[1])
+    if scalar_start:
+        factor = np.exp(analytic_part(np.log((sizes**2).mean(axis=1))))[:, None, None] * identity
+    else:
+        logarithms = _adjoint(rows) @ (2 * np.log(sizes)[:, :, None] * rows)
+        factor = scipy.linalg.expm(analytic_part(logarithms))
     previous = np.inf
     for _ in range(_STEPS):
         quotient = _adjoint(np.linalg.solve(_adjoint(factor[: len(roots)]), _adjoint(roots)))

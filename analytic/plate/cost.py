@@ -12,9 +12,11 @@ from .equation import Equation
 from .loop import OptimalLoop
 from .modes import Modes
 
-# Modes along a side, at level 0. A state that is smooth, and 0 on Dirichlet edges, then errs by
-# about N⁻⁵, from where the modes outrun reaction and feedback. Level 1 has twice as many.
-_LEAST_TERMS, _MOST_TERMS = 128, 384
+# Modes along a side at level 0; level 1 has twice as many. A state that is smooth, and 0 on
+# Dirichlet edges, errs by about N⁻⁵ once the modes outrun reaction and feedback, so there are
+# this many for each unit of that rate's square root.
+_LEAST_TERMS, _TERMS_PER_ROOT = 160, 6
+_MOST_MODES = 160_000  # at level 0, which keeps a cost to about a second
 _PANELS = (13, 23)  # along a side, on which the state is sampled. The levels share no break
 _MODES_PER_PANEL = 4  # a Gauss rule resolves a panel's polynomial times that many more modes
 _NODES = 18  # for each e-fold of a_n. The poles at a = ±iω are π/2 away, so this gives 3e-15
@@ -34,8 +36,9 @@ def optimal_cost(fine: OptimalLoop, coarse: OptimalLoop, initial: Field) -> tupl
 def _expand(equation: Equation, initial: Field, level: int) -> tuple[Modes, np.ndarray]:
     """Modes, and the state's coefficients. Entry [i, j] is for mode i along x and j along y."""
     plate = equation.plate
-    outrun = np.sqrt([equation.fastest / each.rate for each in plate.rods])
-    counts = outrun.clip(_LEAST_TERMS, _MOST_TERMS).astype(int) << level
+    wanted = _TERMS_PER_ROOT * np.sqrt([equation.fastest / each.rate for each in plate.rods])
+    counts = wanted * min(1, np.sqrt(_MOST_MODES / wanted.prod()))
+    counts = counts.clip(_LEAST_TERMS, _MOST_MODES / _LEAST_TERMS).astype(int) << level
     modes = Modes.products(plate, counts.tolist())
     (x, along_x), (y, along_y) = (_projection(each, _PANELS[level]) for each in modes.factors)
     points = np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])

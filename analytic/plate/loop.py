@@ -54,7 +54,9 @@ class OptimalLoop:
             rest = np.linalg.cholesky(self.fast, upper=True)
         first = stabiliser.return_difference(s)
         roots = np.linalg.qr(np.concatenate([weighted, rest], axis=1), "r") @ np.linalg.inv(first)
-        outer = outer_factor(self.axis, roots, -decay[:moved], problem.name)
+        outer = outer_factor(
+            self.axis, roots, -decay[:moved], problem.name, scalar_start=problem.coherent
+        )
         self.sensitivity = np.linalg.inv(outer[: len(s)] @ first)
         # F is the outer factor times the stabiliser's. Its residue at a mode has the gain on it.
         self._moved = -np.einsum("nkl,nl->nk", outer[len(s) :].real, stabiliser.gains)
