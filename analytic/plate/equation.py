@@ -16,7 +16,10 @@ class Equation:
 
     def __init__(self, problem: PlateProblem) -> None:
         self.problem, self.plate = problem, problem.plate
-        self.whitener = np.linalg.inv(np.linalg.cholesky(problem.penalty)).T
+        whitener = np.linalg.inv(np.linalg.cholesky(problem.penalty)).T
+        # Only the first input reaches the slowest mode, whose response would drown the others'.
+        reach = Modes.products(self.plate, [1, 1])(problem.positions) * problem.strengths
+        self.whitener = whitener @ np.linalg.svd(reach @ whitener)[2].T
         self.mixing = problem.strengths[:, None] * self.whitener
         self.amplitude = problem.weight if problem.coherent else np.sqrt(problem.weight)
         self.slowest = slowest_decay(self.plate)

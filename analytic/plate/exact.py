@@ -17,12 +17,12 @@ from .modes import Modes, rate_beyond
 from .solvable import check_solvable
 from .spectrum import coherent_eigenvalues
 
-_LEVELS = 5  # of resolution. The uncertainty tells if the last fell short
+_LEVELS = 4  # of resolution. The uncertainty tells if the last fell short
 _GAIN_CHANGE = 1e-10  # a level is the last if it changes the gain by less
 _LEAST_COUNT = 12  # eigenvalues found in any case, so that most requests need no second search
 # Two levels can agree by chance to below their common rounding.
 _LEAST_UNCERTAINTY, _LEAST_GAIN_UNCERTAINTY = 1e-13, 1e-12
-_ROUNDING = 4 * float(np.finfo(float).eps)
+_SAFETY = 4  # where a gain's change is all rounding, it may be a few times less than the error
 # Levels are compared on an even grid, and on a ring of this radius (in lengths) around each device.
 _EVEN_PROBES, _RING_PROBES, _RING = 15, 8, 0.02
 _CONDITIONING_MODES = 100  # past those asked for. Only the order of magnitude is used
@@ -31,7 +31,7 @@ _CONDITIONING_MODES = 100  # past those asked for. Only the order of magnitude i
 class ExactPlateRiccati:
     """The stabilising solution of `problem`'s Riccati equation on a plate.
 
-    Each uncertainty is relative, and is the change from the previous level of resolution.
+    Each uncertainty is relative, and comes from the change since the previous level of resolution.
     `gain_uncertainty` covers the points at least 0.02 ℓ from every device, or √(κ/r) if that is
     less, where r is the fastest rate of feedback and reaction. It is relative to the largest gain
     on those points.
@@ -56,7 +56,7 @@ class ExactPlateRiccati:
             change = np.abs(values - previous).max() / (np.abs(values).max() or 1)
             if change < _GAIN_CHANGE:
                 break
-        self.gain_uncertainty = max(float(change), _LEAST_GAIN_UNCERTAINTY)
+        self.gain_uncertainty = max(_SAFETY * float(change), _LEAST_GAIN_UNCERTAINTY)
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues."""
@@ -72,14 +72,10 @@ class ExactPlateRiccati:
 
     def eigenvalue_uncertainty(self, count: int = 6) -> float:
         coarse, fine = self._two_spectra(count)
-        # Both levels share the rounding of each a_n, which matters if its terms nearly cancel.
-        modes = self._fine.transfer.slow
-        rates = np.abs(modes.decay)
-        shared = _ROUNDING * modes.magnitudes * rates / np.maximum(rates, np.abs(fine).min()) ** 2
-        return float(max(np.abs(1 - coarse / fine).max(), shared.max(), _LEAST_UNCERTAINTY))
+        return max(float(np.abs(1 - coarse / fine).max()), _LEAST_UNCERTAINTY)
 
     def cost_uncertainty(self, initial: FieldLike) -> float:
-        return max(self._cost(initial)[1], _LEAST_GAIN_UNCERTAINTY)
+        return max(self._cost(initial)[1], self.gain_uncertainty)
 
     def conditioning(self, count: int) -> np.ndarray:
         """By what factor each eigenvalue magnifies rounding, judged on the slow modes' loop."""

@@ -72,6 +72,8 @@ class _Determinant:
             [[np.diag(poles), -np.outer(sizes, sizes)], [-outputs @ outputs.T, -np.diag(poles)]]
         )
         stable = np.sort_complex(np.linalg.eigvals(hamiltonian))[: len(poles)]
+        # A root below the matrix's rounding may come out as 0, which no relative step leaves.
+        stable[stable == 0] = -np.finfo(float).eps * self._top
         return stable[-stable.real < self._top]
 
     def _response(self, s: np.ndarray) -> np.ndarray:

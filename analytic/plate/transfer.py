@@ -1,5 +1,7 @@
 """The transfer function from B to the sources, with no truncation, by Ewald's splitting."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -12,6 +14,7 @@ _PANEL, _ORDER = 1.0, 14  # in log t. The ray is π/4 from where they grow, so t
 _SHORTEST = 1e-17  # over the fastest rate: earlier times add only rounding
 _GROWTH = 2.0  # e-folds that the slowest mode may gain on the fast ones, before it is subtracted
 _LEAST_GAP = 20.0  # in κ/ℓ², from 0 and from a_0 to the fast modes
+_NUDGE = 8 * np.finfo(float).eps  # a few times the rounding of a mode's rate or value
 
 
 class Transfer:
@@ -20,7 +23,7 @@ class Transfer:
     The `slow` modes take in every a_n < `cut`, and are left to the caller, who knows how near
     their poles are. The fast modes' part is the Laplace transform of their impulse response: by
     quadrature of the heat kernel up to a short time, and by modes from then on. A higher `level`
-    splits elsewhere and has more nodes.
+    splits elsewhere and has more nodes, and an even one nudges the slow modes.
     """
 
     def __init__(self, equation: Equation, cut: float, level: int) -> None:
@@ -39,6 +42,8 @@ class Transfer:
         response = equation.impulse_response(self._t).reshape(len(dt), -1)
         response -= np.exp(-np.outer(self._t, self.slow.decay - slowest)) @ residues[slow]
         self._response = dt[:, None] * response
+        if level % 2 == 0:
+            self._nudge()
 
     def fast(self, s: np.ndarray) -> np.ndarray:
         """The fast modes' part of G, for Re s > −`cut`.
@@ -66,6 +71,17 @@ class Transfer:
         late = np.cosh(rates * end) + decay * np.sinh(rates * end) / rates
         values[small] = self._sum(early, late * np.exp(-decay * end) / (decay**2 - rates**2)).real
         return values
+
+    def _nudge(self) -> None:
+        """Levels would share the modes' rounding, and hide what it does to a mode that is nearly
+        neutral, repeated or out of reach."""
+        equation, slow = self.equation, self.slow
+        shifts = _NUDGE * slow.magnitudes * (-1.0) ** np.arange(len(slow))
+        self.slow = replace(slow, decay=slow.decay + shifts)
+        signs = np.random.default_rng(0).choice([-1, 1], self.inputs.shape)
+        self.inputs += _NUDGE * signs @ equation.mixing / np.sqrt(equation.plate.area)
+        if not equation.problem.coherent:
+            self.sources = equation.amplitude * self.inputs
 
     def _sum(self, early: np.ndarray, late: np.ndarray) -> np.ndarray:
         modal = late.real @ self._residues + 1j * (late.imag @ self._residues)
