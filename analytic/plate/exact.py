@@ -56,7 +56,7 @@ class ExactPlateRiccati:
             change = np.abs(values - previous).max() / (np.abs(values).max() or 1)
             if change < _GAIN_CHANGE:
                 break
-        self.gain_uncertainty = max(_SAFETY * float(change), _LEAST_GAIN_UNCERTAINTY)
+        self.gain_uncertainty = max(_SAFETY * float(change), _shared_rounding(self._equation))
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues."""
@@ -102,6 +102,17 @@ class ExactPlateRiccati:
         if initial not in self._costs:
             self._costs[initial] = optimal_cost(self._fine, self._coarse, state)
         return self._costs[initial]
+
+
+def _shared_rounding(equation: Equation) -> float:
+    """In the gain, which no change of level shows.
+
+    Sensors that see coherent noise almost alike are told apart by the difference of their
+    responses, and each of those is about the bandwidth over the plate's own rates.
+    """
+    problem = equation.problem
+    response = problem.bandwidth / (equation.plate.rate + abs(equation.slowest))
+    return max(_LEAST_GAIN_UNCERTAINTY, float(np.finfo(float).eps) * response * problem.coherent)
 
 
 def _probes(equation: Equation) -> np.ndarray:

@@ -14,9 +14,7 @@ _GROWTH = 2.0  # e-folds that a growing mode may gain in the longest time, befor
 _STEP, _STEP_RATIO = 0.3, 1.15
 _SAMPLES_PER_TIME = 4
 _NEAREST = 1e-12  # in lengths, from a device: the model gives the gain no value 100 times as far
-# Over the fastest rate. A coherent weight's gain is bounded, so the terms near this time, which the
-# fit leaves loose, add only rounding.
-_COHERENT_SHORTEST = 1e-18
+_COHERENT_SHORTEST = 1e-14  # over the fastest rate. That gain is bounded: earlier times add little
 _TIMES_AT_ONCE = 6  # they span a factor of two in distance, so few points are taken in vain
 
 

@@ -207,7 +207,7 @@ def test_an_insulated_plate_sees_coherent_noise_in_its_mean_alone(reaction, stre
     rates = np.sort([rate, *(np.pi**2 * np.array([1, 1, 2, 4]) - reaction)])[:4]
     assert exact.eigenvalues(4) == pytest.approx(-rates, rel=1e-12, abs=0)
     assert exact.eigenvalue_uncertainty() < 1e-11
-    assert error(exact.gain(None), variance) < exact.gain_uncertainty < 1e-10
+    assert error(exact.gain(None), variance) < exact.gain_uncertainty < 1e-9
     assert exact.cost("2 * x") == pytest.approx(variance, rel=1e-11, abs=0)
 
 
