@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .plate import place
 from .values import decimal_point, naming, number, plain
 
 type FieldLike = float | str | Callable[..., Any]
+type _OfXY = Callable[[Any, Any], Any]
 
 
 class Field:
@@ -24,13 +26,14 @@ class Field:
     def __init__(self, source: FieldLike, key: str) -> None:
         self.key, source = key, plain(source)
         self.constant: float | None = None
-        self._function: Callable[[Any, Any], Any]
+        self._readings: list[_OfXY]
         if callable(source):
-            self._function = source if _takes_two(source) else _on_coordinates(source)
+            self._readings = _readings(source)
             return
         if isinstance(source, str):
             with naming(key):
-                self._function = formula = Formula(decimal_point(source), ("x", "y"))
+                formula = Formula(decimal_point(source), ("x", "y"))
+            self._readings = [formula]
             if formula.varies:
                 return
         self.constant = number(source, key)
@@ -47,11 +50,11 @@ class Field:
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         failures = []
-        for call in (self._all_at_once, self._one_by_one):
+        for function, call in product(self._readings, (_all_at_once, _one_by_one)):
             try:
                 with np.errstate(all="ignore"):
-                    values = np.asarray(call(points))
-            except (TypeError, ValueError, IndexError, AttributeError) as error:
+                    values = np.asarray(call(function, points))
+            except (TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
                 failures.append(f"{type(error).__name__}: {error}")
                 continue
             if values.size == len(points):
@@ -62,22 +65,28 @@ class Field:
             f"({'; '.join(dict.fromkeys(failures))})"
         )
 
-    def _all_at_once(self, points: np.ndarray) -> Any:
-        return self._function(*points.T.copy())
 
-    def _one_by_one(self, points: np.ndarray) -> Any:
-        """For a function written with `math` or an `if`, or one that returns a constant."""
-        return [self._function(x, y) for x, y in points.tolist()]
+def _all_at_once(function: _OfXY, points: np.ndarray) -> Any:
+    return function(*points.T.copy())
 
 
-def _takes_two(function: Callable[..., Any]) -> bool:
+def _one_by_one(function: _OfXY, points: np.ndarray) -> Any:
+    """For a function written with `math` or an `if`, or one that returns a constant."""
+    return [function(x, y) for x, y in points.tolist()]
+
+
+def _readings(function: Callable[..., Any]) -> list[_OfXY]:
+    """The ways to call `function` with x and y that its signature allows."""
+
+    def on_coordinates(x: Any, y: Any) -> Any:
+        return function(np.array([x, y, np.zeros_like(x)]))
+
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # a function written in C may not say
-        return getattr(function, "nin", 1) == 2
+        return [function] if getattr(function, "nin", 2) == 2 else [on_coordinates]
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return sum(p.kind in positional and p.default is p.empty for p in parameters) == 2
-
-
-def _on_coordinates(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda x, y: function(np.array([x, y, np.zeros_like(x)]))
+    needed = sum(p.kind in positional and p.default is p.empty for p in parameters)
+    if not needed and any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return [function, on_coordinates]  # as from numpy.vectorize, or a decorator
+    return [function] if needed == 2 else [on_coordinates]
