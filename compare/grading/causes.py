@@ -1,19 +1,18 @@
 """Common slips, and whether a column is what one of them would give."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from ...analytic import ExactRiccati, paper
+from ...analytic import paper
 from ...analytic.paper import applies
-from ...model import InputError, Problem, Robin, RodError, limits
+from ...model import InputError, Problem, RodError, limits
 from ..convergence import Errors, Expectation, judge
 from ..targets import printed_target
+from .bodies import AnyProblem, Body, Exact, body_of
 from .sampling import Sample, counterpart
 from .tables import Quantity
 
@@ -24,16 +23,17 @@ CAUSES = {
     "printed-gain": "the eigenvalue under the paper's printed gain",
     "other-eigenvalue": "another eigenvalue of this problem: a mode may be missing or extra",
     "half-strength-end": "what a device at an end gives at half its strength",
+    "half-strength-edge": (
+        "what a device on an edge gives at half its strength, or in a corner at a half or a quarter"
+    ),
     "r-not-inverted": "what R in place of its inverse gives",
-    "robin-sign": "what a Robin end with the opposite sign gives",
+    "robin-sign": "what a Robin {boundary} with the opposite sign gives",
     "weight-without-mass": "what a weight without its mass matrix gives",
     "gain-without-mass": "the gain with a mass matrix too many or too few",
 }
 # A slip must account for all but this share of the error, on both of the finest meshes. Unless
 # the column can be seen to converge to what the slip gives, the share is the square of this.
 _UNEXPLAINED = 0.1
-# A nodal value's share of a cell, inside the rod and at an end.
-_NODAL_SHARES = (1.0, 0.5)
 
 type _Values = Callable[[Sample], np.ndarray]
 
@@ -47,9 +47,7 @@ class _Suspect:
     drifts: bool = False
 
 
-def find_cause(
-    quantity: Quantity, samples: list[Sample], floors: np.ndarray, exact: ExactRiccati
-) -> str:
+def find_cause(quantity: Quantity, samples: list[Sample], floors: np.ndarray, exact: Exact) -> str:
     """The key of `CAUSES` that the column fits, if it fits exactly one; else "unknown"."""
     samples, floors = samples[-3:], floors[-3:]
     right = [counterpart(exact, quantity, exact.problem, sample) for sample in samples]
@@ -87,24 +85,24 @@ def _fits(
     return left_over.verdict != "stalls"
 
 
-def _suspects(quantity: Quantity, exact: ExactRiccati) -> Iterator[_Suspect]:
-    problem = exact.problem
+def _suspects(quantity: Quantity, exact: Exact) -> Iterator[_Suspect]:
+    problem, body = exact.problem, body_of(exact.problem)
     right = partial(counterpart, exact, quantity, problem)
     yield _Suspect("opposite-sign", lambda sample: -right(sample))
     if applies(problem) and quantity.kind != "cost":
         yield from _from_the_paper(quantity, problem, right)
     for cause, other in _misread_problems(problem):
         yield _Suspect(cause, partial(_solved, quantity, other))
-    if problem.local_weight and not problem.outputs:
-        values = partial(_weighted_by_width, quantity, problem)
+    if body.has_local_weight_alone(problem):
+        values = partial(_weighted_by_cell, quantity, problem)
         yield _Suspect("weight-without-mass", values, drifts=True)
     if quantity.kind == "eigenvalue":
         for index in range(min(quantity.index + 3, limits.EIGENVALUES)):
             neighbour = replace(quantity, index=index)
             yield _Suspect("other-eigenvalue", partial(counterpart, exact, neighbour, problem))
     elif quantity.kind != "cost":
-        for share, power in product(_NODAL_SHARES, (1, -1)):
-            values = partial(_scaled_by_width, right, share, power)
+        for reading, power in product((0, 1), (1, -1)):
+            values = partial(_scaled_by_cell, right, body, reading, power)
             yield _Suspect("gain-without-mass", values, drifts=True)
         # The Riccati equation may be right, and only the gain's own formula wrong.
         yield _Suspect("r-not-inverted", partial(_gain_with_r, quantity, exact))
@@ -128,42 +126,42 @@ def _from_the_paper(quantity: Quantity, problem: Problem, right: _Values) -> Ite
         yield _Suspect("printed-gain", partial(counterpart, kernel, quantity, problem))
 
 
-def _misread_problems(problem: Problem) -> Iterator[tuple[str, Problem]]:
+def _misread_problems(problem: AnyProblem) -> Iterator[tuple[str, AnyProblem]]:
     """The problems that a solver with each slip solves instead, where they differ."""
-    rod = problem.rod
-    at_end = np.array([s.is_point and s.centre in (0, rod.length) for s in problem.footprints])
-    if at_end.any():
-        yield "half-strength-end", replace(problem, strengths=problem.strengths / (1 + at_end))
+    body = body_of(problem)
+    for other in body.weakened(problem):
+        yield f"half-strength-{body.boundary}", other
     if not np.allclose(inverse := np.linalg.inv(problem.penalty), problem.penalty, atol=0):
         yield "r-not-inverted", replace(problem, penalty=inverse)
-    robin = [side for side in ("left", "right") if isinstance(getattr(rod, side), Robin)]
-    for sides in dict.fromkeys([*((side,) for side in robin), tuple(robin)] if robin else ()):
-        flipped: dict[str, Any] = {side: Robin(-getattr(rod, side).h) for side in sides}
-        with suppress(InputError):  # past the limit on heat gained at an end
-            yield "robin-sign", replace(problem, rod=replace(rod, **flipped))
+    for other in body.with_other_robin_signs(problem):
+        yield "robin-sign", other
 
 
-def _solved(quantity: Quantity, problem: Problem, sample: Sample) -> np.ndarray:
-    if problem.bandwidth > limits.BANDWIDTH * problem.rod.rate:
+def _solved(quantity: Quantity, problem: AnyProblem, sample: Sample) -> np.ndarray:
+    if problem.bandwidth > body_of(problem).fastest_feedback:
         raise InputError("the feedback is too fast for the series")
     return counterpart(_series(problem), quantity, problem, sample)
 
 
 @lru_cache(maxsize=1)
-def _series(problem: Problem) -> ExactRiccati:
-    return ExactRiccati(problem)
+def _series(problem: AnyProblem) -> Exact:
+    return body_of(problem).series(problem)
 
 
-def _weighted_by_width(quantity: Quantity, problem: Problem, sample: Sample) -> np.ndarray:
-    """The solution for Q/h. It is that for R h, but for the scale of the cost."""
-    values = _solved(quantity, replace(problem, penalty=sample.width * problem.penalty), sample)
-    return values / sample.width if quantity.kind == "cost" else values
+def _weighted_by_cell(quantity: Quantity, problem: AnyProblem, sample: Sample) -> np.ndarray:
+    """The solution for Q/m, on cells of size m. It is that for R m, but for the cost's scale."""
+    size = body_of(problem).cell_size(sample.width)
+    values = _solved(quantity, replace(problem, penalty=size * problem.penalty), sample)
+    return values / size if quantity.kind == "cost" else values
 
 
-def _scaled_by_width(right: _Values, share: float, power: int, sample: Sample) -> np.ndarray:
-    return right(sample) * (share * sample.width) ** power
+def _scaled_by_cell(
+    right: _Values, body: Body, reading: int, power: int, sample: Sample
+) -> np.ndarray:
+    share = body.nodal_shares(sample.x)[reading]
+    return right(sample) * (share * body.cell_size(sample.width)) ** power
 
 
-def _gain_with_r(quantity: Quantity, exact: ExactRiccati, sample: Sample) -> np.ndarray:
+def _gain_with_r(quantity: Quantity, exact: Exact, sample: Sample) -> np.ndarray:
     penalty = exact.problem.penalty
     return (penalty @ penalty @ exact.gain(sample.x))[quantity.index]

@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...analytic import ExactRiccati
 from ..convergence import Expectation, Reading
-from ..targets import REFERENCE_MARGIN, initial_state
-from .causes import find_cause
+from ..targets import REFERENCE_MARGIN
+from .bodies import AnyProblem, Exact, body_of
+from .causes import CAUSES, find_cause
 from .grades import Grade
 from .sampling import Sample, counterpart, samples_of
 from .tables import Column
 
 # Unless a solver's accuracy is stated, it is taken to be that of a dense Riccati solver: this
-# much of the value, and on N cells this much times N² of the rod's own unit.
+# much of the value, and on N cells this much times N² of the body's own unit.
 _USUAL_ACCURACY, _ROUNDING_PER_CELL_SQUARED = 1e-9, 1e-14
 
 
@@ -27,28 +27,30 @@ class Demand:
     accuracy: float | None
 
 
-def study_names(column: Column) -> list[str]:
+def study_names(column: Column, problem: AnyProblem) -> list[str]:
     name = column.quantity.name
-    return [f"{name}_l2", f"{name}_max"] if column.quantity.kind == "gain_function" else [name]
+    if column.quantity.kind != "gain_function":
+        return [name]
+    return [f"{name}_l2"] + ([] if body_of(problem).is_unbounded(problem) else [f"{name}_max"])
 
 
 def grade_column(
-    case: str, column: Column, exact: ExactRiccati, demands: dict[str, Demand]
+    case: str, column: Column, exact: Exact, demands: dict[str, Demand]
 ) -> Iterator[Grade]:
-    """One grade for a number; for a gain function, one in L² and one in the maximum norm."""
-    quantity, problem = column.quantity, exact.problem
+    """One grade for a number; for a gain function, one in each norm that it has."""
+    quantity, problem, body = column.quantity, exact.problem, body_of(exact.problem)
     samples = samples_of(column, problem)
     is_function = quantity.kind == "gain_function"
     if is_function:
         references = [counterpart(exact, quantity, problem, sample) for sample in samples]
     else:
         references = [counterpart(exact, quantity, problem, samples[0])] * len(samples)
-    # As in `verify`, a function is shown by its value at its own actuator or sensor.
-    shown_at = problem.landmarks[quantity.index] if is_function else 0.0
+    # As in `verify`, a function is shown by its value at or near its own actuator or sensor.
+    shown_at = body.landmarks(problem)[quantity.index] if is_function else 0.0
     reference = exact.gain([shown_at])[quantity.index, 0] if is_function else references[-1][0]
-    cells = problem.rod.length / column.widths
+    cells = body.length / column.widths
 
-    for name in study_names(column):
+    for name in study_names(column, problem):
         in_l2 = name.endswith("_l2")
         scale = _scale(column, exact, samples[-1], references[-1], in_l2)
         floors = _floors(column, exact, scale, demands[name])
@@ -56,7 +58,11 @@ def grade_column(
         for count, sample, values, floor in zip(cells, samples, references, floors, strict=True):
             gaps = sample.values - values
             error = sample.rms(gaps) if in_l2 else np.abs(gaps).max()
-            shown = np.interp(shown_at, sample.x, sample.values)
+            shown = (
+                body.interpolate(sample.x, sample.values, shown_at)
+                if is_function
+                else sample.values[0]
+            )
             readings.append(Reading(_tidy(count), sample.width, shown, error, floor))
         yield Grade(
             case,
@@ -68,21 +74,27 @@ def grade_column(
             scale,
             demands[name].expectation,
             norms=is_function,
+            singular=body.is_unbounded(problem),
             unfinished=min(column.missing, default=np.inf) <= column.widths[-1],
         )
 
 
-def with_cause(grades: list[Grade], column: Column, exact: ExactRiccati) -> list[Grade]:
+def with_cause(grades: list[Grade], column: Column, exact: Exact) -> list[Grade]:
     """The `grades` of `column`, with its likely cause on those that stall."""
     if not any(grade.verdict == "stalls" for grade in grades):
         return grades
     samples = samples_of(column, exact.problem)
     cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact)
-    return [replace(grade, limit=cause) if grade.verdict == "stalls" else grade for grade in grades]
+    boundary = body_of(exact.problem).boundary
+    remark = f"That is {CAUSES[cause].format(boundary=boundary)}." if cause in CAUSES else ""
+    return [
+        replace(grade, limit=cause, remark=remark) if grade.verdict == "stalls" else grade
+        for grade in grades
+    ]
 
 
 def _scale(
-    column: Column, exact: ExactRiccati, sample: Sample, reference: np.ndarray, in_l2: bool
+    column: Column, exact: Exact, sample: Sample, reference: np.ndarray, in_l2: bool
 ) -> float:
     """The size of the quantity. A gain at one point may vanish, so it gets the function's."""
     if in_l2:
@@ -93,26 +105,27 @@ def _scale(
 
 
 @lru_cache(maxsize=2)  # the regulator's and the filter's
-def _largest_gains(exact: ExactRiccati) -> np.ndarray:
+def _largest_gains(exact: Exact) -> np.ndarray:
     problem = exact.problem
-    return np.abs(exact.gain([*problem.landmarks, *problem.gain_positions(None)])).max(axis=1)
+    x = np.concatenate([body_of(problem).landmarks(problem), problem.gain_positions(None)])
+    return np.abs(exact.gain(x)).max(axis=1)
 
 
-def _floors(column: Column, exact: ExactRiccati, scale: float, demand: Demand) -> np.ndarray:
+def _floors(column: Column, exact: Exact, scale: float, demand: Demand) -> np.ndarray:
     """The last printed digit, the solver's own accuracy and the series' uncertainty."""
-    quantity, rod = column.quantity, exact.problem.rod
+    quantity, body = column.quantity, body_of(exact.problem)
     unit = scale
     if quantity.kind == "eigenvalue":
-        unit, uncertainty = rod.rate, exact.eigenvalue_uncertainty(quantity.index + 1) * scale
+        unit, uncertainty = body.rate, exact.eigenvalue_uncertainty(quantity.index + 1) * scale
     elif quantity.kind == "cost":
-        uncertainty = exact.cost_uncertainty(quantity.initial or initial_state(rod)) * scale
+        uncertainty = exact.cost_uncertainty(quantity.initial or body.initial_state) * scale
     else:
         uncertainty = exact.gain_uncertainty * _largest_gains(exact).max()
 
     if demand.accuracy is not None:
         own = np.full(len(column.widths), demand.accuracy * scale)
     else:
-        cells = rod.length / column.widths
+        cells = body.length / column.widths
         own = _USUAL_ACCURACY * scale + _ROUNDING_PER_CELL_SQUARED * cells**2 * unit
         if tolerance := demand.expectation.tolerance:
             own = own.clip(max=tolerance * scale / 100)  # a guess must not blur a stated limit

@@ -1,11 +1,11 @@
 """Grading a whole table."""
 
-from ...analytic import ExactRiccati
 from ...model import load_case
 from ...model.casefile import CaseLike
 from ...model.values import positive
 from ..convergence import Expectation, Order
 from ..provenance import provenance
+from .bodies import body_of
 from .columns import Demand, grade_column, study_names, with_cause
 from .grades import Grade, Grading
 from .options import PerColumn, by_column, order_of_convergence
@@ -30,7 +30,11 @@ def grade(
     """
     case = load_case(case)
     read = read_table(table, case)
-    names = [name for column in read.columns for name in study_names(column)]
+    names = [
+        name
+        for column in read.columns
+        for name in study_names(column, getattr(case, column.quantity.part))
+    ]
     orders = by_column(order, "order", names, order_of_convergence)
     tolerances = by_column(tolerance, "tolerance", names, positive)
     accuracies = by_column(accuracy, "accuracy", names, positive)
@@ -42,7 +46,7 @@ def grade(
     # Two eigenvalues more than the table has, for a solver that has missed a mode.
     count = 3 + max(quantity.index for quantity in quantities)
     parts = {quantity.part for quantity in quantities}
-    exact = {part: ExactRiccati(getattr(case, part), count) for part in parts}
+    exact = {part: body_of(case).series(getattr(case, part), count) for part in parts}
     grades: list[Grade] = []
     for column in read.columns:
         series = exact[column.quantity.part]

@@ -1,38 +1,63 @@
 """The grades of a table, and their JSON."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ...model import Case, case_to_dict
+from ...model import case_to_dict
+from ...model.casefile import AnyCase
 from ...model.results import FORMAT, jsonable
-from ..convergence import Judgement, Study, all_pass
+from ..convergence import Judgement, Study, all_pass, judge
 from ..wording import explain
-from .causes import CAUSES
+from .logarithm import USUAL_ORDER, follows_a_logarithm
 
 
 @dataclass(frozen=True)
 class Grade(Study):
     """A column's study. If it stalls, `limit` is a key of `CAUSES`, or "unknown".
 
-    A column is `unfinished` if its finest mesh gave a NaN or an infinity.
+    A column is `unfinished` if its finest mesh gave a NaN or an infinity. It is `singular` if
+    the gains are unbounded, which puts a logarithm into the errors. `remark` ends the diagnosis.
     """
 
     limit: str | None = None
     unfinished: bool = False
+    singular: bool = False
+    remark: str = ""
 
     @cached_property
     def judgement(self) -> Judgement:
-        found = super().judgement
+        found = self._with_a_logarithm or super().judgement
         if self.unfinished and found.passed:
             return Judgement("inconclusive", found.order, lacks="finest mesh")
         return found
 
+    @cached_property
+    def _with_a_logarithm(self) -> Judgement | None:
+        """The pass of errors that fail as a plain power of h, but fit one with a logarithm."""
+        errors, expected = self.relative_errors, self.expectation
+        if not self.singular or self.norms or expected.order == "spectral":
+            return None
+        order = expected.algebraic_order or USUAL_ORDER
+        if judge(errors, expected).passed or not follows_a_logarithm(errors, order):
+            return None
+        # Like erratic errors, they have no one constant, and must stay near a line of that order.
+        found = judge(errors, replace(expected, order=order, erratic=True))
+        return found if found.passed else None
+
     @property
     def diagnosis(self) -> str:
         """The verdict in words."""
-        cause = f" That is {CAUSES[self.limit]}." if self.limit in CAUSES else ""
-        return explain(self) + cause
+        return " ".join(filter(None, [explain(self), self.remark, self._about_the_poles]))
+
+    @property
+    def _about_the_poles(self) -> str:
+        if self._with_a_logarithm:
+            order = self.expected_order or USUAL_ORDER
+            return f"Its errors fit order {order:g} with a logarithm, as point devices give."
+        if self.singular and self.norms and self.verdict == "too-slow":
+            return "The gain is infinite at its device, so even meshes give order 1 at best in L²."
+        return ""
 
     def to_json(self) -> dict[str, Any]:
         own = self.extrapolation.order if self.extrapolation else None
@@ -47,7 +72,7 @@ class Grade(Study):
 class Grading:
     """`notes` has a sentence for each column or cell of the table that was left out."""
 
-    case: Case
+    case: AnyCase
     studies: list[Grade]
     provenance: dict[str, Any]
     notes: list[str] = field(default_factory=list)

@@ -1,26 +1,21 @@
 """A check for other people's test suites."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ...model import Case, InputError, load_case
+from ...model import InputError, load_case
 from ...model.casefile import CaseLike
 from ...model.values import whole
 from ..convergence import Order
 from ..wording import number
+from .bodies import body_of
 from .grader import grade
 from .grades import Grade, Grading
 from .options import PerColumn
 
 type Solver = Callable[[int], Mapping[str, Any]]
-
-_COARSEST = 8
-# Dense Riccati solvers are cubic, so the default ladder stays within a few hundred cells.
-_MOST_COARSEST, _RUNGS, _MOST_CELLS = 40, 4, 320
 
 
 def assert_converges(
@@ -37,13 +32,14 @@ def assert_converges(
 
     `solver` returns one row of a table, as a mapping from column names to results. By default the
     meshes are four that put a node on every point if they can, and finer ones while the verdict is
-    inconclusive. The other arguments are those of `grade`.
+    inconclusive. On a plate, n counts the cells along the longer side. The other arguments are
+    those of `grade`.
     """
     __tracebackhide__ = True  # pytest then shows the user's own line
     case = load_case(case)
     if not callable(solver):
         raise InputError(f"solver: expected a function of the number of cells, got {solver!r}")
-    ladder = _default_ladder(case) if cells is None else _given_ladder(cells)
+    ladder, finer = body_of(case).ladders(case) if cells is None else (_given_ladder(cells), [])
     rows = [_row(solver, count) for count in ladder]
     while True:
         grading = grade(
@@ -53,20 +49,9 @@ def assert_converges(
             return grading
         failing = [study for study in grading.studies if not study.passed]
         undecided = all(study.judgement.lacks == "regularity" for study in failing)
-        if cells is not None or not undecided or 2 * ladder[-1] > _MOST_CELLS:
+        if not undecided or not finer:
             raise AssertionError(_explanation(grading, failing))
-        ladder.append(2 * ladder[-1])
-        rows.append(_row(solver, ladder[-1]))
-
-
-def _default_ladder(case: Case) -> list[int]:
-    shares = case.breaks / case.rod.length
-    fractions = [Fraction(share).limit_denominator(_MOST_COARSEST) for share in shares]
-    period = math.lcm(*(fraction.denominator for fraction in fractions))
-    if period > _MOST_COARSEST or not np.allclose(np.array(fractions, float), shares, 0, 1e-12):
-        period = 1
-    coarsest = period * math.ceil(_COARSEST / period)
-    return [coarsest << rung for rung in range(_RUNGS)]
+        rows.append(_row(solver, finer.pop(0)))
 
 
 def _given_ladder(cells: Iterable[int]) -> list[int]:

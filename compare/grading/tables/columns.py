@@ -19,19 +19,22 @@ class Quantity:
     part: str
     kind: str
     index: int = 0
-    position: float | None = None
+    position: float | tuple[float, ...] | None = None
     initial: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """A gain's finite values at two or more distinct points of the rod, sorted by x."""
+    """A gain's finite values at two or more distinct positions, sorted by x.
+
+    On a plate, `x` has a row (x, y) for each.
+    """
 
     x: np.ndarray
     values: np.ndarray
 
 
-type GainFunction = Samples | Callable[[np.ndarray], np.ndarray]
+type GainFunction = Samples | Callable[..., np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)

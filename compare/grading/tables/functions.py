@@ -1,39 +1,34 @@
 """A column with a whole gain function for each mesh."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ....model import InputError, Rod
+from ....model import InputError
+from ....model.casefile import AnyCase
+from ..bodies import Body, body_of
 from .columns import Column, GainFunction, Quantity, Samples
-from .memory import entries, is_sequence
 from .meshes import Meshes
-from .numerals import Numeral, read_number
+from .numerals import Numeral
+from .points import Point, read_points
 from .rounding import reach, rounding
 
-# Undoing its rounding moves a point by at most this share of the rod.
+# Undoing its rounding moves a point by at most this share of the side.
 # Otherwise a deliberate 0, 0.3, 0.7, 1 would pass for thirds.
 _GRID_ROUNDING = 1e-3
-
-
-class _Point(NamedTuple):
-    row: int
-    x: Numeral
-    value: Numeral
 
 
 def function_column(
     quantity: Quantity,
     cells: dict[int, Any],
-    positions: dict[int, Any],
+    positions: list[dict[int, Any]],
     meshes: Meshes,
     mark: str | None,
-    rod: Rod,
+    case: AnyCase,
     notes: list[str],
 ) -> Column:
-    """`positions` has the cells of the column x."""
-    name = quantity.name
+    """`positions` has the cells of the column x, and on a plate those of y."""
+    name, body, problem = quantity.name, body_of(case), getattr(case, quantity.part)
     found: dict[float, tuple[GainFunction, float]] = {}
     missing = []
     for width, mesh_rows in meshes.items():
@@ -41,7 +36,12 @@ def function_column(
         if len(rows) == 1 and callable(cells[rows[0]]):
             found[width] = cells[rows[0]], 0.0
             continue
-        points = [p for row in rows for p in _points(name, row, cells[row], positions, mark)]
+        points: list[Point] = []
+        for row in rows:
+            places = {axis: each.get(row) for axis, each in zip(body.axes, positions, strict=True)}
+            points += read_points(name, row, cells[row], places, mark)
+        if body.is_unbounded(problem):
+            points = _without_infinite_poles(points, problem)
         finite = [point for point in points if point.value.finite]
         if rows and (not points or len(finite) < len(points)):
             missing.append(width)
@@ -50,7 +50,7 @@ def function_column(
                 continue
         if finite:
             error = rounding([point.value for point in finite]).max()
-            found[width] = _samples(name, finite, rod), error
+            found[width] = _samples(name, finite, body), error
     if not found:
         raise InputError(f"column {name}: no mesh has two finite values")
     functions, errors = zip(*found.values(), strict=True)
@@ -58,7 +58,7 @@ def function_column(
     return Column(quantity, widths, np.empty(0), np.array(errors), functions, tuple(missing))
 
 
-def _left_out(name: str, first_row: int, points: list[_Point], finite: list[_Point]) -> str:
+def _left_out(name: str, first_row: int, points: list[Point], finite: list[Point]) -> str:
     if len(finite) < 2:
         return f"The mesh of row {first_row} is left out of {name}: its values are not finite."
     row = next(point.row for point in points if not point.value.finite)
@@ -66,65 +66,45 @@ def _left_out(name: str, first_row: int, points: list[_Point], finite: list[_Poi
     return f"Row {row} of {name}: {count} value(s) on this mesh are not finite, and are left out."
 
 
-def _points(
-    name: str, row: int, cell: Any, positions: dict[int, Any], mark: str | None
-) -> Iterator[_Point]:
-    """The points of one cell: a number, a vector, or an (x, values) pair."""
-    key = f"row {row}, column {name}"
-    values, x = _listed(cell), _listed(positions.get(row, ()))
-    if len(values) == 2 and all(is_sequence(half) and len(half) > 1 for half in values):
-        x, values = map(entries, values)
-    numerals = [read_number(value, mark, key) for value in values]
-    places = [read_number(place, mark, f"row {row}, column x") for place in x]
-    at_one_place = len(places) == 1 and places[0].finite
-    if len(numerals) == 1 and not numerals[0].finite and not at_one_place:
-        return  # the filler of a row that has only scalars, or of a mesh that failed
-    if not places:
-        raise InputError(
-            f"{key}: these values need their positions, in a column 'x'; "
-            f"or name one position, as in '{name}(0.5)'"
-        )
-    if len(places) != len(numerals):
-        raise InputError(f"{key}: {len(numerals)} value(s) at {len(places)} position(s)")
-    for place, numeral in zip(places, numerals, strict=True):
-        if not place.finite or place.imag.value:
-            raise InputError(f"row {row}, column x: {place.value} is not a position")
-        if numeral.finite and numeral.imag.value:
-            raise InputError(f"{key}: a gain is real, but this is {numeral.value}")
-        yield _Point(row, place, numeral)
+def _without_infinite_poles(points: list[Point], problem: Any) -> list[Point]:
+    """A NaN or an infinity is no failure where the gain is infinite."""
+    return [p for p in points if p.value.finite or not problem.is_pole(np.array([p.position]))[0]]
 
 
-def _listed(cell: Any) -> list[Any]:
-    return entries(cell) if is_sequence(cell) else [cell]
-
-
-def _samples(name: str, points: list[_Point], rod: Rod) -> Samples:
-    distinct: dict[float, _Point] = {}
-    for point in sorted(points, key=lambda point: point.x.real.value):
-        first = distinct.setdefault(point.x.real.value, point)
+def _samples(name: str, points: list[Point], body: Body) -> Samples:
+    distinct: dict[tuple[float, ...], Point] = {}
+    for point in sorted(points, key=lambda point: point.position):
+        first = distinct.setdefault(point.position, point)
         if first.value.value != point.value.value:
-            raise InputError(
-                f"row {point.row}, column {name}: two values at x = {point.x.value:g} on one mesh"
-            )
+            place = ", ".join(map("{} = {:g}".format, body.axes, point.position))
+            raise InputError(f"row {point.row}, column {name}: two values at {place} on one mesh")
     points = list(distinct.values())
     if len(points) < 2:
         raise InputError(
             f"row {points[0].row}, column {name}: a gain function needs at least two positions "
             "on each mesh"
         )
-    return Samples(_positions(points, rod), np.array([point.value.value for point in points]))
+    return Samples(_positions(points, body), np.array([point.value.value for point in points]))
 
 
-def _positions(points: list[_Point], rod: Rod) -> np.ndarray:
-    """Their x, with the rounding undone where it shows: on an even grid, and at the far end."""
-    x = np.array([point.x.value for point in points])
-    slack = reach([point.x for point in points])
-    slack = np.minimum(slack, _GRID_ROUNDING * rod.length)
-    even = np.linspace(0, rod.length, len(x))
+def _positions(points: list[Point], body: Body) -> np.ndarray:
+    along = zip(*(point.coordinates for point in points), strict=True)
+    x = np.column_stack(list(map(_unrounded, along, body.size)))
+    for axis, side, values in zip(body.axes, body.size, x.T, strict=True):
+        for end in (values.argmin(), values.argmax()):
+            if not 0 <= values[end] <= side:  # refused with its row, unless it is mere rounding
+                body.positions(x[end], f"row {points[end].row}, column {axis}")
+    return body.positions(x, "x")
+
+
+def _unrounded(numerals: tuple[Numeral, ...], side: float) -> np.ndarray:
+    """One coordinate, its rounding undone where it shows: on an even grid, and at the far end."""
+    given = [numeral.real.value for numeral in numerals]
+    x, first, index = np.unique(given, return_index=True, return_inverse=True)
+    slack = np.minimum(reach(numerals)[first], _GRID_ROUNDING * side)
+    even = np.linspace(0, side, len(x))
     if (np.abs(x - even) <= slack).all():
-        return even
-    if x[-2] < rod.length < x[-1] <= rod.length + slack[-1]:
-        x[-1] = rod.length
-    for end in (0, -1):
-        rod.positions(x[end], f"row {points[end].row}, column x")
-    return rod.positions(x)
+        return even[index]
+    if (x[:-1] < side).all() and side < x[-1] <= side + slack[-1]:
+        x[-1] = side
+    return x[index]

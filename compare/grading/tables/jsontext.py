@@ -17,11 +17,11 @@ def looks_like_json(text: str) -> bool:
     return _NOT_DATA.sub("", text).lstrip().startswith(("{", "["))
 
 
-def read_json(text: str) -> Sheet:
+def read_json(text: str, axes: tuple[str, ...]) -> Sheet:
     data = _parse(_NOT_DATA.sub("", text))
     if isinstance(data, dict) and {"columns", "data"} <= data.keys():
         data = _records(data["columns"], data["data"])
-    sheet = read_memory(data)
+    sheet = read_memory(data, axes)
     for cells in sheet.rows.values():
         for k, name in enumerate(sheet.names):
             if name in SPECTRA and isinstance(cells[k], list):

@@ -10,15 +10,19 @@ from .names import heading, is_known, mesh_names
 from .sheet import Sheet
 
 
-def read_memory(source: Any) -> Sheet:
+def read_memory(source: Any, axes: tuple[str, ...]) -> Sheet:
+    return _from_columns(_named_columns(source), axes)
+
+
+def _named_columns(source: Any) -> list[tuple[Any, Any]]:
     if isinstance(source, Mapping):
-        return _from_columns(list(source.items()))
+        return list(source.items())
     if isinstance(source, np.ndarray) and source.dtype.names:
-        return _from_columns([(name, source[name]) for name in source.dtype.names])
+        return [(name, source[name]) for name in source.dtype.names]
     if hasattr(source, "columns"):
-        return _from_columns(_frame_columns(source))
+        return _frame_columns(source)
     if is_sequence(source):
-        return _from_records(list(source))
+        return _record_columns(list(source))
     raise InputError(
         "a table is a path, a stream, a mapping of names to columns, a sequence of rows "
         f"or a data frame, not {type(source).__name__}"
@@ -43,17 +47,17 @@ def _frame_columns(frame: Any) -> list[tuple[Any, Any]]:
     return columns
 
 
-def _from_records(records: list[Any]) -> Sheet:
+def _record_columns(records: list[Any]) -> list[tuple[Any, Any]]:
     for row, record in enumerate(records, start=1):
         if not isinstance(record, Mapping):
             raise InputError(
                 f"row {row}: expected a mapping of names to values, got {type(record).__name__}"
             )
     keys = dict.fromkeys(key for record in records for key in record)
-    return _from_columns([(key, [record.get(key, "") for record in records]) for key in keys])
+    return [(key, [record.get(key, "") for record in records]) for key in keys]
 
 
-def _from_columns(columns: list[tuple[Any, Any]]) -> Sheet:
+def _from_columns(columns: list[tuple[Any, Any]], axes: tuple[str, ...]) -> Sheet:
     names = [heading(key) for key, _ in columns]
     if not (meshes := mesh_names(names)):
         raise InputError("no column is named 'cells' or 'h'")
@@ -61,7 +65,7 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> Sheet:
     labels = list(mesh) if isinstance(mesh, Mapping) else []
     # Other keys may hold anything, such as the solver's name.
     cells = [
-        _cells(name, values, labels) if is_known(name) else None
+        _cells(name, values, labels) if is_known(name, axes) else None
         for name, (_, values) in zip(names, columns, strict=True)
     ]
     count = len(cells[names.index(meshes[0])] or ())

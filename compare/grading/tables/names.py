@@ -3,12 +3,14 @@
 import difflib
 import re
 
-from ....model import Case, InputError, limits
-from ....model.profile import Profile
+from ....model import InputError, limits
+from ....model.casefile import AnyCase
 from ....model.values import naming, number, suggestion, whole
+from ..bodies import Body, body_of
 from .columns import Quantity
+from .pairs import split_pair, unmangled_pair
 
-POSITION = "x"
+AXES = ("x", "y")
 SPECTRA = ("regulator_eigenvalues", "filter_eigenvalues")
 
 _COUNTED = "(cells?|elements?|elems?|intervals|modes)"
@@ -54,7 +56,7 @@ def heading(cell: object) -> str:
         position = units + (f".{decimals}" if decimals else "")
         position += f"e-{exponent}" if exponent else ""
         text = f"{stem}({position})"
-    name, bracket, argument = text.partition("(")
+    name, bracket, argument = unmangled_pair(text).partition("(")
     name = re.sub(r"[\s_.-]+", "_", name.strip())
     return name + bracket + argument.replace(" ", "")
 
@@ -83,8 +85,9 @@ def is_result(name: str) -> bool:
     return bool(match["number"]) and (match["kind"] == "gain" or not match["argument"])
 
 
-def is_known(name: str) -> bool:
-    return name == POSITION or bool(mesh_kind(name)) or is_result(name)
+def is_known(name: str, axes: tuple[str, ...] = AXES[:1]) -> bool:
+    """`axes` name the columns of positions."""
+    return name in axes or bool(mesh_kind(name)) or is_result(name)
 
 
 def is_near_miss(name: str) -> bool:
@@ -100,37 +103,44 @@ def is_near_miss(name: str) -> bool:
     return bool(difflib.get_close_matches(stem, (*_STEMS, "cells"), cutoff=_SIMILAR))
 
 
-def unknown_column(name: str) -> InputError:
-    return InputError(f"unknown column {name!r}{suggestion(name, _EXAMPLES)}")
+def unknown_column(name: str, axes: tuple[str, ...]) -> InputError:
+    examples = [example.replace("0.5", example_position(axes)) for example in _EXAMPLES]
+    return InputError(f"unknown column {name!r}{suggestion(name, examples)}")
 
 
-def parse_quantity(name: str, case: Case) -> Quantity:
+def example_position(axes: tuple[str, ...]) -> str:
+    return ":".join("0.5" for _ in axes)
+
+
+def parse_quantity(name: str, case: AnyCase) -> Quantity:
     """What `name` stands for, checked against `case`."""
-    name = heading(name)
+    name, body = heading(name), body_of(case)
     match = _QUANTITY.fullmatch(name)
     if not match or not is_result(name):
-        raise unknown_column(name)
+        raise unknown_column(name, body.axes)
     part, kind, argument = match["part"], match["kind"], match["argument"]
     with naming(f"column {name}"):
-        devices = len(getattr(case, part).positions)
+        problem = getattr(case, part)
         if kind == "cost":
-            return _cost(argument, case)
-        most = devices if kind == "gain" else limits.EIGENVALUES
+            return _cost(argument, body)
+        most = len(problem.positions) if kind == "gain" else limits.EIGENVALUES
         count = whole(int(match["number"]), "its number", most=most)
         stem = f"{part}_{kind}_{count}"
         if kind == "eigenvalue":
             return Quantity(stem, part, kind, count - 1)
-        if argument in (None, POSITION):
+        if argument in (None, *(mark.join(body.axes) for mark in ",;:")):
             return Quantity(stem, part, "gain_function", count - 1)
-        argument = argument.removeprefix("x=")
-        (position,) = case.rod.positions(number(argument, "its position"), "its position")
-        return Quantity(f"{stem}({argument})", part, kind, count - 1, float(position))
+        key = "its position"
+        with naming(key):
+            texts = split_pair(argument) if "y" in body.axes else (argument.removeprefix("x="),)
+        position = body.gain_position(problem, [number(text, key) for text in texts], key)
+        return Quantity(f"{stem}({':'.join(texts)})", part, kind, count - 1, position)
 
 
-def _cost(initial: str | None, case: Case) -> Quantity:
+def _cost(initial: str | None, body: Body) -> Quantity:
     if initial is None:
         return Quantity("regulator_cost", "regulator", "cost")
-    Profile(initial, case.rod.length, "its initial state")  # refuses a bad or unbounded formula
+    body.function(initial, "its initial state")  # refuses a bad or unbounded formula
     return Quantity(f"regulator_cost({initial})", "regulator", "cost", initial=initial)
 
 

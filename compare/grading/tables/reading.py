@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from ....model import Case, InputError
+from ....model import InputError
+from ....model.casefile import AnyCase
 from ....model.values import naming
+from ..bodies import Body, body_of
 from .columns import Quantity, Table
 from .functions import function_column
 from .memory import is_sequence
 from .meshes import group_rows, read_widths
 from .names import (
-    POSITION,
     SPECTRA,
     is_known,
     is_near_miss,
@@ -25,69 +26,72 @@ from .sources import TableLike, read_sheet, source_name
 from .spectra import spread
 
 
-def read_table(source: TableLike, case: Case) -> Table:
+def read_table(source: TableLike, case: AnyCase) -> Table:
     """The results in `source`, checked against `case`. A string is a path."""
+    body = body_of(case)
     with naming(source_name(source)):
-        return _table(read_sheet(source), case)
+        return _table(read_sheet(source, body.axes), case, body)
 
 
-def _table(sheet: Sheet, case: Case) -> Table:
-    _check_names(sheet.names)
+def _table(sheet: Sheet, case: AnyCase, body: Body) -> Table:
+    _check_names(sheet.names, body.axes)
     if not sheet.rows:
         raise InputError("there is no row under the header")
     mesh = mesh_names(sheet.names)[0]
-    notes = sheet.notes + _columns_left_out(sheet, mesh)
-    mark = _decimal_mark(sheet)
-    positions = sheet.column(sheet.names.index(POSITION)) if POSITION in sheet.names else {}
-    long = not all(map(is_sequence, positions.values()))
-    meshes = group_rows(read_widths(sheet, mesh, mark, case.rod.length), mesh, long=long)
+    notes = sheet.notes + _columns_left_out(sheet, mesh, body.axes)
+    mark = _decimal_mark(sheet, body.axes)
+    positions = [
+        sheet.column(sheet.names.index(axis)) if axis in sheet.names else {} for axis in body.axes
+    ]
+    long = not all(is_sequence(cell) for column in positions for cell in column.values())
+    meshes = group_rows(read_widths(sheet, mesh, mark, body.length), mesh, long=long)
 
     columns = []
     for quantity, cells in _results(sheet, case, mark, notes).items():
         if not cells:
             raise InputError(f"column {quantity.name}: it is empty")
         if quantity.kind == "gain_function":
-            column = function_column(quantity, cells, positions, meshes, mark, case.rod, notes)
+            column = function_column(quantity, cells, positions, meshes, mark, case, notes)
         else:
             column = scalar_column(quantity, cells, meshes, mark, notes)
         columns.append(column)
     return Table(columns, notes)
 
 
-def _check_names(names: list[str]) -> None:
+def _check_names(names: list[str], axes: tuple[str, ...]) -> None:
     for name in names:
-        if is_known(name) and names.count(name) > 1:
+        if is_known(name, axes) and names.count(name) > 1:
             raise InputError(f"the column {name!r} is there twice")
-        if not is_known(name) and is_near_miss(name):
-            raise unknown_column(name)
+        if not is_known(name, axes) and is_near_miss(name):
+            raise unknown_column(name, axes)
     if not any(map(is_result, names)):
-        others = ", ".join(repr(name) for name in names if name and not is_known(name))
+        others = ", ".join(repr(name) for name in names if name and not is_known(name, axes))
         among = f" among {others}" if others else ""
         raise InputError(
             f"there is no column to grade{among}; name one such as 'regulator_eigenvalue_1'"
         )
 
 
-def _columns_left_out(sheet: Sheet, mesh: str) -> list[str]:
+def _columns_left_out(sheet: Sheet, mesh: str, axes: tuple[str, ...]) -> list[str]:
     notes = []
     for index, name in enumerate(sheet.names):
         if not name and sheet.column(index):
             notes.append("A column with no name is left out.")
-        elif name and not is_known(name):
+        elif name and not is_known(name, axes):
             notes.append(f"The column {name!r} is left out: it is not a result that is graded.")
         elif name in mesh_names(sheet.names) and name not in (mesh, "cells"):
             notes.append(f"The column {name!r} is left out: {mesh!r} gives the mesh.")
     return notes
 
 
-def _decimal_mark(sheet: Sheet) -> str | None:
+def _decimal_mark(sheet: Sheet, axes: tuple[str, ...]) -> str | None:
     """Other columns may hold dates or versions, so they have no say."""
-    known = [index for index, name in enumerate(sheet.names) if is_known(name)]
+    known = [index for index, name in enumerate(sheet.names) if is_known(name, axes)]
     return decimal_mark(cells[index] for cells in sheet.rows.values() for index in known)
 
 
 def _results(
-    sheet: Sheet, case: Case, mark: str | None, notes: list[str]
+    sheet: Sheet, case: AnyCase, mark: str | None, notes: list[str]
 ) -> dict[Quantity, dict[int, Any]]:
     """The cells of each quantity, by row."""
     results = {}

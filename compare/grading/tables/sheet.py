@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ....model import InputError
-from .names import POSITION, heading, is_known, is_near_miss, is_result, mesh_kind
+from .names import AXES, heading, is_known, is_near_miss, is_result, mesh_kind
 from .numerals import is_blank
 
 HEADER_ROWS = 200  # how far down a header is looked for
@@ -69,7 +69,7 @@ def candidate_headers(grid: Grid, delimiter: str = "") -> list[Header]:
 def _under(above: list[str], names: list[str]) -> list[str]:
     """pandas prints the name of a frame's index on a row of its own, under the other names."""
     index = [name for name in names if name]
-    if not index or not all(mesh_kind(name) or name == POSITION for name in index):
+    if not index or not all(mesh_kind(name) or name in AXES for name in index):
         return names
     if not any(map(is_result, above)) or any(map(mesh_kind, above)):
         return names

@@ -11,6 +11,7 @@ from .delimited import find_header, read_delimited
 from .jsontext import looks_like_json, read_json
 from .latex import read_latex
 from .memory import read_memory
+from .pairs import with_colons
 from .sheet import Sheet
 from .workbook import is_workbook, read_workbook
 
@@ -39,15 +40,18 @@ def source_name(source: TableLike) -> str:
     return name if isinstance(name, str) else "the table"
 
 
-def read_sheet(source: Any) -> Sheet:
+def read_sheet(source: Any, axes: tuple[str, ...]) -> Sheet:
+    """`axes` name the columns of positions."""
     if not isinstance(source, str | os.PathLike) and not _is_stream(source):
-        return read_memory(source)
+        return read_memory(source, axes)
     data = _read(source)
     if is_workbook(data):
         return read_workbook(data)
     text = decode(data, lossy=True).translate(_FULL_WIDTH)
+    if "y" in axes:
+        text = with_colons(text)
     if looks_like_json(text) and not _has_plain_header(text):
-        return read_json(text)
+        return read_json(text, axes)
     return read_latex(text) or read_delimited(text)
 
 
