@@ -89,7 +89,7 @@ def _suspects(quantity: Quantity, exact: Exact) -> Iterator[_Suspect]:
     problem, body = exact.problem, body_of(exact.problem)
     right = partial(counterpart, exact, quantity, problem)
     yield _Suspect("opposite-sign", lambda sample: -right(sample))
-    if applies(problem) and quantity.kind != "cost":
+    if isinstance(problem, Problem) and applies(problem) and quantity.kind != "cost":
         yield from _from_the_paper(quantity, problem, right)
     for cause, other in _misread_problems(problem):
         yield _Suspect(cause, partial(_solved, quantity, other))

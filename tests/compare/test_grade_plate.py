@@ -181,7 +181,7 @@ def regulator_row(case, cells, fault=None, centred=False):
     found, (width, _) = answer(case.regulator, cells, fault, centred), case.plate.size
     return {
         "regulator_eigenvalue_1": found.eigenvalues[0],
-        "regulator_gain_1(0.5:0.75)": found.gain(0)(0.5, 0.75),
+        "regulator_gain_1(0.5:0.5)": found.gain(0)(0.5, 0.5),
         "regulator_gain_1": (found.points, found.gains[0].ravel()),
         "regulator_cost": found.cost(lambda x, y: x / width if case is STRIP else x * 0 + 1),
         "regulator_cost(x*y)": found.cost(np.multiply),
@@ -195,7 +195,7 @@ def graded(case, fault=None, centred=False, **options):
 
 @pytest.mark.parametrize("case", [SQUARE, STRIP], ids=["square", "strip"])
 def test_a_sound_solver_passes(case):
-    columns = ["eigenvalue_1", "gain_1(0.5:0.75)", "gain_1_l2", "cost", "cost(x*y)"]
+    columns = ["eigenvalue_1", "gain_1(0.5:0.5)", "gain_1_l2", "cost", "cost(x*y)"]
     assert verdicts(graded(case, order=ORDERS)) == dict.fromkeys(columns, "converges")
 
 
@@ -239,7 +239,7 @@ def test_a_logarithm_is_allowed_for_and_no_more(error, passes):
     assert study.passed == passes == ("logarithm" in study.diagnosis)
 
 
-GAINS = ["gain_1(0.5:0.75)", "gain_1_l2"]
+GAINS = ["gain_1(0.5:0.5)", "gain_1_l2"]
 EVERY = ["eigenvalue_1", *GAINS, "cost", "cost(x*y)"]
 
 

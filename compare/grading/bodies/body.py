@@ -1,7 +1,7 @@
 """What grading asks of a rod or a plate, and of its series."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -12,7 +12,7 @@ import numpy as np
 from ....model import InputError, Robin
 
 
-class Exact(Protocol):
+class Exact(Hashable, Protocol):
     """The series of one problem. Its uncertainties are relative."""
 
     @property
