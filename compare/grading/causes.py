@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from ...analytic import paper
 from ...analytic.paper import applies
-from ...model import InputError, Problem, RodError, limits
+from ...model import Problem, RodError, limits
 from ..convergence import Errors, Expectation, judge
 from ..targets import printed_target
 from .bodies import AnyProblem, Body, Exact, body_of
+from .misreadings import Misreadings
 from .sampling import Sample, counterpart
 from .tables import Quantity
 
@@ -47,12 +48,18 @@ class _Suspect:
     drifts: bool = False
 
 
-def find_cause(quantity: Quantity, samples: list[Sample], floors: np.ndarray, exact: Exact) -> str:
+def find_cause(
+    quantity: Quantity,
+    samples: list[Sample],
+    floors: np.ndarray,
+    exact: Exact,
+    misread: Misreadings,
+) -> str:
     """The key of `CAUSES` that the column fits, if it fits exactly one; else "unknown"."""
     samples, floors = samples[-3:], floors[-3:]
     right = [counterpart(exact, quantity, exact.problem, sample) for sample in samples]
     fitting = set()
-    for suspect in _suspects(quantity, exact):
+    for suspect in _suspects(quantity, exact, misread):
         try:
             if _fits(suspect, samples, floors, right):
                 fitting.add(suspect.cause)
@@ -85,16 +92,16 @@ def _fits(
     return left_over.verdict != "stalls"
 
 
-def _suspects(quantity: Quantity, exact: Exact) -> Iterator[_Suspect]:
+def _suspects(quantity: Quantity, exact: Exact, misread: Misreadings) -> Iterator[_Suspect]:
     problem, body = exact.problem, body_of(exact.problem)
     right = partial(counterpart, exact, quantity, problem)
     yield _Suspect("opposite-sign", lambda sample: -right(sample))
     if isinstance(problem, Problem) and applies(problem) and quantity.kind != "cost":
         yield from _from_the_paper(quantity, problem, right)
-    for cause, other in _misread_problems(problem):
-        yield _Suspect(cause, partial(_solved, quantity, other))
+    for cause, other in misread.problems:
+        yield _Suspect(cause, partial(_solved, quantity, misread, other))
     if body.has_local_weight_alone(problem):
-        values = partial(_weighted_by_cell, quantity, problem)
+        values = partial(_weighted_by_cell, quantity, misread, body)
         yield _Suspect("weight-without-mass", values, drifts=True)
     if quantity.kind == "eigenvalue":
         for index in range(min(quantity.index + 3, limits.EIGENVALUES)):
@@ -126,33 +133,18 @@ def _from_the_paper(quantity: Quantity, problem: Problem, right: _Values) -> Ite
         yield _Suspect("printed-gain", partial(counterpart, kernel, quantity, problem))
 
 
-def _misread_problems(problem: AnyProblem) -> Iterator[tuple[str, AnyProblem]]:
-    """The problems that a solver with each slip solves instead, where they differ."""
-    body = body_of(problem)
-    for other in body.weakened(problem):
-        yield f"half-strength-{body.boundary}", other
-    if not np.allclose(inverse := np.linalg.inv(problem.penalty), problem.penalty, atol=0):
-        yield "r-not-inverted", replace(problem, penalty=inverse)
-    for other in body.with_other_robin_signs(problem):
-        yield "robin-sign", other
+def _solved(
+    quantity: Quantity, misread: Misreadings, problem: AnyProblem, sample: Sample
+) -> np.ndarray:
+    return counterpart(misread.series(problem), quantity, problem, sample)
 
 
-def _solved(quantity: Quantity, problem: AnyProblem, sample: Sample) -> np.ndarray:
-    if problem.bandwidth > body_of(problem).fastest_feedback:
-        raise InputError("the feedback is too fast for the series")
-    return counterpart(_series(problem), quantity, problem, sample)
-
-
-@lru_cache(maxsize=1)
-def _series(problem: AnyProblem) -> Exact:
-    return body_of(problem).series(problem)
-
-
-def _weighted_by_cell(quantity: Quantity, problem: AnyProblem, sample: Sample) -> np.ndarray:
-    """The solution for Q/m, on cells of size m. It is that for R m, but for the cost's scale."""
-    size = body_of(problem).cell_size(sample.width)
-    values = _solved(quantity, replace(problem, penalty=size * problem.penalty), sample)
-    return values / size if quantity.kind == "cost" else values
+def _weighted_by_cell(
+    quantity: Quantity, misread: Misreadings, body: Body, sample: Sample
+) -> np.ndarray:
+    cell = body.cell_size(sample.width)
+    values = _solved(quantity, misread, misread.without_mass(cell), sample)
+    return values / cell if quantity.kind == "cost" else values
 
 
 def _scaled_by_cell(

@@ -11,6 +11,7 @@ from ..targets import REFERENCE_MARGIN
 from .bodies import AnyProblem, Exact, body_of
 from .causes import CAUSES, find_cause
 from .grades import Grade
+from .misreadings import Misreadings
 from .sampling import Sample, counterpart, samples_of
 from .tables import Column
 
@@ -79,12 +80,14 @@ def grade_column(
         )
 
 
-def with_cause(grades: list[Grade], column: Column, exact: Exact) -> list[Grade]:
+def with_cause(
+    grades: list[Grade], column: Column, exact: Exact, misread: Misreadings
+) -> list[Grade]:
     """The `grades` of `column`, with its likely cause on those that stall."""
     if not any(grade.verdict == "stalls" for grade in grades):
         return grades
     samples = samples_of(column, exact.problem)
-    cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact)
+    cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact, misread)
     boundary = body_of(exact.problem).boundary
     remark = f"That is {CAUSES[cause].format(boundary=boundary)}." if cause in CAUSES else ""
     return [

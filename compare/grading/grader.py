@@ -8,6 +8,7 @@ from ..provenance import provenance
 from .bodies import body_of
 from .columns import Demand, grade_column, study_names, with_cause
 from .grades import Grade, Grading
+from .misreadings import Misreadings
 from .options import PerColumn, by_column, order_of_convergence
 from .tables import TableLike, read_table
 
@@ -47,8 +48,10 @@ def grade(
     count = 3 + max(quantity.index for quantity in quantities)
     parts = {quantity.part for quantity in quantities}
     exact = {part: body_of(case).series(getattr(case, part), count) for part in parts}
+    misread = {part: Misreadings(getattr(case, part)) for part in parts}
     grades: list[Grade] = []
     for column in read.columns:
-        series = exact[column.quantity.part]
-        grades += with_cause(list(grade_column(case.name, column, series, demands)), column, series)
+        part = column.quantity.part
+        found = list(grade_column(case.name, column, exact[part], demands))
+        grades += with_cause(found, column, exact[part], misread[part])
     return Grading(case, grades, provenance(finite_elements=False), read.notes)
