@@ -9,7 +9,7 @@ from ...model.casefile import AnyCase
 from ...model.results import FORMAT, jsonable
 from ..convergence import Judgement, Study, all_pass, judge
 from ..wording import explain
-from .logarithm import USUAL_ORDER, follows_a_logarithm
+from .singular import L2_ORDER, NUMBER_ORDER, fits_two_terms
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Grade(Study):
     """A column's study. If it stalls, `limit` is a key of `CAUSES`, or "unknown".
 
     A column is `unfinished` if its finest mesh gave a NaN or an infinity. It is `singular` if
-    the gains are unbounded, which puts a logarithm into the errors. `remark` ends the diagnosis.
+    the gains are unbounded, which puts a second term into the errors. `remark` ends the diagnosis.
     """
 
     limit: str | None = None
@@ -27,23 +27,27 @@ class Grade(Study):
 
     @cached_property
     def judgement(self) -> Judgement:
-        found = self._with_a_logarithm or super().judgement
+        found = self._by_two_terms or super().judgement
         if self.unfinished and found.passed:
             return Judgement("inconclusive", found.order, lacks="finest mesh")
         return found
 
     @cached_property
-    def _with_a_logarithm(self) -> Judgement | None:
-        """The pass of errors that fail as a plain power of h, but fit one with a logarithm."""
+    def _by_two_terms(self) -> Judgement | None:
+        """The pass of errors that fail as a plain power of h, but fit with a second term."""
         errors, expected = self.relative_errors, self.expectation
-        if not self.singular or self.norms or expected.order == "spectral":
+        if not self.singular or expected.order == "spectral":
             return None
-        order = expected.algebraic_order or USUAL_ORDER
-        if judge(errors, expected).passed or not follows_a_logarithm(errors, order):
+        order = self._likely_order
+        if judge(errors, expected).passed or not fits_two_terms(errors, order, norms=self.norms):
             return None
         # Like erratic errors, they have no one constant, and must stay near a line of that order.
         found = judge(errors, replace(expected, order=order, erratic=True))
         return found if found.passed else None
+
+    @property
+    def _likely_order(self) -> float:
+        return self.expected_order or (L2_ORDER if self.norms else NUMBER_ORDER)
 
     @property
     def diagnosis(self) -> str:
@@ -52,9 +56,9 @@ class Grade(Study):
 
     @property
     def _about_the_poles(self) -> str:
-        if self._with_a_logarithm:
-            order = self.expected_order or USUAL_ORDER
-            return f"Its errors fit order {order:g} with a logarithm, as point devices give."
+        if self._by_two_terms:
+            second = "a term of the next order" if self.norms else "a logarithm"
+            return f"Its errors fit order {self._likely_order:g} with {second}."
         if self.singular and self.norms and self.verdict == "too-slow":
             return "The gain is infinite at its device, so even meshes give order 1 at best in L²."
         return ""

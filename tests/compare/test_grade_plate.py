@@ -30,7 +30,7 @@ from rodlqg.model import (
 
 SQUARE = load_case("plate")
 STRIP = PlateCase(
-    plate=Plate((2, 1), 1.5, 0.5, left="dirichlet", top=Robin(0.75)),
+    plate=Plate((2, 1), 1.5, 0.5, left="dirichlet", top=Robin(1.5)),
     actuators=[Actuator((1, 0)), Actuator((2, 1), 0.7)],
     sensors=[Sensor((1, 0.5), noise=0.5)],
     cost=Cost(2, 0.4),
@@ -177,8 +177,8 @@ def test_the_tests_own_solver_solves_the_riccati_equation():
     assert (found.eigenvalues[0], found.cost(lambda x, y: x * 0 + 1)) == pytest.approx((-6, 1.5))
 
 
-def regulator_row(case, cells, fault=None, centred=False):
-    found, (width, _) = answer(case.regulator, cells, fault, centred), case.plate.size
+def regulator_row(case, cells, fault=None):
+    found, (width, _) = answer(case.regulator, cells, fault), case.plate.size
     return {
         "regulator_eigenvalue_1": found.eigenvalues[0],
         "regulator_gain_1(0.5:0.5)": found.gain(0)(0.5, 0.5),
@@ -188,8 +188,8 @@ def regulator_row(case, cells, fault=None, centred=False):
     }
 
 
-def graded(case, fault=None, centred=False, **options):
-    rows = [{"cells": n, **regulator_row(case, n, fault, centred)} for n in LADDER]
+def graded(case, **options):
+    rows = [{"cells": n, **regulator_row(case, n)} for n in LADDER]
     return compare.grade(case, rows, **options)
 
 
@@ -239,26 +239,21 @@ def test_a_logarithm_is_allowed_for_and_no_more(error, passes):
     assert study.passed == passes == ("logarithm" in study.diagnosis)
 
 
-GAINS = ["gain_1(0.5:0.5)", "gain_1_l2"]
-EVERY = ["eigenvalue_1", *GAINS, "cost", "cost(x*y)"]
+EDGE, R, ROBIN = "half-strength-edge", "r-not-inverted", "robin-sign"
+WEIGHT, GAIN, SIGN = "weight-without-mass", "gain-without-mass", "opposite-sign"
 
 
 @pytest.mark.parametrize(
-    ("fault", "columns"),
-    [
-        ("half-strength-edge", EVERY),
-        ("r-not-inverted", EVERY),
-        ("robin-sign", EVERY),
-        ("weight-without-mass", EVERY),
-        ("gain-without-mass", GAINS),
-        ("opposite-sign", GAINS),
-        (0.5, EVERY),
-    ],
+    "faults",
+    [(EDGE, GAIN, WEIGHT, R, ROBIN), (ROBIN, SIGN, GAIN, WEIGHT, 0.5), (0.5, R, EDGE, EDGE, R)],
 )
-def test_slips_fail_and_are_named(fault, columns):
-    failing = [study for study in graded(STRIP, fault).studies if not study.passed]
-    found = {study.quantity.partition("_")[2]: study.limit for study in failing}
-    assert found == dict.fromkeys(columns, fault if isinstance(fault, str) else "unknown")
+def test_slips_fail_and_are_named(faults):
+    """Each column has a fault of its own, so that they share the suspects' series."""
+    table = {"cells": LADDER}
+    for name, fault in zip(regulator_row(STRIP, LADDER[0]), faults, strict=True):
+        table[name] = [regulator_row(STRIP, cells, fault)[name] for cells in LADDER]
+    found = [(study.verdict, study.limit) for study in compare.grade(STRIP, table).studies]
+    assert found == [("stalls", each if isinstance(each, str) else "unknown") for each in faults]
 
 
 def test_a_repeated_eigenvalue_must_be_there_twice():
@@ -276,10 +271,7 @@ def test_a_repeated_eigenvalue_must_be_there_twice():
 
 
 def test_a_coherent_filter_has_a_maximum_norm_and_a_gain_at_its_sensor():
-    calls = []
-
     def solver(cells):
-        calls.append(cells)
         found = answer(STRIP.filter, cells)
         return {"filter_gain_1": found.gain(0), "filter_gain_1(1:0.5)": found.gain(0)(1, 0.5)}
 
@@ -287,9 +279,16 @@ def test_a_coherent_filter_has_a_maximum_norm_and_a_gain_at_its_sensor():
     assert list(verdicts(grading)) == ["gain_1_l2", "gain_1_max", "gain_1(1:0.5)"]
 
 
+def test_samples_at_the_cells_centres():
+    case = PlateCase(actuators=[Actuator((0.25, 0.5))])
+    answers = [solve(case.regulator, cells, centred=True) for cells in LADDER]
+    gains = [(found.points, found.gains[0].ravel()) for found in answers]
+    assert compare.grade(case, {"cells": LADDER, "regulator_gain_1": gains}, order=1).passed
+
+
 def test_assert_converges_on_its_own_meshes():
     def solver(cells, fault=None):
-        found = answer(SQUARE.regulator, cells, fault, False)
+        found = answer(SQUARE.regulator, cells, fault)
         return {"regulator_eigenvalues": found.eigenvalues, "regulator_gain_3": found.gain(2)}
 
     grading = compare.assert_converges(SQUARE, solver, order=ORDERS)
@@ -313,7 +312,7 @@ def test_default_meshes_are_small_and_have_a_node_on_each_point(size, point):
 def test_the_command_on_a_long_table():
     frames = []
     for cells in LADDER:
-        found = answer(SQUARE.regulator, cells, None, False)
+        found = answer(SQUARE.regulator, cells, None)
         (x, y), gain = found.points.T, found.gains[1].ravel()
         row = {"h": 1 / cells, "x": x, "y": y, "regulator_gain_2": gain}
         frames.append(pd.DataFrame(row | {"regulator_eigenvalue_2": found.eigenvalues[1]}))
