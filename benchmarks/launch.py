@@ -11,6 +11,7 @@ from typing import Any
 BIN, OUT = Path(sys.executable).parent, Path("results/benchmarks")
 PROJECT = Path(__file__).resolve().parents[1]
 SMALL, LARGE = 2**17, 2**20
+CAP = 1800  # seconds
 
 type Row = tuple[str, str, str, bool | None]
 """What, the figure, the target, and whether it is met."""
@@ -24,23 +25,27 @@ def environment(project: Path) -> dict[str, str]:
     return os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"} | cached | path
 
 
+def _launcher(ranks: int) -> list[str]:
+    return [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+
+
 def task(
     *arguments: object,
     script: str = "tasks.py",
     project: Path = PROJECT,
     ranks: int = 1,
-    cap: int = 1800,
+    cap: int = CAP,
 ) -> dict[str, Any]:
-    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
     path = project / "benchmarks" / script
-    command = [*launcher, sys.executable, str(path), *map(str, arguments)]
+    command = [*_launcher(ranks), sys.executable, str(path), *map(str, arguments)]
     variables = environment(project) | {"MPIEXEC_TIMEOUT": str(cap)}
     run = subprocess.run(command, env=variables, stdout=subprocess.PIPE, timeout=cap, check=True)
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def command_seconds(arguments: str, project: Path = PROJECT) -> float:
-    command = [str(BIN / "rodlqg"), *arguments.split()]
+def command_seconds(arguments: str, project: Path = PROJECT, ranks: int = 1) -> float:
+    command = [*_launcher(ranks), str(BIN / "rodlqg"), *arguments.split()]
     start = time.perf_counter()
-    subprocess.run(command, env=environment(project), capture_output=True, cwd=OUT, check=True)
+    variables = environment(project) | {"MPIEXEC_TIMEOUT": str(CAP)}
+    subprocess.run(command, env=variables, capture_output=True, cwd=OUT, timeout=CAP, check=True)
     return time.perf_counter() - start

@@ -12,6 +12,7 @@ from typing import Any
 
 from launch import LARGE, OUT, SMALL, Row, command_seconds, task
 from peers import PEERS
+from plates import plate
 from released import released
 
 from rodlqg.compare.report.canvas import COLOURS, decades, legend, panels, render, styled
@@ -104,7 +105,7 @@ def rail() -> Iterator[Row]:
         yield "The steel rail", "not run: set RAIL to its MAT file", "", None
 
 
-def plate() -> Iterator[Row]:
+def patches() -> Iterator[Row]:
     yield against_radi("A plate", PLATE_SIDE)
 
 
@@ -183,7 +184,7 @@ def commands() -> Iterator[Row]:
 
 def main() -> None:
     of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands
-    sections = {f.__name__: f for f in (*of_the_rod, general, released, rail, plate)}
+    sections = {f.__name__: f for f in (*of_the_rod, general, released, rail, patches, plate)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
     OUT.mkdir(parents=True, exist_ok=True)

@@ -140,7 +140,8 @@ def _parser() -> argparse.ArgumentParser:
             "--grading",
             metavar="G",
             type=float,
-            help="the power by which a plate's mesh closes in on the devices: 1 is even (default: to suit the degree)",
+            help="the power by which a plate's mesh closes in on the devices: 1 is even "
+            "(default: to suit the degree)",
         )
     for sub in (verify, solve):
         sub.add_argument(

@@ -5,12 +5,16 @@ kinds. A *function* is a state, such as z. A *load* is a right side, such as E z
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .runtime.stack import MPI
+
+_FAINTEST = 1e-14  # in a Gram matrix with a unit diagonal: a smaller eigenvalue is rounding
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,18 @@ class Modes:
 
     eigenvalues: np.ndarray
     functions: np.ndarray
+
+
+class Rung(NamedTuple):
+    """A shift, and how many `solves` to make with its factors."""
+
+    shift: float
+    solves: int
+
+
+type BlockSolver = Callable[[list[Rung], np.ndarray], list[np.ndarray]]
+"""For each rung, functions that span its Krylov space of some loads. The first are the solutions
+for those loads themselves."""
 
 
 class System(ABC):
@@ -119,6 +135,28 @@ class System(ABC):
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         """Functions with a share of each of the slowest `modes`, which also seeds them."""
 
+    @contextmanager
+    def side_by_side(self) -> Iterator[BlockSolver]:
+        """A solver that may take several rungs at once. This one takes them in turn."""
+        yield self.blocks_in_turn
+
+    def blocks_in_turn(self, rungs: list[Rung], loads: np.ndarray) -> list[np.ndarray]:
+        return [self._krylov_block(rung, loads) for rung in rungs]
+
+    def _krylov_block(self, rung: Rung, loads: np.ndarray) -> np.ndarray:
+        """By the Lanczos recurrence. It is to keep the functions apart, not exactly orthogonal."""
+        functions = np.empty((rung.solves, *loads.shape))
+        recent: list[tuple[np.ndarray, np.ndarray]] = []
+        for step, block in enumerate(functions):
+            self.solve(rung.shift, loads, out=block)
+            for earlier, earlier_loads in recent:
+                block -= self.pair(block, earlier_loads) @ earlier
+            if step + 1 < rung.solves:
+                loads = self.mass_times(block)
+                mixing = _orthonormaliser(self.pair(block, loads))
+                recent = [*recent[-1:], (mixing @ block, loads := mixing @ loads)]
+        return functions.reshape(rung.solves * len(loads), self.size)
+
     def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Entry [i, j] of each is function i times σE − A, or E, times function j.
 
@@ -145,3 +183,11 @@ class System(ABC):
     def largest(self, functions: np.ndarray) -> float:
         local = max(functions.max(initial=0), -functions.min(initial=0))
         return self.comm.allreduce(float(local), MPI.MAX)
+
+
+def _orthonormaliser(gram: np.ndarray) -> np.ndarray:
+    """It loses no direction. One that is too faint to measure is enlarged as far as is safe."""
+    sizes = np.sqrt(np.diag(gram).clip(0))
+    scales = 1 / np.where(sizes > 0, sizes, np.inf)
+    squares, directions = np.linalg.eigh(gram * np.outer(scales, scales))
+    return (directions / np.sqrt(squares.clip(_FAINTEST))).T * scales

@@ -8,11 +8,11 @@ import numpy as np
 from ...model import PlateProblem
 from ...model.plate_problem import distances
 
-# A Fibonacci lattice, which falls in step with no mesh. It gives a norm to a few per cent.
-_POINTS, _STRIDE = 2584, 1597
+# A Fibonacci lattice, which falls in step with no mesh. It gives a norm to about one per cent.
+_POINTS, _STRIDE = 17711, 10946
 # Rings around a pole: their radii halve every few, from a share of the shorter side down to
 # below any mesh's least cell. So the rule looks the same to each even mesh.
-_RINGS_PER_HALVING, _POINTS_PER_RING, _OUTER, _HALVINGS = 4, 8, 0.125, 21
+_RINGS_PER_HALVING, _POINTS_PER_RING, _OUTER, _HALVINGS = 6, 20, 0.125, 21
 _AWAY = 0.1  # in shorter sides
 
 

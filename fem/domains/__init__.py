@@ -1,12 +1,14 @@
 """Matrices, forms or a case, as a `System` on PETSc."""
 
 from .assembly import compile_form
+from .factors import ORDERING
 from .form_system import FormSystem
 from .given import GivenSystem
 from .matrix_system import MatrixSystem
 from .weights import read_penalty, read_weight
 
 __all__ = [
+    "ORDERING",
     "FormSystem",
     "GivenSystem",
     "MatrixSystem",

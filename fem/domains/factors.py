@@ -10,6 +10,7 @@ import numpy as np
 from ...model import ConvergenceError
 from ..runtime import BACKWARD_ERROR, LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
 
+ORDERING = "mat_mumps_icntl_7"  # the one option that cannot make a solve rough
 _FACTORISATIONS = ("cholesky", "lu")
 _ITERATION_TOLERANCE = 1e-14
 _MUMPS_SPARE_MEMORY = 100  # per cent, for pivoting at a shift among growing modes
@@ -22,7 +23,7 @@ class ShiftedSolver:
         self, mass: Any, operator: Any, symmetric: bool, options: Mapping[str, Any]
     ) -> None:
         self._mass, self._operator, self._symmetric = mass, operator, symmetric
-        self._options, self._shift = options, np.nan
+        self._options, self.shift = options, np.nan
         self._matrix = operator.duplicate(copy=True)
         self._matrix.axpy(1.0, mass, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         self._matrix.setOptionsPrefix(PREFIX)
@@ -30,7 +31,9 @@ class ShiftedSolver:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._ksp = PETSc.KSP().create(mass.comm)
         with self._with_options():
-            self._customised = bool(given_options(LINEAR_SOLVER))
+            self._customised = any(
+                ORDERING not in option for option in given_options(LINEAR_SOLVER)
+            )
             self._configure()
         if mass.comm.size == 1:  # in parallel, PETSc collects its garbage collectively
             weakref.finalize(self, _destroy, self._ksp, self._matrix)
@@ -42,6 +45,10 @@ class ShiftedSolver:
         with _columns(self._matrix, loads) as right, _columns(self._matrix, functions) as solution:
             if transposed and not self._symmetric:
                 self._ksp.matSolveTranspose(right, solution)
+            elif len(loads) == 1:  # in parallel, PETSc plans the scatters of a block at each call
+                self._ksp.solve(right.getDenseColumnVec(0, "r"), solution.getDenseColumnVec(0, "w"))
+                right.restoreDenseColumnVec(0, "r")
+                solution.restoreDenseColumnVec(0, "w")
             else:
                 self._ksp.matSolve(right, solution)
         failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(functions).all()
@@ -61,6 +68,9 @@ class ShiftedSolver:
         except PETSc.Error:
             return None
         return int(self._matrix.comm.tompi4py().bcast(negative))
+
+    def destroy(self) -> None:
+        _destroy(self._ksp, self._matrix)
 
     def _configure(self) -> None:
         ksp, pc = self._ksp, self._ksp.getPC()
@@ -86,13 +96,13 @@ class ShiftedSolver:
                 pc.getFactorMatrix().setMumpsIcntl(24, 1)
 
     def _factor(self, shift: float) -> None:
-        if shift == self._shift:
+        if shift == self.shift:
             return
         subset = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
         self._matrix.zeroEntries()
         self._matrix.axpy(shift, self._mass, subset)
         self._matrix.axpy(-1.0, self._operator, subset)
-        self._shift = shift
+        self.shift = shift
         with self._with_options():
             self._ksp.setUp()
             self._ksp.getPC().setUp()  # which the line above does only once
@@ -108,7 +118,7 @@ class ShiftedSolver:
         return bool((worst <= BACKWARD_ERROR * size * largest).all())
 
     def _failure(self) -> ConvergenceError:
-        shift, self._shift = self._shift, np.nan
+        shift, self.shift = self.shift, np.nan
         with self._with_options():
             note = options_note(LINEAR_SOLVER)
         return ConvergenceError(f"the linear solver failed at the shift {shift:g}{note}")

@@ -1,7 +1,8 @@
 """A `System` on distributed PETSc matrices."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,9 @@ import scipy.sparse
 
 from ..runtime import MPI
 from ..spectrum import Bounds, Survey, survey
-from ..system import Modes, Scales, System
+from ..system import BlockSolver, Modes, Scales, System
 from .factors import ShiftedSolver, times
+from .teams import Teams
 
 # A factorisation of a plane mesh costs about as much as four solves on a block of loads.
 _SOLVES_PER_SHIFT = 3
@@ -20,8 +22,9 @@ _MASS_CONDITION = 4
 # A sketch has this many sums for each function that it must tell apart. Each entry goes to several,
 # so that two point sources do not meet in all of theirs.
 _SKETCH_ROWS, _SKETCH_HASHES = 4, 4
-# Forming σE − A rounds σ by ε times the fastest rate. Past this share of σ, a solve is refined.
-_SHIFT_ROUNDING = 1e-10
+# Forming σE − A rounds σ by up to the first times `Scales.neutral`, which has a wide margin of its
+# own. Past the second times σ, a solve is refined.
+_ROUNDED_AWAY, _SHIFT_ROUNDING = 0.005, 1e-10
 
 
 class PetscSystem(System):
@@ -93,6 +96,31 @@ class PetscSystem(System):
         out[:] = functions.reshape(loads.shape)
         return out
 
+    @contextmanager
+    def side_by_side(self) -> Iterator[BlockSolver]:
+        if self.comm.size == 1:
+            yield self.blocks_in_turn
+            return
+        teams = Teams(self)
+        try:
+            yield teams.krylov_blocks
+        finally:
+            teams.free()
+
+    def copy_on(self, mass: Any, operator: Any) -> "PetscSystem":
+        """With the same matrices on other ranks, for solves alone."""
+        nothing = np.zeros((0, mass.getLocalSize()[0]))
+        other = PetscSystem(
+            mass, operator, nothing, nothing, symmetric=self.symmetric, petsc_options=self._options
+        )
+        other._surveys, other._is_transposed = self._surveys, self._is_transposed
+        return other
+
+    def destroy(self) -> None:
+        """Free the matrices and factors now, which in parallel the garbage collector cannot."""
+        for item in (*self._solvers.values(), self.mass, self.operator):
+            item.destroy()
+
     def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
         rows = min(_SKETCH_ROWS * capacity, self.unknowns)
         if self._sketcher is None or self._sketcher.shape[0] != rows:
@@ -108,6 +136,9 @@ class PetscSystem(System):
         return np.concatenate(self.comm.allgather(rows), axis=-1)
 
     def _solver(self, shift: float) -> ShiftedSolver:
+        for solver in self._solvers.values():
+            if solver.shift == shift:
+                return solver
         if (shift > 0) not in self._solvers:
             matrices = self.mass, self.operator
             self._solvers[shift > 0] = ShiftedSolver(*matrices, self.symmetric, self._options)
@@ -118,7 +149,7 @@ class PetscSystem(System):
             return False
         scales = self.scales
         slowest = abs(shift) + scales.few_modes
-        return bool(np.finfo(float).eps * scales.fastest > _SHIFT_ROUNDING * slowest)
+        return bool(_ROUNDED_AWAY * scales.neutral > _SHIFT_ROUNDING * slowest)
 
     def _survey(self, *, either: bool) -> Survey:
         """This system's, or if `either` will do, the transposed system's if that is at hand."""

@@ -10,8 +10,8 @@ from ...model.casefile import CaseLike
 from ...model.field import Field, FieldLike
 from ...model.values import number, whole
 from ..control import Estimator, Regulator, kalman, lqr
-from ..domains import FormSystem, compile_form
-from ..runtime import MPI, dolfinx, on_every_rank, on_first_rank
+from ..domains import ORDERING, FormSystem, compile_form
+from ..runtime import MPI, PREFIX, PETSc, dolfinx, on_every_rank, on_first_rank
 from .capacity import check_capacity
 from .forms import PlateForms
 from .grid import Grid, default_grading
@@ -19,6 +19,8 @@ from .resolution import accurate_cells
 
 # Below the error of any mesh that fits in memory, and above the rounding of its thinnest cells.
 TOLERANCE = 1e-8
+# In two dimensions this ordering fills in as little as MUMPS's default, in a tenth of its time.
+_LEAST_FILL = 2
 
 
 class PlateDiscretisation:
@@ -55,6 +57,9 @@ class PlateDiscretisation:
             bcs=self.forms.bcs,
             actuators=[device.position for device in case.actuators],
             sensors=[device.position for device in case.sensors],
+            petsc_options={}
+            if PETSc.Options(PREFIX).hasName(ORDERING)
+            else {ORDERING: _LEAST_FILL},
         )
         self.system.inputs *= np.array([device.gain for device in case.actuators])[:, None]
         self.system.outputs *= np.array([device.gain for device in case.sensors])[:, None]

@@ -14,6 +14,8 @@ from ..domains.rod import cell_counts
 _LEAST_CELL = 1e-6
 # Past this power, the cells next to the innermost are so much larger that they set the error.
 _MOST_GRADING = 4.5
+# A plain power leaves the outer cells so large that a gain's error there is 20 times as great.
+_STRAIGHTENING = 0.5
 
 
 def default_grading(degree: int) -> float:
@@ -73,8 +75,13 @@ def _lines(side: float, points: np.ndarray, cells: int, grading: float, least: f
     inner = []
     for (near, far), length, count in zip(stretches, lengths, counts, strict=True):
         power = np.clip(np.log(length / least) / np.log(max(count, 2)), 1, grading)
-        inner.append(near + (far - near) * (np.arange(1, count) / count) ** power)
+        inner.append(near + (far - near) * _graded(np.arange(1, count) / count, power))
     return np.unique(np.concatenate([stretches.ravel(), *inner]))
+
+
+def _graded(t: np.ndarray, power: float) -> np.ndarray:
+    """Like t to the `power` near 0, and nearly straight further out."""
+    return t**power * ((1 + _STRAIGHTENING) / (t + _STRAIGHTENING)) ** (power - 1)
 
 
 def _stretches(side: float, points: np.ndarray, least: float, *, halved: bool) -> np.ndarray:

@@ -5,13 +5,16 @@ import numpy as np
 from ...model import PlateCase
 
 _CELLS_PER_RADIAN = 1.5  # of the shortest wave, at degree 4
+_RADIANS_IN_A_COARSE_CELL = 3
 # On each side of a device: with the default grading, the innermost cell is then 1/500 of the rest.
 _CELLS_BESIDE_A_DEVICE = 4
 
 
 def suitable_cells(case: PlateCase, count: int = 6) -> int:
     """A power of two that resolves the `count` slowest modes, and has a cell beside each device."""
-    return _power_of_two(max(_wavenumber(case, count) / 2, _stretches(case)))
+    return _power_of_two(
+        max(_wavenumber(case, count) / _RADIANS_IN_A_COARSE_CELL, _stretches(case))
+    )
 
 
 def accurate_cells(case: PlateCase, count: int = 6) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..system import Rung
 from .basis import Basis
 from .equation import Equation
 from .projected import Projected, solve_projected
@@ -80,17 +81,7 @@ class KrylovSpace:
 
     def extend(self, target: float) -> None:
         """Add the shifts that should bring the gain's relative error to `target`."""
-        threshold = float(np.clip(target / 1e3, *_THRESHOLDS))
-        self._add(self.shifts.extend(self._shares, target), threshold)
-
-    def climb(self, rungs: list[tuple[float, int]]) -> None:
-        """Add each shift, or one near it that is clear of the growing modes, so many times."""
-        shifts = [self.shifts.clear(float(s)) for s, repeats in rungs for _ in range(repeats)]
-        for shift in shifts:
-            self.shifts.add(shift)
-        self._add(shifts, _BREAKDOWN)
-
-    def _add(self, shifts: list[float], threshold: float) -> None:
+        shifts, threshold = self.shifts.extend(self._shares, target), _threshold(target)
         self._basis.truncate(self._length)
         if self._system.solves_per_shift == 1:
             self._add_responses(shifts, threshold)
@@ -98,8 +89,19 @@ class KrylovSpace:
             self._add_by_arnoldi(shifts)
         self._invariant, self._length = self._invariant[:0], len(self._basis)
         self._basis.add(self._extras, _BREAKDOWN)
-        if not len(self._basis):  # nothing grows and nothing is reached, so the gain is zero
-            self._basis.add(self._system.solve(shifts[0], self._random_load()), threshold)
+        if not len(self._basis):
+            self._add_any_function(shifts[0])
+
+    def take(self, rungs: list[Rung], blocks: list[np.ndarray], target: float) -> None:
+        """In place of `extend`: add the `blocks` that solves at `rungs` gave, and let them go."""
+        self.shifts.chosen += [rung.shift for rung in rungs]
+        self._basis.reserve(len(self._invariant) + sum(map(len, blocks)))
+        self._basis.add(self._invariant, _BREAKDOWN)
+        self._invariant = self._invariant[:0]
+        while blocks:
+            self._basis.add(blocks.pop(0), _threshold(target))
+        if not len(self._basis):
+            self._add_any_function(self._system.scales.safe_shift)
 
     def enrich(self, functions: np.ndarray) -> None:
         """Add `functions` from the next `extend` on."""
@@ -141,8 +143,14 @@ class KrylovSpace:
         """The functions whose coordinates in the Ritz modes are `columns`."""
         return (columns.T @ small.modes.coefficients) @ self.functions
 
-    def _random_load(self) -> np.ndarray:
-        return self._system.mass_times(self._system.random_functions(1, 1))
+    def _add_any_function(self, shift: float) -> None:
+        """Nothing grows and nothing is reached, so the gain is zero on any space."""
+        load = self._system.mass_times(self._system.random_functions(1, 1))
+        self._basis.add(self._system.solve(shift, load), _BREAKDOWN)
+
+
+def _threshold(target: float) -> float:
+    return float(np.clip(target / 1e3, *_THRESHOLDS))
 
 
 def _first_shares(equation: Equation, rates: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def probed_residuals(
     if equation.bandwidth and not space.on_weight:
         errors: dict[float, float] = {}
         for batch in batched(rates, max(1, _LIFTED_AT_ONCE // len(equation.sources))):
-            errors |= response_errors(equation, space, small, batch)
+            errors |= _of_the_responses(equation, space, small, batch)
         residuals = {s: space.share(s) * error for s, error in errors.items()}
         if not space.holds_the_gain:
             residuals[rates[0]] *= max(1, _BEYOND_THE_SWEEP * space.shifts.reduction_near(rates[0]))
@@ -55,7 +55,7 @@ def _around_the_shifts(space: KrylovSpace, safe_shift: float) -> list[float]:
     return [space.shifts.clear(float(s)) for s in rates]
 
 
-def response_errors(
+def _of_the_responses(
     equation: Equation, space: KrylovSpace, small: Projected, rates: tuple[float, ...]
 ) -> dict[float, float]:
     """By rate s: the relative error of the projected (sE − A)⁻¹ B."""

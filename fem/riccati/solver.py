@@ -6,6 +6,7 @@ where the gain lies outside that space. It assumes that few modes fail to decay.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,7 @@ _LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds 
 _NEAR_THE_AIM = 100  # a projection within this factor of it is not worth Newton's further solves
 _X_ROUNDING = 7e-13  # of a projected X of low rank, as measured against Newton's method on rods
 _WORTH_A_FACTORISATION = 10  # a shift within this factor of the safe one is no better than that
+_EIGENVALUE_MARGIN, _EIGENVALUE_TOLERANCES = 0.01, (1e-13, 1e-9)
 _SHIFT_SHARE = 0.3  # of the slowest closed-loop rate: near its size, and yet the modes stay apart
 
 
@@ -68,10 +70,18 @@ class Solution:
             if shift < _WORTH_A_FACTORISATION * system.scales.safe_shift:
                 shift = 0.0
             modes = slowest(
-                self.loop, count, real=real, hints=hints, least_shift=shift, start=self._slow_blend
+                self.loop, count, real=real, hints=hints, least_shift=shift, **self._head_start
             )
             self._spectra[count] = modes
         return self._spectra[count]
+
+    @property
+    def _head_start(self) -> dict[str, Any]:
+        """With dear solves, the search starts near its end and stops soon past the gain's digits."""
+        if self._slow_blend is None:
+            return {}
+        tolerance = np.clip(_EIGENVALUE_MARGIN * self._aim, *_EIGENVALUE_TOLERANCES)
+        return {"start": self._slow_blend, "tolerance": float(tolerance)}
 
     def check_stable(self) -> None:
         system = self.equation.system

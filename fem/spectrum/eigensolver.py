@@ -19,7 +19,7 @@ from ..runtime import (
 )
 from .loop import Loop
 
-_TOLERANCE, _MOST_RESTARTS = 1e-13, 2000
+TOLERANCE, _MOST_RESTARTS = 1e-13, 2000
 # An eigenpair's residual may reach the first times its eigenvalue, plus the second times the
 # operator's size. Each is about a hundred times what sound solves leave on hard rods.
 _RESIDUAL, _ROUNDING = 1e-7, 1e-9
@@ -56,7 +56,7 @@ def dominant(
     start: np.ndarray,
     width: int,
     known: np.ndarray | tuple[()] = (),
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
     *,
     expected: bool = False,
 ) -> Run:
@@ -80,7 +80,7 @@ def attempt(
     start: np.ndarray,
     width: int,
     known: np.ndarray | tuple[()] = (),
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
     *,
     centre: float = 0.0,
     restarts: int = _MOST_RESTARTS,

@@ -10,11 +10,12 @@ from ...model import InputError, limits
 from ...model.results import slowest_first
 from ...model.values import whole
 from ..runtime import single_threaded
-from .eigensolver import attempt, dominant
+from .eigensolver import TOLERANCE, attempt, dominant
 from .loop import Loop
 
 # Krylov spaces: the least for a search, one for a glance at what is left, one for a single mode.
 _LEAST_WIDTH, _GLANCE_WIDTH, _SINGLE_WIDTH = 16, 6, 20
+_SPARE_WIDTH = 7
 _GLANCE_TOLERANCE = 0.1
 # A look at the signs alone. Its margin is ten times its tolerance, for eigenvalues' conditioning.
 _SIGN_MODES, _SIGN_WIDTH, _SIGN_TOLERANCE, _SIGN_MARGIN = 2, 10, 0.01, 0.1
@@ -60,6 +61,7 @@ def slowest(
     hints: np.ndarray | tuple[()] = (),
     least_shift: float = 0.0,
     start: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
 ) -> LoopModes:
     """The `count` modes furthest to the right. Unless they are known to be `real`, the search
     widens to take in complex pairs that are slow and yet far from the shift. `hints` are estimates
@@ -75,7 +77,7 @@ def slowest(
     if not loop.system.symmetric and loop.unknowns <= FEW_UNKNOWNS:
         wanted = loop.unknowns
     while True:
-        found, states = nearest(loop, shift, wanted, start)
+        found, states = nearest(loop, shift, wanted, start, tolerance)
         values = slowest_first(found if mirror is None else found[found.real < 0])
         complete = wanted >= loop.unknowns
         if len(values) >= count:
@@ -107,7 +109,11 @@ def clearly_decays(loop: Loop) -> bool:
 
 
 def nearest(
-    loop: Loop, shift: float, count: int, start: np.ndarray | None = None
+    loop: Loop,
+    shift: float,
+    count: int,
+    start: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `count` or more eigenvalues nearest to `shift`, and states that span their modes.
 
@@ -116,8 +122,11 @@ def nearest(
     """
     loop.factor(shift)
     wanted = min(count, loop.unknowns)
-    start = loop.random_state(wanted) if start is None else start
-    first = dominant(loop, wanted, start, max(2 * wanted + 7, _LEAST_WIDTH))
+    # Each run ends only when its Krylov space is full, and a good start needs a small one.
+    width = _SPARE_WIDTH + (2 * wanted if start is None or wanted > USUAL_COUNT else wanted)
+    if start is None:
+        start, width = loop.random_state(wanted), max(width, _LEAST_WIDTH)
+    first = dominant(loop, wanted, start, width, (), tolerance)
     inverted, states = first.values, first.states
     while len(inverted) < loop.unknowns:
         if loop.unknowns - len(inverted) <= _LEAST_ROOM:
@@ -129,7 +138,7 @@ def nearest(
         glance = dominant(loop, 1, start, _GLANCE_WIDTH, states, _GLANCE_TOLERANCE)
         if np.abs(glance.values).max() < (1 - _GLANCE_TOLERANCE) * last:
             break
-        more = dominant(loop, 1, start, _SINGLE_WIDTH, states)
+        more = dominant(loop, 1, start, _SINGLE_WIDTH, states, tolerance)
         if np.abs(more.values).max() <= last * (1 + _SAME_SIZE):
             break
         inverted, states = np.append(inverted, more.values), np.concatenate([states, more.states])

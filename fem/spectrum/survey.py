@@ -12,6 +12,7 @@ from .loop import Loop, open_loop
 from .search import FEW_UNKNOWNS, beyond, nearest, right_of
 
 _FEW_MODES, _ROUGH_WIDTH, _ROUGH_TOLERANCE, _ROUGH_RESTARTS = 4, 12, 0.05, 10
+_NEUTRAL_WIDTH = 7  # from the marginal line, a neutral mode gains two digits a solve
 _MODES_PER_UNIT = 50  # the rate of the fourth mode over `Scales.unit`, on a rod or a plate
 _RUNG = 30  # a Cayley transform sees modes within the root of this factor of its shift
 _ROUNDING = 10 * float(np.finfo(float).eps)
@@ -62,7 +63,7 @@ def survey(system: System, bounds: Bounds, modes_right_of: Callable[[float], int
         estimates = np.append(estimates, np.zeros(growing))
         # One more factorisation costs less than a search that cannot know when it has them all.
         count = modes_right_of(line) if _doubtful(shift, line, estimates) else 0
-        values, states = nearest(loop, shift, count) if count else _no_modes(loop)
+        values, states = _counted(loop, shift, line, count) if count else _no_modes(loop)
 
     values = values[values.real > line]
     functions = right_of(loop, states, line)[:, 0] if len(values) else states[:0, 0]
@@ -131,6 +132,17 @@ def _near(
         if values.real.min() < line or len(values) >= loop.unknowns:
             return values, states
         count *= 2
+
+
+def _counted(loop: Loop, shift: float, line: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` modes between `line` and `shift`. The factors at `line` are in place, and they
+    find a mode that is about neutral in a few solves."""
+    loop.factor(line)
+    run = attempt(loop, count, loop.random_state(count), count + _NEUTRAL_WIDTH, restarts=1)
+    values = line - 1 / run.values
+    if (values.real > line).sum() == count:
+        return values, run.states
+    return nearest(loop, shift, count)
 
 
 def _no_modes(loop: Loop) -> tuple[np.ndarray, np.ndarray]:

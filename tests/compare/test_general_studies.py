@@ -56,7 +56,7 @@ def test_the_expected_orders_are_sharp(case, options, orders):
 
 @pytest.mark.parametrize("term", ["conductivity", "velocity", "shape"])
 def test_a_millionth_in_a_new_term_turns_the_verdict_red(term, monkeypatch):
-    """The fault is in how the elements sample that one function, and the series does not share it."""
+    """The fault is in how the elements sample that one function."""
     right = Space._series
 
     def series(space, functions):

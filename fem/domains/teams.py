@@ -1,0 +1,80 @@
+"""Two teams of ranks, each of which factorises at shifts of its own.
+
+MUMPS gains little from a second rank, least of all in its solves. Whole shifts side by side cost
+twice the memory for factors, and almost no communication.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+
+from ..runtime import on_every_rank
+from ..system import Rung
+from .split import Layout, SplitMatrix, own_rows
+
+if TYPE_CHECKING:
+    from .petsc_system import PetscSystem
+
+_TEAMS = 2
+_SOLVES_IN_A_FACTORISATION = 6  # on a plane mesh. It only balances the teams' work
+
+
+class Teams:
+    """Each team has a copy of `system`, spread over its own ranks. Every method is collective."""
+
+    def __init__(self, system: "PetscSystem") -> None:
+        comm = system.comm
+        self._whole = Layout.of_sizes(comm, system.size)
+        self._team = comm.rank * _TEAMS // comm.size
+        self._comm = comm.Split(self._team, comm.rank)
+        own = Layout.even(self._comm, system.unknowns)
+        # Each team's rows among all the ranks, where the other teams' ranks hold none.
+        self._layouts = [
+            Layout.of_sizes(comm, own.size * (team == self._team)) for team in range(_TEAMS)
+        ]
+        mass, operator = (
+            SplitMatrix(own, self._hand_out(own_rows(matrix), _stack_rows)).to_petsc()
+            for matrix in (system.mass, system.operator)
+        )
+        self._copy = system.copy_on(mass, operator)
+
+    def krylov_blocks(self, rungs: list[Rung], loads: np.ndarray) -> list[np.ndarray]:
+        """A `BlockSolver`."""
+        teams, loads = _assign(rungs), self._hand_out(loads.T, np.vstack).T
+        mine = [rung for rung, team in zip(rungs, teams, strict=True) if team == self._team]
+        found = on_every_rank(self._whole.comm, lambda: self._copy.blocks_in_turn(mine, loads))
+        blocks = []
+        for team in teams:
+            block = found.pop(0).T if team == self._team else None
+            blocks.append(np.vstack(_moved(block, self._layouts[team], self._whole)).T)
+        return blocks
+
+    def free(self) -> None:
+        self._copy.destroy()
+        self._comm.Free()
+
+    def _hand_out(self, rows: Any, stack: Any) -> Any:
+        """This rank's part of its team's copy of `rows`."""
+        parts = [_moved(rows, self._whole, layout) for layout in self._layouts]
+        return stack(parts[self._team])
+
+
+def _moved(rows: Any, source: Layout, target: Layout) -> list[Any]:
+    """The pieces that this rank holds in `target`, of the `rows` that each has in `source`."""
+    ends = np.clip(target.starts - source.own.start, 0, source.size)
+    pieces = [None if rows is None else rows[part] for part in Layout(source.comm, ends).parts]
+    return [piece for piece in source.exchange(pieces) if piece is not None]
+
+
+def _stack_rows(pieces: list[Any]) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array(scipy.sparse.vstack(pieces, format="csr"))
+
+
+def _assign(rungs: list[Rung]) -> list[int]:
+    """A team for each: the longest first, each to the team with the least work."""
+    teams, work = [0] * len(rungs), [0] * _TEAMS
+    for index in sorted(range(len(rungs)), key=lambda index: -rungs[index].solves):
+        teams[index] = work.index(min(work))
+        work[teams[index]] += _SOLVES_IN_A_FACTORISATION + rungs[index].solves
+    return teams
