@@ -11,7 +11,7 @@ import pytest
 from commands import ENVIRONMENT, TIMEOUT, python, rodlqg
 from scipy.optimize import brentq
 
-from rodlqg.analytic import ExactRiccati
+from rodlqg.analytic import ExactPlateRiccati, ExactRiccati
 from rodlqg.compare.wording import by_family, conclusion, evidence, label, number, order_range
 from rodlqg.model import BUILT_IN, load_case
 
@@ -145,13 +145,16 @@ def test_the_page_of_cases_lists_each_one():
 
 def test_the_page_of_cases_has_the_computed_values():
     rows = []
-    for name in BUILT_IN[:-1]:
+    for name in BUILT_IN:
         for problem in load_case(name).problems:
-            exact = ExactRiccati(problem)
+            if name == "plate":
+                exact, middle = ExactPlateRiccati(problem), np.divide(problem.plate.size, 2)
+            else:
+                exact, middle = ExactRiccati(problem), problem.rod.length / 2
             assert exact.eigenvalue_uncertainty() < 1e-11 and exact.gain_uncertainty < 5e-8
             assert exact.cost_uncertainty(1.0) < 1e-8
             eigenvalues = [eigenvalue(value) for value in exact.eigenvalues(3)]
-            gain = number(exact.gain([problem.rod.length / 2])[0, 0], 6)
+            gain = number(exact.gain([middle])[0, 0], 6)
             cost = number(exact.cost(1.0), 7) if problem.name == "regulator" else ""
             rows.append([f"`{name}`", problem.name, *eigenvalues, gain, cost])
     computed = table(["Case", "Part", "λ₁", "λ₂", "λ₃", "Gain", "Cost"], rows)

@@ -61,7 +61,10 @@ class Layout:
 
     def exchange(self, pieces: list[Any]) -> list[Any]:
         """Send piece r to rank r."""
-        return pieces if self.comm.size == 1 else self.comm.alltoall(pieces)
+        rank = self.comm.rank
+        received = self.comm.alltoall([*pieces[:rank], None, *pieces[rank + 1 :]])
+        received[rank] = pieces[rank]  # which need not be copied
+        return received
 
 
 @dataclass(frozen=True, eq=False)

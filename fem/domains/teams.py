@@ -4,7 +4,7 @@ MUMPS gains little from a second rank, least of all in its solves. Whole shifts 
 twice the memory for factors, and almost no communication.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
@@ -34,41 +34,45 @@ class Teams:
             Layout.of_sizes(comm, own.size * (team == self._team)) for team in range(_TEAMS)
         ]
         mass, operator = (
-            SplitMatrix(own, self._hand_out(own_rows(matrix), _stack_rows)).to_petsc()
+            SplitMatrix(own, self._matrix_rows(own_rows(matrix))).to_petsc()
             for matrix in (system.mass, system.operator)
         )
         self._copy = system.copy_on(mass, operator)
 
     def krylov_blocks(self, rungs: list[Rung], loads: np.ndarray) -> list[np.ndarray]:
         """A `BlockSolver`."""
-        teams, loads = _assign(rungs), self._hand_out(loads.T, np.vstack).T
+        teams = _assign(rungs)
+        loads = [_moved(loads, self._whole, layout) for layout in self._layouts][self._team]
         mine = [rung for rung, team in zip(rungs, teams, strict=True) if team == self._team]
         found = on_every_rank(self._whole.comm, lambda: self._copy.blocks_in_turn(mine, loads))
         blocks = []
-        for team in teams:
-            block = found.pop(0).T if team == self._team else None
-            blocks.append(np.vstack(_moved(block, self._layouts[team], self._whole)).T)
+        for rung, team in zip(rungs, teams, strict=True):
+            block = found.pop(0) if team == self._team else np.empty((rung.solves * len(loads), 0))
+            blocks.append(_moved(block, self._layouts[team], self._whole))
         return blocks
 
     def free(self) -> None:
         self._copy.destroy()
         self._comm.Free()
 
-    def _hand_out(self, rows: Any, stack: Any) -> Any:
-        """This rank's part of its team's copy of `rows`."""
-        parts = [_moved(rows, self._whole, layout) for layout in self._layouts]
-        return stack(parts[self._team])
+    def _matrix_rows(self, rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+        """This rank's part of its team's copy of a matrix."""
+        received = [
+            self._whole.exchange([rows[part] for part in _parts(self._whole, layout)])
+            for layout in self._layouts
+        ]
+        return scipy.sparse.csr_array(scipy.sparse.vstack(received[self._team], format="csr"))
 
 
-def _moved(rows: Any, source: Layout, target: Layout) -> list[Any]:
-    """The pieces that this rank holds in `target`, of the `rows` that each has in `source`."""
-    ends = np.clip(target.starts - source.own.start, 0, source.size)
-    pieces = [None if rows is None else rows[part] for part in Layout(source.comm, ends).parts]
-    return [piece for piece in source.exchange(pieces) if piece is not None]
+def _moved(vectors: np.ndarray, source: Layout, target: Layout) -> np.ndarray:
+    """This rank's entries in `target`, from each rank's in `source`."""
+    pieces = [np.ascontiguousarray(vectors[:, part]) for part in _parts(source, target)]
+    return np.hstack(source.exchange(pieces))
 
 
-def _stack_rows(pieces: list[Any]) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(scipy.sparse.vstack(pieces, format="csr"))
+def _parts(source: Layout, target: Layout) -> list[slice]:
+    """Which of this rank's entries in `source` each rank holds in `target`."""
+    return Layout(source.comm, np.clip(target.starts - source.own.start, 0, source.size)).parts
 
 
 def _assign(rungs: list[Rung]) -> list[int]:

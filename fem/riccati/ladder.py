@@ -110,7 +110,7 @@ class _Ladder:
         return small
 
     def _share(self, rates: np.ndarray) -> np.ndarray:
-        """A response at the rate s enters the gain times the loop's gain, which is under K B / s."""
+        """A response at the rate s enters the gain times the loop's gain, at most K B / s."""
         return np.minimum(1, (self._crossover + self._equation.system.scales.few_modes) / rates)
 
     def _probes(self, rungs: list[Rung]) -> tuple[float, float]:

@@ -77,7 +77,7 @@ class Solution:
 
     @property
     def _head_start(self) -> dict[str, Any]:
-        """With dear solves, the search starts near its end and stops soon past the gain's digits."""
+        """With dear solves, the search starts near its end and stops just past the gain's aim."""
         if self._slow_blend is None:
             return {}
         tolerance = np.clip(_EIGENVALUE_MARGIN * self._aim, *_EIGENVALUE_TOLERANCES)
