@@ -13,13 +13,14 @@ from ..domains.rod import cell_counts
 # rounding. So nearer devices share a line, and the grading eases where it would go below this.
 _LEAST_CELL = 1e-6
 # Past this power, the cells next to the innermost are so much larger that they set the error.
-_MOST_GRADING = 4.5
-# A plain power leaves the outer cells so large that a gain's error there is 20 times as great.
-_STRAIGHTENING = 0.5
+_MOST_GRADING = 3.5
+# Only this share of a stretch's cells is graded. Otherwise the outer ones grow so large that a
+# gain's error there is ten times as great. A smaller share would delay the full order.
+_BEND = 0.7
 
 
 def default_grading(degree: int) -> float:
-    """Any power above the degree gives the eigenvalues their full order."""
+    """A power above the degree gives the eigenvalues their full order."""
     return min(degree + 0.5, _MOST_GRADING)
 
 
@@ -80,8 +81,9 @@ def _lines(side: float, points: np.ndarray, cells: int, grading: float, least: f
 
 
 def _graded(t: np.ndarray, power: float) -> np.ndarray:
-    """Like t to the `power` near 0, and nearly straight further out."""
-    return t**power * ((1 + _STRAIGHTENING) / (t + _STRAIGHTENING)) ** (power - 1)
+    """From 0 to 1: a multiple of t to the `power` at first, and then that curve's tangent."""
+    heights = np.minimum(t / _BEND, 1) ** power + power * (t / _BEND - 1).clip(0)
+    return heights / (1 + power * (1 / _BEND - 1))
 
 
 def _stretches(side: float, points: np.ndarray, least: float, *, halved: bool) -> np.ndarray:

@@ -6,7 +6,7 @@ from ...model import PlateCase
 
 _CELLS_PER_RADIAN = 1.5  # of the shortest wave, at degree 4
 _RADIANS_IN_A_COARSE_CELL = 3
-# On each side of a device: with the default grading, the innermost cell is then 1/500 of the rest.
+# On each side of a device: with the default grading, the innermost cell is then 1/70 of that side.
 _CELLS_BESIDE_A_DEVICE = 4
 
 
