@@ -8,7 +8,7 @@ import numpy as np
 from ..model import InputError, limits
 from ..model.values import positive, whole
 from . import riccati
-from .domains import FormSystem, GivenSystem, read_penalty, read_weight
+from .domains import FormSystem, GivenMatrix, GivenSystem, read_penalty, read_weight
 from .runtime import dolfinx, single_threaded
 from .spectrum import USUAL_COUNT
 from .system import System
@@ -61,7 +61,8 @@ class Regulator(_Design):
             if initial.function_space != system.space:
                 raise InputError("initial and the mass form are on different function spaces")
             initial = system.whole(system.free.values(initial))
-        states = system.read_loads(np.asarray(initial), "initial", columns=False).toarray()
+        loads = GivenMatrix(initial, "initial", system.comm)
+        states = system.read_loads(loads.whole(), "initial", columns=False).toarray()
         if len(states) != 1:
             raise InputError(f"initial must be one state, but it is {len(states)}")
         return self._solution.cost(system.mass_times(states[0]))

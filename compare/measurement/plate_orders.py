@@ -22,5 +22,6 @@ def plate_order(problem: PlateProblem, kind: str, degree: int, grading: float) -
     is_clamped = any(math.inf in rod.losses for rod in problem.plate.rods)
     cap = _CORNER if problem.coherent and is_clamped else math.inf
     if kind == "gain_l2" and len(problem.poles):
-        cap = grading
+        # The limit is `grading`, but it comes only as fast as the cells at a device grow in number.
+        cap = max(1, grading - 0.5)
     return float(min(degree + 1, scalar, cap))

@@ -1,10 +1,11 @@
 """A plate in a study, and its meshes where the user names none."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import fem
-from ...fem.plate import check_capacity, default_grading, prepare, suitable_cells
+from ...fem.plate import Grid, check_capacity, default_grading, prepare, suitable_cells
 from ...fem.runtime import MPI
 from ...model import PlateCase
 from ..convergence import Expectation
@@ -63,8 +64,8 @@ class PlateRun(CaseRun[PlateCase]):
         return Expectation(order, erratic=not (self.aligned and kind.startswith("gain")))
 
     def _unknowns(self, degree: int, cells: int) -> float:
-        plate = self.case.plate
-        return (degree * cells) ** 2 * plate.area / plate.length**2
+        grid = Grid.of(self.case, cells, self.aligned, self.grading(degree))
+        return math.prod(degree * count + 1 for count in grid.shape)
 
 
 def plate_runs(

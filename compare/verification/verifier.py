@@ -114,11 +114,13 @@ def carry_out(
     comm = MPI.COMM_WORLD if comm is None else comm
     pending = [(run, p, n) for run in runs for p, sequence in run.meshes.items() for n in sequence]
     known: Known = {}
+    _check(runs, comm, at_once=1)  # before any mesh is sized for the scheduler
     jobs = [_job(*mesh, known) for mesh in pending]
     if options["audit"]:
         jobs.append(Job("the audit", AUDIT_UNKNOWNS, lambda _: audit(comm=MPI.COMM_SELF)))
     size = group_size(jobs, comm.size, ranks_per_solve)
-    _prepare(runs, comm, at_once=min(comm.size // size, len(jobs)))
+    _check(runs, comm, at_once=min(comm.size // size, len(jobs)))
+    _prepare(runs, comm)
 
     outcomes = []
     for remaining in reversed(range(refinements + 1)):
@@ -143,13 +145,17 @@ def carry_out(
     return Verification(runs, failures, options, provenance(comm.size), audited)
 
 
-def _prepare(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
-    """Refuse what cannot be done, then compile the forms and sum the series."""
+def _check(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:
+    for run in runs:
+        for degree, sequence in run.meshes.items():
+            run.check_capacity(degree, max(sequence), comm, at_once)
+
+
+def _prepare(runs: list[CaseRun], comm: MPI.Comm) -> None:
+    """Refuse what has no solution, then compile the forms and sum the series."""
     for run in runs:
         for problem in run.case.problems:
             check_solvable(problem)
-        for degree, sequence in run.meshes.items():
-            run.check_capacity(degree, max(sequence), comm, at_once)
     known: Known = {}
     for run in runs:
         run.prepare(comm, known)

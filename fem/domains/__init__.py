@@ -4,12 +4,14 @@ from .assembly import compile_form
 from .factors import ORDERING
 from .form_system import FormSystem
 from .given import GivenSystem
+from .matrices import GivenMatrix
 from .matrix_system import MatrixSystem
 from .weights import read_penalty, read_weight
 
 __all__ = [
     "ORDERING",
     "FormSystem",
+    "GivenMatrix",
     "GivenSystem",
     "MatrixSystem",
     "compile_form",

@@ -35,7 +35,11 @@ class Grid:
         """About `cells` along the longer side. If `aligned`, two lines cross at each device, and
         the j-th line from it is at a distance that grows like j to the power `grading`."""
         plate, least = case.plate, _LEAST_CELL * case.plate.length
-        counts = [_along(side / plate.length, cells) for side in plate.size]
+        shares = np.array(plate.size) / plate.length
+        if grading > 1:  # each side of a device needs its cells, however narrow the plate
+            sides = device_sides(case)
+            shares = np.maximum(shares, sides / sides[shares.argmax()])
+        counts = [_along(share, cells) for share in shares.tolist()]
         along_x, along_y = (
             _lines(side, points, count, grading, least)
             if aligned
@@ -57,8 +61,15 @@ class Grid:
         return columns, rows
 
 
+def device_sides(case: PlateCase) -> np.ndarray:
+    """Along x and along y: how many stretches lie beside a device's coordinate."""
+    marks = [np.unique(coordinates) for coordinates in case.points.T]
+    pairs = zip(marks, case.plate.size, strict=True)
+    return np.array([(each > 0).sum() + (each < side).sum() for each, side in pairs])
+
+
 def _along(share: float, cells: int) -> int:
-    """The cells on a side that is this `share` of the longer. Doubling `cells` doubles them."""
+    """The cells for this `share` of the longer side's. Doubling `cells` doubles them."""
     base = cells
     while base % 2 == 0 and base * share >= 4:
         base //= 2

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ...model import PlateCase
+from .grid import default_grading, device_sides
 
-_CELLS_PER_RADIAN = 1.5  # of the shortest wave, at degree 4
+_DEGREE = 4
+_CELLS_PER_RADIAN = 1.5  # of the shortest wave, at that degree
 _RADIANS_IN_A_COARSE_CELL = 3
-# On each side of a device: with the default grading, the innermost cell is then 1/70 of that side.
-_CELLS_BESIDE_A_DEVICE = 4
+# On each side of a device on a square. A gain at a tenth of the side from it then has four digits.
+_CELLS_BESIDE_A_DEVICE = 6
 
 
 def suitable_cells(case: PlateCase, count: int = 6) -> int:
@@ -19,9 +21,9 @@ def suitable_cells(case: PlateCase, count: int = 6) -> int:
 
 def accurate_cells(case: PlateCase, count: int = 6) -> int:
     """Enough for five digits of the eigenvalues and four of the gains, at degree 4."""
-    cells = max(
-        _CELLS_PER_RADIAN * _wavenumber(case, count), _CELLS_BESIDE_A_DEVICE * _stretches(case)
-    )
+    aspect = case.plate.length / min(case.plate.size)
+    beside = round(_CELLS_BESIDE_A_DEVICE * aspect ** (1 / default_grading(_DEGREE)))
+    cells = max(_CELLS_PER_RADIAN * _wavenumber(case, count), beside * _stretches(case))
     return int(np.ceil(cells))
 
 
@@ -36,13 +38,8 @@ def _wavenumber(case: PlateCase, count: int) -> float:
     return float(max(waves, np.sqrt(rate / plate.rate)))
 
 
-def _stretches(case: PlateCase) -> float:
-    """How many sides of devices there are across an axis, scaled to the longer side's length."""
-    counts = []
-    for side, coordinates in zip(case.plate.size, case.points.T, strict=True):
-        marks = np.unique(coordinates)
-        counts.append(((marks > 0).sum() + (marks < side).sum()) * case.plate.length / side)
-    return float(max(counts))
+def _stretches(case: PlateCase) -> int:
+    return int(device_sides(case)[np.argmax(case.plate.size)])
 
 
 def _power_of_two(cells: float) -> int:

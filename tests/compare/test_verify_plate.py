@@ -18,13 +18,13 @@ FAULT = 1 + 1e-3
 
 
 def test_the_built_in_plate_passes_on_two_ranks_with_the_serial_numbers():
-    options = ("--degrees", 2, "--cells", 8, 16, 32, "--ranks-per-solve", 2, "--out", "two")
+    options = ("--degrees", 1, "--cells", 16, 32, 64, "--ranks-per-solve", 2, "--out", "two")
     data = rodlqg_json("verify", "plate", *options, ranks=2)
     orders = {(s["case"], s["quantity"]): s["observed_order"] for s in data["studies"]}
-    assert 1.9 < orders["plate (even)", "regulator_cost"] < 2.1
+    assert 1.5 < orders["plate (even)", "regulator_cost"] < 1.8  # h² log h
     assert 0.9 < orders["plate (even)", "regulator_gain_l2"] < 1.1
-    assert 3 < orders["plate", "regulator_cost"] < 4.2
-    assert 1.9 < orders["plate", "regulator_gain_l2"] < 2.7
+    assert 1.85 < orders["plate", "regulator_cost"] < 2.1
+    assert 1.3 < orders["plate", "regulator_gain_l2"] < 1.6
     repetition = compare.repeat("two/results.json")
     assert data["passed"] and repetition.agrees and repetition.largest_difference < 1e-9
     page = Path("two/report.html").read_text(encoding="utf-8")
@@ -36,7 +36,7 @@ def study(case=OBLONG, **options):
 
 
 def test_an_oblong_plate_passes_and_is_stored_whole():
-    result = study()
+    result = study(degrees=[2], cells=None)
     assert result.passed and result.bias_bound < 1e-3
     compare.write_report(result, "out")
     stored = json.loads(Path("out/results.json").read_text())["cases"]

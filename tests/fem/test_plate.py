@@ -110,7 +110,7 @@ def test_the_cost_is_that_of_a_dense_lyapunov_solve():
 def test_repeated_and_unreachable_eigenvalues_are_counted():
     """An actuator in the middle reaches neither cos πx nor cos πy, nor their product."""
     case = PlateCase(actuators=[Actuator((0.5, 0.5))])
-    values = fem.solve(case, degree=3, cells=12).regulator.eigenvalues.real
+    values = fem.solve(case).regulator.eigenvalues.real
     assert values[1:5] == pytest.approx(-(np.pi**2) * np.array([1, 1, 2, 4]), rel=1e-5)
 
 
