@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import fem
-from ...fem.plate import Grid, check_capacity, default_grading, prepare, suitable_cells
+from ...fem.plate import Grid, check_capacity, default_grading, prepare, stretches, suitable_cells
 from ...fem.runtime import MPI
 from ...model import PlateCase
 from ..convergence import Expectation
@@ -73,18 +73,20 @@ def plate_runs(
 ) -> list[PlateRun]:
     """On graded meshes, and then on even ones to show what the points cost there."""
 
-    def meshes() -> dict[int, list[int]]:
-        return {p: list(cells or _default_meshes(case, p, aligned)) for p in degrees}
+    def run(named: PlateCase, graded: bool) -> PlateRun:
+        meshes = {p: list(cells or _default_meshes(case, p, aligned, graded)) for p in degrees}
+        return PlateRun(named, meshes, aligned, graded=graded)
 
     if not aligned:
-        return [PlateRun(case, meshes(), aligned)]
-    even = replace(case, name=f"{case.name} (even)")
-    return [PlateRun(case, meshes(), aligned, graded=True), PlateRun(even, meshes(), aligned)]
+        return [run(case, graded=False)]
+    return [run(case, graded=True), run(replace(case, name=f"{case.name} (even)"), graded=False)]
 
 
-def _default_meshes(case: PlateCase, degree: int, aligned: bool) -> list[int]:
+def _default_meshes(case: PlateCase, degree: int, aligned: bool, graded: bool) -> list[int]:
     coarsest = suitable_cells(case)
     while coarsest * degree < _LEAST_NODES:
         coarsest *= 2
     # An odd count has no node at a half or a quarter.
-    return [(coarsest << level) + (not aligned) for level in range(_MESHES)]
+    meshes = [(coarsest << level) + (not aligned) for level in range(_MESHES)]
+    # It takes two cells on each side of a device to close in on it.
+    return meshes[1:] if graded and coarsest < 2 * stretches(case) else meshes

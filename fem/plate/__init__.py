@@ -4,7 +4,7 @@ from .capacity import check_capacity
 from .discretisation import PlateDiscretisation, prepare
 from .export import export
 from .grid import Grid, default_grading
-from .resolution import accurate_cells, suitable_cells
+from .resolution import accurate_cells, stretches, suitable_cells
 from .solver import solve
 
 __all__ = [
@@ -16,5 +16,6 @@ __all__ = [
     "export",
     "prepare",
     "solve",
+    "stretches",
     "suitable_cells",
 ]

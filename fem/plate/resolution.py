@@ -15,7 +15,7 @@ _CELLS_BESIDE_A_DEVICE = 6
 def suitable_cells(case: PlateCase, count: int = 6) -> int:
     """A power of two that resolves the `count` slowest modes, and has a cell beside each device."""
     return _power_of_two(
-        max(_wavenumber(case, count) / _RADIANS_IN_A_COARSE_CELL, _stretches(case))
+        max(_wavenumber(case, count) / _RADIANS_IN_A_COARSE_CELL, stretches(case))
     )
 
 
@@ -23,7 +23,7 @@ def accurate_cells(case: PlateCase, count: int = 6) -> int:
     """Enough for five digits of the eigenvalues and four of the gains, at degree 4."""
     aspect = case.plate.length / min(case.plate.size)
     beside = round(_CELLS_BESIDE_A_DEVICE * aspect ** (1 / default_grading(_DEGREE)))
-    cells = max(_CELLS_PER_RADIAN * _wavenumber(case, count), beside * _stretches(case))
+    cells = max(_CELLS_PER_RADIAN * _wavenumber(case, count), beside * stretches(case))
     return int(np.ceil(cells))
 
 
@@ -38,7 +38,8 @@ def _wavenumber(case: PlateCase, count: int) -> float:
     return float(max(waves, np.sqrt(rate / plate.rate)))
 
 
-def _stretches(case: PlateCase) -> int:
+def stretches(case: PlateCase) -> int:
+    """How many sides of devices there are along the longer side."""
     return int(device_sides(case)[np.argmax(case.plate.size)])
 
 
