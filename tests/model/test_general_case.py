@@ -65,7 +65,7 @@ def test_a_span_has_unit_area_and_a_shape_is_as_given():
 @pytest.mark.parametrize("case", [*map(load_case, BUILT_IN), *map(random_general_case, range(8))])
 def test_a_case_survives_being_stored(case):
     assert case_from_dict(case_to_dict(case), case.name) == case
-    assert pickle.loads(pickle.dumps(case)) == replace(case, rod=replace(case.rod))
+    assert pickle.loads(pickle.dumps(case)) == replace(case)
 
 
 def test_a_layer_keeps_a_value_that_equals_the_rods_default():
