@@ -14,9 +14,7 @@ _CELLS_BESIDE_A_DEVICE = 6
 
 def suitable_cells(case: PlateCase, count: int = 6) -> int:
     """A power of two that resolves the `count` slowest modes, and has a cell beside each device."""
-    return _power_of_two(
-        max(_wavenumber(case, count) / _RADIANS_IN_A_COARSE_CELL, stretches(case))
-    )
+    return _power_of_two(max(_wavenumber(case, count) / _RADIANS_IN_A_COARSE_CELL, stretches(case)))
 
 
 def accurate_cells(case: PlateCase, count: int = 6) -> int:

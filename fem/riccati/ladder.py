@@ -20,11 +20,12 @@ _RATIO = 40.0
 # response, up to this share of `Scales.fastest`, which overstates the top of the spectrum.
 _LOWEST, _HIGHEST = 0.1, 0.2
 _CONSTANT = 0.1  # in front of the rate of convergence: the most that plates show
-_MORE_AT_THE_TOP = 2  # solves, since that rung has no neighbour above to help it
+_MORE_AT_THE_TOP = 1  # solve, since that rung has no neighbour above to help it
 _PAST_THE_TOP = 3
 # The responses' errors change sign from gap to gap. So on plates, the gain's error is 15 or more
 # times smaller than the worst of them.
 _CANCELLATION = 4
+_NEAR_MISS = 5  # within this factor of the aim, only one gap is likely to be short
 _ROUNDS = 6
 _SPARE_MODES = 3  # the search must know the next ones too, to tell that none is nearer
 _PROGRESS, _NOISE = 3, 1e-7  # below the second, a residual that falls by less is rounding
@@ -34,6 +35,8 @@ def ladder_rounds(equation: Equation, space: KrylovSpace, aim: float) -> Round:
     with equation.system.side_by_side() as solver:
         ladder = _Ladder(equation, space, solver, aim)
         small, residual = ladder.climb(ladder.upper_rungs())
+        if aim < residual < _NEAR_MISS * aim:
+            small, residual = ladder.climb([ladder.rung_at_the_worst(residual / aim)])
         for number in range(1, _ROUNDS):
             if residual <= aim:
                 break
@@ -66,8 +69,15 @@ class _Ladder:
         """Those above the first two, up to where the feedback no longer matters."""
         needed = np.flatnonzero(_CONSTANT * self._share(self._shifts) > self._aim)
         self._shifts = self._shifts[: max(len(needed) + 1, 2)]
-        rungs = [self._rung(shift, self._share(shift) / self._aim) for shift in self._shifts[2:]]
+        # Each answers for the gap below it too, where the share is larger.
+        shares = self._share(self._shifts / np.sqrt(self._ratio))
+        rungs = [
+            self._rung(*pair) for pair in zip(self._shifts[2:], shares[2:] / self._aim, strict=True)
+        ]
         return rungs[:-1] + [Rung(shift, solves + _MORE_AT_THE_TOP) for shift, solves in rungs[-1:]]
+
+    def rung_at_the_worst(self, shortfall: float) -> Rung:
+        return self._rung(self._worst_rate, _PROGRESS * shortfall / _CONSTANT)
 
     def rungs_between(self, number: int, shortfall: float) -> list[Rung]:
         """For a further round: between those so far, and past both ends."""
@@ -88,7 +98,9 @@ class _Ladder:
         responses.append(system.solve(safe, self._equation.whitened_sources))
         rates = np.array([gap, past, safe])
         errors = [self._error(small, *pair) for pair in zip(rates, responses, strict=True)]
-        return small, float((self._share(rates) * errors / [_CANCELLATION, 1, 1]).max())
+        residuals = self._share(rates) * errors / [_CANCELLATION, 1, 1]
+        self._worst_rate = float(rates[residuals.argmax()])
+        return small, float(residuals.max())
 
     def _rung(self, shift: float, reduction: float) -> Rung:
         """With the solves that bring the error down by the factor `reduction`."""
