@@ -22,8 +22,9 @@ def plate() -> Iterator[Row]:
     def best(name: str, cells: int) -> dict[str, Any]:
         return min((run(name, cells) for _ in range(2)), key=lambda each: each["seconds"])
 
-    unit, small_unit = best("cholesky", MILLION), best("cholesky", TENTH)
-    one, two, small = run("solve", MILLION), run("solve", MILLION, 2), best("solve", TENTH)
+    # The factorisation comes between the two solves, since the machine's speed drifts.
+    two, unit, one = run("solve", MILLION, 2), best("cholesky", MILLION), run("solve", MILLION)
+    small, small_unit = best("solve", TENTH), best("cholesky", TENTH)
     figure = "{seconds:.0f} s, after {mesh:.0f} s for the mesh; error {error:.0e}".format(**one)
     yield f"The plate's gain and six eigenvalues, {one['unknowns']} unknowns", figure, "", None
     ratio = one["seconds"] / unit["seconds"]

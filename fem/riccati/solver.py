@@ -34,7 +34,7 @@ TOLERANCE = 1e-10
 _LEAST_AIM = 1e-15  # rounding: no residual counts as less, although two rounds may agree exactly
 _NEAR_THE_AIM = 100  # a projection within this factor of it is not worth Newton's further solves
 _X_ROUNDING = 7e-13  # of a projected X of low rank, as measured against Newton's method on rods
-_WORTH_A_FACTORISATION = 10  # a shift within this factor of the safe one is no better than that
+_WORTH_A_FACTORISATION = 30  # a shift within this factor of the safe one is no better than that
 _EIGENVALUE_MARGIN, _EIGENVALUE_TOLERANCES = 0.01, (1e-13, 1e-9)
 _SHIFT_SHARE = 0.3  # of the slowest closed-loop rate: near its size, and yet the modes stay apart
 

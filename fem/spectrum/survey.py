@@ -12,6 +12,7 @@ from .loop import Loop, open_loop
 from .search import FEW_UNKNOWNS, beyond, nearest, right_of
 
 _FEW_MODES, _ROUGH_WIDTH, _ROUGH_TOLERANCE, _ROUGH_RESTARTS = 4, 12, 0.05, 10
+_GRADED = 4  # a graded mesh's average cell is about this much faster than an even one's
 _NEUTRAL_WIDTH = 7  # from the marginal line, a neutral mode gains two digits a solve
 _MODES_PER_UNIT = 50  # the rate of the fourth mode over `Scales.unit`, on a rod or a plate
 _RUNG = 30  # a Cayley transform sees modes within the root of this factor of its shift
@@ -103,8 +104,8 @@ def _scales(few_modes: float, fastest: float, neutral: float, marginal: np.ndarr
 
 def _slow_end(loop: Loop, typical: float, neutral: float) -> tuple[float, np.ndarray]:
     """A shift no larger than the slowest modes' rates, and rough values of those modes."""
-    # On a plane mesh this is about the slowest rate. On a line it takes another try or two.
-    shift = _AWKWARD * typical / loop.unknowns
+    # On a plane mesh this is just below the slowest rate. On a line it takes another try or two.
+    shift = _AWKWARD * typical / loop.unknowns / _GRADED
     count = min(_FEW_MODES, loop.unknowns)
     while True:
         loop.factor(shift)
