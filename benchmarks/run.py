@@ -1,4 +1,4 @@
-"""`make bench`: every performance target as a ratio within this run. It takes about 25 minutes.
+"""`make bench`: every performance target as a ratio within this run. It takes about 35 minutes.
 
 Name some of the sections to run only those. Results go to results/benchmarks.
 The section `rail` needs RAIL, the path of the steel rail's MAT file.

@@ -9,10 +9,11 @@ from .grid import Grid
 # For each unknown, as measured on large solves: the factors, whose fill grows like the logarithm
 # of the unknowns; the matrices, by the entries in a row; and the vectors kept for each device.
 _FILL_BYTES, _ENTRY_BYTES, _VECTORS = 70, 90, 60
+_ON_SEVERAL_RANKS = 2  # two teams of them each hold the matrices and factors
 
 
 def estimated_bytes(case: PlateCase, degree: int, unknowns: float) -> float:
-    """Peak memory over all ranks."""
+    """Peak memory on one rank."""
     devices = max(len(problem.positions) for problem in case.problems)
     each = _FILL_BYTES * math.log2(unknowns) + _ENTRY_BYTES * _row(degree) + 8 * _VECTORS * devices
     return unknowns * each
@@ -29,11 +30,17 @@ def check_capacity(
 ) -> Grid:
     """The grid, unless `solves` such meshes do not fit at once on the machines of `comm`."""
 
+    copies = _ON_SEVERAL_RANKS if comm.size > solves else 1
+
     def check(columns: int, rows: int) -> None:
         unknowns = (columns * degree + 1) * (rows * degree + 1)
         # A count past the floats' range is refused for its indices, before its bytes are needed.
         check_room(
-            unknowns, _row(degree), lambda: estimated_bytes(case, degree, unknowns), comm, solves
+            unknowns,
+            _row(degree),
+            lambda: copies * estimated_bytes(case, degree, unknowns),
+            comm,
+            solves,
         )
 
     # First by the least count, since even the lines of a wild one would not fit.
