@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTHON ?= python3.12 python3.13 python3.14 python3 $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python)
-PACKAGES := model analytic fem compare cli
+PACKAGES := model analytic fem design compare cli
 
 .PHONY: verify test lint bench image-test install lock
 

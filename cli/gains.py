@@ -9,11 +9,12 @@ from ..compare.files import check_matrix_file, write_matrices
 from ..compare.wording import number
 from ..fem.domains import MatrixSystem
 from ..model import InputError, limits
+from ..model.matrixfile import MatrixFile, read_matrices
 from ..model.results import FORMAT
-from ..model.values import positive, whole
-from .modelfile import ModelFile, read_model
+from ..model.values import naming, positive, whole
 from .ranks import Ranks
 
+_NAMES = "EABCQHRWGV"
 _DIGITS = 9  # of an eigenvalue, in the summary
 
 
@@ -22,7 +23,8 @@ def compute(options: Namespace, ranks: Ranks) -> dict[str, Any]:
     count = whole(options.count, "count")
     tolerance = positive(options.tolerance, "tolerance")
     ranks.once(lambda: _check_out(options.out, options.model))
-    model = ranks.once(lambda: read_model(options.model))
+    with naming(str(options.model)):
+        model = ranks.once(lambda: read_matrices(options.model, _NAMES, "A"))
     has_regulator, has_filter = _parts(model)
     given = model.matrices.get
 
@@ -74,7 +76,7 @@ def _check_out(out: Path, model: Path) -> None:
         raise InputError("--out: this would overwrite the model; name another file")
 
 
-def _parts(model: ModelFile) -> tuple[bool, bool]:
+def _parts(model: MatrixFile) -> tuple[bool, bool]:
     """Whether the model has a regulator, and whether it has a filter."""
     names = model.matrices.keys()
     has_regulator = "B" in names

@@ -3,6 +3,7 @@
 from .case import Case, Cost, Disturbance
 from .casefile import case_from_dict, case_to_dict, load_case
 from .catalogue import BUILT_IN, EXAMPLES
+from .controller import Controller, load_controller
 from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
 from .plate import Plate
@@ -17,6 +18,7 @@ __all__ = [
     "EXAMPLES",
     "Actuator",
     "Case",
+    "Controller",
     "ConvergenceError",
     "Cost",
     "Disturbance",
@@ -38,4 +40,5 @@ __all__ = [
     "case_from_dict",
     "case_to_dict",
     "load_case",
+    "load_controller",
 ]

@@ -7,6 +7,7 @@ POINTS = 32  # of each kind: actuators, sensors, outputs
 LAYERS = 128
 EIGENVALUES = 200
 DEGREE = 8
+CONTROLLER_ORDER = 500
 MAGNITUDE = 1e50  # and its reciprocal: products of a few inputs must stay finite
 
 # Dimensionless groups, past which double precision no longer carries the answer.

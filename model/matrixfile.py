@@ -1,8 +1,8 @@
-"""A model's matrices from a .mat or .npz file."""
+"""Named matrices from a .mat or .npz file."""
 
 import contextlib
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,40 +11,41 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from ..model import InputError
-from ..model.values import naming
+from .errors import InputError
 
-NAMES = "EABCQHRWGV"
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 _ZIP, _HDF5, _OCTAVE_TEXT = b"PK", b"\x89HDF", b"# Created by Octave"
 _MATLAB_HEADER = 512  # the bytes in front of the HDF5 data in a file of version 7.3
 
 
 @dataclass(frozen=True)
-class ModelFile:
-    """The `matrices` that are not empty, by their names in capitals, and the file's other names."""
+class MatrixFile:
+    """The `matrices` that are not empty, by the names asked for, and the file's other names."""
 
     matrices: dict[str, Any]
     empty: list[str]
     ignored: list[str]
 
 
-def read_model(path: Path) -> ModelFile:
-    """The file's content decides how it is read, whatever its suffix."""
-    with naming(str(path)):
-        try:
-            with path.open("rb") as file:
-                start = file.read(_MATLAB_HEADER + len(_HDF5))
-        except OSError as error:
-            raise InputError(f"cannot read it: {error.strerror or error}") from None
-        if start.startswith((_HDF5, _OCTAVE_TEXT, b"MATLAB 7.3")) or start.endswith(_HDF5):
-            form = "Octave's text" if start.startswith(_OCTAVE_TEXT) else "the HDF5 (-v7.3)"
-            raise InputError(
-                f"it is in {form} form, which rodlqg cannot read: "
-                f"save it with save('{path.stem}.mat', '-v7')"
-            )
-        with _refusing_damage():
-            return _read_npz(path) if start.startswith(_ZIP) else _read_mat(path)
+def read_matrices(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
+    """Those of `names` that the file has. One of the letters `leading` must be among them.
+
+    The file's content decides how it is read, whatever its suffix.
+    """
+    try:
+        with path.open("rb") as file:
+            start = file.read(_MATLAB_HEADER + len(_HDF5))
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from None
+    if start.startswith((_HDF5, _OCTAVE_TEXT, b"MATLAB 7.3")) or start.endswith(_HDF5):
+        form = "Octave's text" if start.startswith(_OCTAVE_TEXT) else "the HDF5 (-v7.3)"
+        raise InputError(
+            f"it is in {form} form, which rodlqg cannot read: "
+            f"save it with save('{path.stem}.mat', '-v7')"
+        )
+    with _refusing_damage():
+        read = _read_npz if start.startswith(_ZIP) else _read_mat
+        return read(path, names, leading)
 
 
 @contextlib.contextmanager
@@ -59,16 +60,16 @@ def _refusing_damage() -> Iterator[None]:
         raise InputError(f"it is damaged, or is no .mat or .npz file ({cause})") from None
 
 
-def _read_mat(path: Path) -> ModelFile:
+def _read_mat(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
     with path.open("rb") as file:
         content = scipy.io.loadmat(file)
     variables = {key: value for key, value in content.items() if not key.startswith("__")}
-    structs = [key for key, value in variables.items() if _has_operator(_fields(value))]
-    if structs and not _has_operator(variables):
+    structs = [key for key, value in variables.items() if _has(_fields(value), leading)]
+    if structs and not _has(variables, leading):
         if len(structs) > 1:
             raise InputError(f"it holds several models ({', '.join(structs)}): save one alone")
         variables |= _fields(variables.pop(structs[0]))
-    return _choose(variables, variables.__getitem__)
+    return _choose(variables, variables.__getitem__, names, leading)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -77,7 +78,7 @@ def _fields(value: Any) -> dict[str, Any]:
     return {name: value[name].item() for name in value.dtype.names} if is_struct else {}
 
 
-def _read_npz(path: Path) -> ModelFile:
+def _read_npz(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
     with path.open("rb") as file, np.load(file) as archive:
 
         def load(name: str) -> Any:
@@ -89,7 +90,7 @@ def _read_npz(path: Path) -> ModelFile:
             data, indices, indptr, shape = (archive[key] for key in keys)
             return scipy.sparse.csc_array((data, indices, indptr), shape=tuple(shape))
 
-        return _choose(dict.fromkeys(map(_variable, archive)), load)
+        return _choose(dict.fromkeys(map(_variable, archive)), load, names, leading)
 
 
 def _variable(key: str) -> str:
@@ -111,19 +112,23 @@ def _plain_array(archive: Any, name: str) -> np.ndarray:
         ) from None
 
 
-def _has_operator(names: Collection[str]) -> bool:
-    return "A" in names or "a" in names
+def _has(names: Collection[str], letters: str) -> bool:
+    return any(letter in names or letter.lower() in names for letter in letters)
 
 
-def _choose(names: Collection[str], load: Callable[[str], Any]) -> ModelFile:
+def _choose(
+    names: Collection[str], load: Callable[[str], Any], wanted: Sequence[str], leading: str
+) -> MatrixFile:
     """A small letter stands for its capital, unless the file has both."""
-    if not _has_operator(names):
-        raise InputError(f"it has no matrix A; it holds {', '.join(names) or 'nothing'}")
-    keys = [name if name in names else name.lower() for name in NAMES]
-    found = {key.upper(): load(key) for key in keys if key in names}
+    if not _has(names, leading):
+        raise InputError(
+            f"it has no matrix {' or '.join(leading)}; it holds {', '.join(names) or 'nothing'}"
+        )
+    keys = [name if name in names else name.lower() for name in wanted]
+    found = {name: load(key) for name, key in zip(wanted, keys, strict=True) if key in names}
     for matrix in found.values():
         if hasattr(matrix, "check_format"):
             matrix.check_format()  # SciPy would follow a damaged index out of its array
     empty = [name for name, matrix in found.items() if 0 in matrix.shape and name != "A"]
     matrices = {name: matrix for name, matrix in found.items() if name not in empty}
-    return ModelFile(matrices, empty, [name for name in names if name not in keys])
+    return MatrixFile(matrices, empty, [name for name in names if name not in keys])

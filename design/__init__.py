@@ -1,0 +1,3 @@
+"""Controllers of finite order on the exact rod, and the devices' positions."""
+
+__all__: list[str] = []
