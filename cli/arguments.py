@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from .controller_options import CONTROLLER, add_commands
+
 _CASE = "a case file, or the name of a built-in case (see: rodlqg cases)"
 _PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
 _PETSC_OPTION = re.compile(r"-([a-z]+_\w+|info|help|objects_dump)")
-FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate", "riccati")
+FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate", "riccati", "place")
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -112,6 +114,10 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--seed", metavar="S", type=int, default=0, help="of the noise (default: 0)"
     )
+    simulate.add_argument(
+        "--controller", metavar="FILE", type=Path, help=f"run this one: {CONTROLLER}"
+    )
+    for_controllers = add_commands(command)
 
     solve.add_argument(
         "--tolerance",
@@ -158,7 +164,7 @@ def _parser() -> argparse.ArgumentParser:
             nargs="+",
             help="where to give the gains; on a plate, X:Y (default: five points)",
         )
-    for sub in (verify, audit, grade, simulate):
+    for sub in (verify, audit, grade, simulate, *for_controllers):
         sub.add_argument(
             "--out", metavar="DIR", type=Path, help="where the report goes (default: results)"
         )

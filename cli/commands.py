@@ -134,9 +134,42 @@ def grade(options: Namespace, ranks: Ranks) -> Outcome:
 
 def simulate(options: Namespace, ranks: Ranks) -> Outcome:
     folder = _writable(options.out or _RESULTS, ranks)
-    settings = {key: getattr(options, key) for key in ("initial", "time", "noise", "seed")}
+    settings = {
+        key: getattr(options, key) for key in ("initial", "time", "noise", "seed", "controller")
+    }
     result = compare.simulate(options.case, **settings)
     return _reported("simulation", result, folder, ranks, result.passed)
+
+
+def assess(options: Namespace, ranks: Ranks) -> Outcome:
+    from ..design import assess
+
+    folder = _writable(options.out or _RESULTS, ranks)
+    result = assess(options.case, options.controller, count=options.count)
+    return _reported("assessment", result, folder, ranks, result.stable)
+
+
+def design(options: Namespace, ranks: Ranks) -> Outcome:
+    from ..design import design
+    from .progress import progress_bar
+
+    folder = _writable(options.out or _RESULTS, ranks)
+    with progress_bar(ranks) as progress:
+        result = design(options.case, order=options.order, loss=options.loss, progress=progress)
+        return _reported("design", result, folder, ranks, True)
+
+
+def place(options: Namespace, ranks: Ranks) -> Outcome:
+    from ..design import place
+    from .progress import progress_bar
+
+    folder = _writable(options.out or _RESULTS, ranks)
+    settings: dict[str, Any] = {"move": options.move, "gap": number(options.gap, "gap")}
+    if options.within:
+        settings["within"] = tuple(number(end, "within") for end in options.within)
+    with progress_bar(ranks) as progress:
+        result = ranks.once(lambda: place(options.case, progress=progress, **settings))
+        return _reported("placement", result, folder, ranks, result.confirmed)
 
 
 def _repeat(options: Namespace, ranks: Ranks) -> Outcome:

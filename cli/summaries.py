@@ -14,6 +14,7 @@ from rich.text import Text
 from ..compare.wording import (
     bound,
     conclusion,
+    controllers,
     evidence,
     explain,
     family,
@@ -24,6 +25,7 @@ from ..compare.wording import (
     printable,
     worst,
 )
+from ..compare.wording.placement import of_placement
 from ..model import Case, Solution
 from ..model.casefile import AnyCase
 
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from ..compare.grading import Grading
     from ..compare.simulation import Simulation
     from ..compare.verification import Repetition, Verification
+    from ..design import Assessment, Design, Placement
 
 _COLOURS = {
     **dict.fromkeys(("converges", "exact", "within-tolerance", "holds"), "green"),
@@ -43,7 +46,7 @@ _LISTED = 10  # the report has the rest
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
 _FLOW_ROUNDING = 1e-15
 _PLATE_ROUNDING = 1e-7
-_MOST_DIGITS = 13
+_MOST_DIGITS, _LOOP_DIGITS, _MEAN_COST_DIGITS = 13, 8, 7
 _GAINS_PER_TABLE = 4  # as many as fit in 80 columns
 _UNLIMITED_WIDTH = 500
 _SHOWN = {
@@ -84,6 +87,10 @@ def solution(case: AnyCase, result: Solution) -> None:
                 [*"xy"[: result.x.ndim], *headings[block]],
                 ([*map(number, np.ravel(x)), *(number(g, digits) for g in row)] for x, row in rows),
             )
+    if result.mean_cost is not None:
+        found = np.isfinite(result.mean_cost)
+        shown = number(result.mean_cost, _MEAN_COST_DIGITS) if found else "its dense solve failed"
+        say([f"mean cost: {shown}"])
     for name, part in result.parts.items():
         measures = ", ".join(
             f"{key.replace('_', ' ')} {value:.0e}" for key, value in part.accuracy.items()
@@ -198,6 +205,26 @@ def grading(result: "Grading", page: Path) -> None:
 
 def simulation(result: "Simulation", page: Path) -> None:
     say(conclusion.of_simulation(result), page)
+
+
+def assessment(result: "Assessment", page: Path) -> None:
+    _closed_loop(result)
+    say(controllers.of_assessment(result), page)
+
+
+def design(result: "Design", page: Path) -> None:
+    _closed_loop(result.assessment)
+    say(controllers.of_design(result), page)
+    say([f"Controller: {page.with_name('controller.json')}, and the same as controller.mat"])
+
+
+def placement(result: "Placement", page: Path) -> None:
+    say(of_placement(result), page)
+
+
+def _closed_loop(result: "Assessment") -> None:
+    values = (_eigenvalue(value, _LOOP_DIGITS) for value in result.eigenvalues)
+    table(["eigenvalue", "closed loop"], ([str(k), value] for k, value in enumerate(values, 1)))
 
 
 def _eigenvalue(value: complex, digits: int) -> str:

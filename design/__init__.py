@@ -1,3 +1,11 @@
-"""Controllers of finite order on the exact rod, and the devices' positions."""
+"""Controllers of finite order on the exact rod, and the devices' positions.
 
-__all__: list[str] = []
+It imports without DOLFINx, which only `place` needs.
+"""
+
+from .assessing import Assessment
+from .confirmation import assess, design
+from .placing import Placement, place
+from .reducing import Design
+
+__all__ = ["Assessment", "Design", "Placement", "assess", "design", "place"]

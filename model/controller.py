@@ -39,8 +39,8 @@ class Controller:
         for name, shape in _shapes(order, *self.D.shape).items():
             if getattr(self, name).shape != shape:
                 raise InputError(
-                    f"{name} is {_size(getattr(self, name).shape)}, but with A {_size(self.A.shape)} "
-                    f"and D {_size(self.D.shape)} it must be {_size(shape)}"
+                    f"{name} is {_size(getattr(self, name).shape)}, but with "
+                    f"A {_size(self.A.shape)} and D {_size(self.D.shape)} it must be {_size(shape)}"
                 )
 
     @property

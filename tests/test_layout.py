@@ -13,8 +13,9 @@ MAY_IMPORT = {
     "model": set(),
     "analytic": {"model"},
     "fem": {"model"},
-    "compare": {"model", "analytic", "fem"},
-    "cli": {"model", "analytic", "fem", "compare"},
+    "design": {"model", "analytic", "fem"},
+    "compare": {"model", "analytic", "fem", "design"},
+    "cli": {"model", "analytic", "fem", "design", "compare"},
 }
 
 
@@ -84,6 +85,7 @@ def test_public_names_exist_and_are_typed(package):
         ("from rodlqg import analytic; analytic.solve('example3')", "dolfinx mpi4py rodlqg.fem"),
         ("from rodlqg import fem; fem.solve('example3', cells=8)", "rodlqg.analytic mpmath"),
         ("from rodlqg.cli import main; main(['reference', 'example2'])", "dolfinx mpi4py"),
+        ("from rodlqg import design; design.design('example3', confirm=False)", "dolfinx mpi4py"),
         ("import rodlqg.cli", "numpy rich"),
     ],
 )

@@ -22,7 +22,12 @@ def time_figure(simulation: "Simulation") -> Figure:
     # A long noisy run would be unreadable, so only its variance is drawn in full.
     end = run.times[-1]
     shown = run.times[
-        run.times <= (_NOISY_STEPS * (end - run.times[-2]) if simulation.variance else end)
+        run.times
+        <= (
+            _NOISY_STEPS * (end - run.times[-2])
+            if simulation.variance or simulation.mean_cost
+            else end
+        )
     ]
     figure, axes = panels(
         1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25

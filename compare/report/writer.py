@@ -13,14 +13,17 @@ from ..wording import by_family, label
 from .audit_plots import finding_figure
 from .canvas import render, render_pages
 from .case_plots import solution_figure
+from .controller_files import assessment_files, design_files
 from .error_plots import error_figure
 from .pages import page
+from .placement_files import placement_files
 from .tables import csv_table, latex_tables
 from .time_plots import time_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ...design import Assessment, Design, Placement
     from ..auditing import Audit
     from ..grading import Grading
     from ..simulation import Simulation
@@ -29,12 +32,13 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 24  # a longer figure is no longer read, and the table has every column
 
+type _Result = (
+    Verification | Repetition | Audit | Grading | Simulation | Assessment | Design | Placement
+)
 type _Files = dict[str, str | bytes]
 
 
-def write_report(
-    result: "Verification | Repetition | Audit | Grading | Simulation", folder: str | Path
-) -> Path:
+def write_report(result: "_Result", folder: str | Path) -> Path:
     """Write `result` into `folder` and return its page's path. Under MPI, call it on one rank."""
     # By name, since importing the classes would need DOLFINx.
     build: Any = {
@@ -43,6 +47,9 @@ def write_report(
         "Audit": _audit,
         "Grading": _grading,
         "Simulation": _simulation,
+        "Assessment": assessment_files,
+        "Design": design_files,
+        "Placement": placement_files,
     }[type(result).__name__]
     with collector_paused():
         files = build(result)

@@ -4,26 +4,25 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ... import fem
 from ...analytic import ExactRiccati, quadrature
 from ...analytic.general import growth_rate
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
-from ...model import Case, InputError, Problem, case_to_dict
+from ...model import Case, Controller, InputError, Problem, case_to_dict, load_controller
 from ...model.casefile import CaseLike, load_rod_case
+from ...model.controller import ControllerLike
 from ...model.profile import Profile, ProfileLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
 from ..provenance import provenance
 from ..targets import initial_state
+from .averages import CONFIDENCE, LEAST_RECORD, SETTLING, AverageCheck, batch_mean
+from .controlled import under_controller
+from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
 COST_TOLERANCE = 1e-4  # leaves room for the errors of the mesh and of the time steps
-CONFIDENCE = 0.999
-_BATCHES = 20  # for batch means: enough for Student's t, yet each spans several time constants
-_STEPS_PER_TIME_CONSTANT = 10
-_LEAST_STEPS, _MOST_STEPS = 500, 20_000  # for a smooth plot, and for a run of seconds
 _MOST_COST_STEPS = 1000  # a run without noise needs no more to meet `COST_TOLERANCE`
 _DEGREE = 3
 _CELLS_PER_STEEPNESS, _MOST_INITIAL_CELLS = 2, 512  # to resolve a steep initial state
@@ -31,9 +30,6 @@ _CELLS_PER_STEEPNESS, _MOST_INITIAL_CELLS = 2, 512  # to resolve a steep initial
 _PANELS, _FINEST_PART = 8, 100
 # Squared and relative: the rounding of z − ẑ, and the least variance worth settling to.
 _SQUARED_ROUNDING, _LEAST_VARIANCE = 1e-24, 1e-26
-# In time constants of the slowest mode.
-_QUIET_RUN, _NOISY_RUN, _SETTLING, _LEAST_RECORD = 10, 500, 10, 100
-_MOST_GROWTH = 15  # e-foldings, after which z − ẑ is lost in the rounding of z
 
 
 @dataclass(frozen=True)
@@ -54,44 +50,33 @@ class CostCheck:
 
 
 @dataclass(frozen=True)
-class VarianceCheck:
-    """The time average of ∫ (z − ẑ)² dx, against ∫ Σ(x, x) dx from the series.
-
-    The `interval` comes from batch means. It is None, and so is `passed`, if the run is too short.
-    """
-
-    simulated: float
-    expected: float
-    interval: tuple[float, float] | None
-
-    @property
-    def passed(self) -> bool | None:
-        return self.interval[0] <= self.expected <= self.interval[1] if self.interval else None
-
-
-@dataclass(frozen=True)
 class Simulation:
+    """`variance` is the mean of ∫ (z − ẑ)² dx. A given controller has `stable` and `mean_cost`."""
+
     case: Case
     options: dict[str, Any]
     trajectory: Trajectory
     cost: CostCheck | None
-    variance: VarianceCheck | None
+    variance: AverageCheck | None
     provenance: dict[str, Any]
+    stable: bool | None = None
+    mean_cost: AverageCheck | None = None
 
     @property
     def passed(self) -> bool:
-        return all(check.passed is not False for check in (self.cost, self.variance) if check)
+        checks = self.cost, self.variance, self.mean_cost
+        return self.stable is not False and all(c.passed is not False for c in checks if c)
 
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"format": FORMAT, "passed": self.passed}
         if cost := self.cost:
             more = {"relative_error": cost.relative_error, "tolerance": COST_TOLERANCE}
             data["cost"] = asdict(cost) | more | {"passed": cost.passed}
-        if variance := self.variance:
-            data["variance"] = asdict(variance) | {
-                "confidence": CONFIDENCE,
-                "passed": variance.passed,
-            }
+        for key, check in (("variance", self.variance), ("mean_cost", self.mean_cost)):
+            if check:
+                data[key] = asdict(check) | {"confidence": CONFIDENCE, "passed": check.passed}
+        if self.stable is not None:
+            data["stable"] = self.stable
         record = {
             "case": case_to_dict(self.case),
             "options": self.options,
@@ -107,10 +92,12 @@ def simulate(
     time: float | None = None,
     noise: bool = False,
     seed: int = 0,
+    controller: ControllerLike = None,
     comm: MPI.Comm | None = None,
 ) -> Simulation:
     """Run rod and compensator from z = `initial` and ẑ = 0; with no sensor, state feedback.
 
+    A `controller` takes the compensator's place, and with `noise` its mean cost is checked.
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
     """
@@ -123,36 +110,59 @@ def simulate(
         "seed": whole(seed, "seed", least=0),
     }
     state = Profile(initial, case.rod.length, "initial")
+    if controller is not None:
+        given = load_controller(controller, case)
+        options, stable, trajectory, mean = on_first_rank(
+            comm, lambda: _controlled(case, given, state, options)
+        )
+        return Simulation(
+            case, options, trajectory, None, None, provenance(comm.size), stable, mean
+        )
     options, trajectory, cost, variance = on_first_rank(
         comm, lambda: _simulate(case, state, options)
     )
     return Simulation(case, options, trajectory, cost, variance, provenance(comm.size))
 
 
+def _mesh(case: Case, state: Profile) -> fem.Discretisation:
+    for_the_state = min(int(_CELLS_PER_STEEPNESS * state.steepness), _MOST_INITIAL_CELLS)
+    cells = max(suitable_cells(case) // 2, for_the_state)
+    return fem.Discretisation(case, _DEGREE, cells, comm=MPI.COMM_SELF)
+
+
+def _controlled(
+    case: Case, controller: Controller, state: Profile, options: dict[str, Any]
+) -> tuple[dict[str, Any], bool, Trajectory, AverageCheck | None]:
+    mesh = _mesh(case, state)
+    time, stable, trajectory, mean = under_controller(mesh, controller, state, options)
+    more = {
+        "time": time,
+        "degree": _DEGREE,
+        "cells": mesh.cells,
+        "controller": controller.to_json(),
+    }
+    return options | more, stable, trajectory, mean
+
+
 def _simulate(
     case: Case, state: Profile, options: dict[str, Any]
-) -> tuple[dict[str, Any], Trajectory, CostCheck | None, VarianceCheck | None]:
+) -> tuple[dict[str, Any], Trajectory, CostCheck | None, AverageCheck | None]:
     exact = {problem.name: ExactRiccati(problem) for problem in case.problems}
     time_constants = {
         name: -1 / solution.eigenvalues(1)[0].real for name, solution in exact.items()
     }
     time = options["time"] or max(
-        _QUIET_RUN * max(time_constants.values()),
-        options["noise"] * _NOISY_RUN * time_constants.get("filter", 0),
+        QUIET_RUN * max(time_constants.values()),
+        options["noise"] * NOISY_RUN * time_constants.get("filter", 0),
     )
-    if not case.actuators and (growth := growth_rate(case.filter)) * time > _MOST_GROWTH:
+    if not case.actuators and (growth := growth_rate(case.filter)) * time > MOST_GROWTH:
         if options["time"]:
             raise InputError(
                 "time: with no actuator this rod grows without bound, "
-                f"so it can be followed only until {_MOST_GROWTH / growth:.3g}"
+                f"so it can be followed only until {MOST_GROWTH / growth:.3g}"
             )
-        time = _MOST_GROWTH / growth
-    steps = _STEPS_PER_TIME_CONSTANT * time / min(time_constants.values())
-    steps = int(np.clip(steps, _LEAST_STEPS, _MOST_STEPS))
-
-    for_the_state = min(int(_CELLS_PER_STEEPNESS * state.steepness), _MOST_INITIAL_CELLS)
-    cells = max(suitable_cells(case) // 2, for_the_state)
-    mesh = fem.Discretisation(case, _DEGREE, cells, comm=MPI.COMM_SELF)
+        time = MOST_GROWTH / growth
+    steps, mesh = step_count(time, min(time_constants.values())), _mesh(case, state)
     solved = {problem.name: fem.DiscreteRiccati(mesh, problem) for problem in case.problems}
     regulator, estimator = solved.get("regulator"), solved.get("filter")
     seed = options["seed"] if options["noise"] else None
@@ -173,7 +183,7 @@ def _simulate(
 
 def _variance(
     trajectory: Trajectory, exact: ExactRiccati, time_constant: float, mesh: fem.Discretisation
-) -> VarianceCheck:
+) -> AverageCheck:
     problem, rod, times = exact.problem, exact.problem.rod, trajectory.times
     breaks, finest = np.union1d(problem.breaks, [0, rod.length]), rod.length / _FINEST_PART
     x, weights = quadrature.gauss(quadrature.refine(breaks, _PANELS, problem.points, finest))
@@ -181,19 +191,14 @@ def _variance(
     squares = np.asarray(trajectory.squared_error)
     # The first error must also fall to the size of the stationary one.
     excess = squares[0] / max(expected, _LEAST_VARIANCE * squares[0], np.finfo(float).tiny)
-    settling = (_SETTLING + np.log(max(excess, 1)) / 2) * time_constant
+    settling = (SETTLING + np.log(max(excess, 1)) / 2) * time_constant
     settled = squares[times > min(settling, times[-1] / 2)]
-    if times[-1] < settling + _LEAST_RECORD * time_constant:
-        return VarianceCheck(float(settled.mean()), expected, None)
-    means = np.array([batch.mean() for batch in np.array_split(settled, _BATCHES)])
-    mean, quantile = float(means.mean()), stdtrit(_BATCHES - 1, (1 + CONFIDENCE) / 2)
-    # Means of squares are skewed, so the interval is drawn on a logarithmic scale.
-    factor = float(np.exp(quantile * means.std(ddof=1) / np.sqrt(_BATCHES) / (mean or 1)))
+    if times[-1] < settling + LEAST_RECORD * time_constant:
+        return AverageCheck(float(settled.mean()), expected, None)
+    mean, low, high = batch_mean(settled)
     rounding = _SQUARED_ROUNDING * float(squares.max())
     unresolved = 0 if problem.coherent else _unresolved_variance(problem, mesh)
-    return VarianceCheck(
-        mean, expected, (mean / factor - rounding, mean * factor + rounding + unresolved)
-    )
+    return AverageCheck(mean, expected, (low - rounding, high + rounding + unresolved))
 
 
 def _unresolved_variance(problem: Problem, mesh: fem.Discretisation) -> float:

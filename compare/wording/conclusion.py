@@ -137,9 +137,13 @@ def _shortfall(failing: "Sequence[Study]", total: int, things: str) -> str:
 
 def of_simulation(simulation: "Simulation") -> list[str]:
     checks = [
-        c.passed for c in (simulation.cost, simulation.variance) if c and c.passed is not None
+        c.passed
+        for c in (simulation.cost, simulation.variance, simulation.mean_cost)
+        if c and c.passed is not None
     ]
-    if not checks:
+    if simulation.stable is False:
+        lines = ["The simulation ran, and this controller does not stabilise the rod."]
+    elif not checks:
         lines = ["The simulation ran, with nothing to check against the series."]
     else:
         lines = [f"The simulation {'agrees' if all(checks) else 'does not agree'} with the series."]
@@ -150,13 +154,21 @@ def of_simulation(simulation: "Simulation") -> list[str]:
             f"z₀ᵀPz₀ is {number(cost.expected)} (relative error {cost.relative_error:.1e})."
         )
     if variance := simulation.variance:
-        interval = "the run is too short for a confidence interval"
-        if variance.interval:
-            interval = "99.9% interval {} to {}".format(
-                *(number(end, 4) for end in variance.interval)
-            )
         lines.append(
-            f"The error's variance is {number(variance.simulated, 4)} ({interval}); "
+            f"The error's variance is {_average(variance)}; "
             f"the filter's covariance gives {number(variance.expected, 4)}."
         )
+    if simulation.stable is not None and not simulation.options["noise"]:
+        lines.append(f"Under the controller, the run costs {number(simulation.trajectory.cost)}.")
+    if mean := simulation.mean_cost:
+        lines.append(
+            f"The mean cost is {_average(mean)}; the exact rod gives {number(mean.expected, 4)}."
+        )
     return lines
+
+
+def _average(check: Any) -> str:
+    interval = "the run is too short for a confidence interval"
+    if check.interval:
+        interval = "99.9% interval {} to {}".format(*(number(end, 4) for end in check.interval))
+    return f"{number(check.simulated, 4)} ({interval})"

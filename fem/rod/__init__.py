@@ -3,6 +3,7 @@
 from ..domains.rod import Layout
 from .capacity import check_capacity
 from .choice import PlainPathWarning, prepare
+from .controlled_run import run_controlled
 from .dense import DenseRiccati, dense_rounding
 from .discretisation import Discretisation
 from .export import export
@@ -16,6 +17,7 @@ from .spectra import (
     hamiltonian_eigenvalues,
     point_feedback_spectrum,
 )
+from .stationary import coarse_mesh, controlled, unresolved_cost
 from .trajectory import Trajectory, run
 
 __all__ = [
@@ -28,7 +30,9 @@ __all__ = [
     "Trajectory",
     "check_capacity",
     "closed_loop_spectrum",
+    "coarse_mesh",
     "compensated_eigenvalues",
+    "controlled",
     "coupled_spectrum",
     "dense_rounding",
     "export",
@@ -36,6 +40,8 @@ __all__ = [
     "point_feedback_spectrum",
     "prepare",
     "run",
+    "run_controlled",
     "solve",
     "suitable_cells",
+    "unresolved_cost",
 ]

@@ -13,6 +13,7 @@ from ..spectrum import Loop, LoopModes, refine, slowest
 from .discretisation import Discretisation
 from .resolution import accurate_cells, suitable_cells
 from .spectra import Spectrum, closed_loop
+from .stationary import mean_cost
 
 # A search starts from a coarse mesh's modes if there are this many unknowns, and this many times
 # the cells that give those modes to about five digits.
@@ -122,4 +123,10 @@ def solve(
         "unknowns": mesh.unknowns,
         "aligned": bool(aligned),
     }
-    return Solution(x, parts.get("regulator"), parts.get("filter"), size)
+    return Solution(
+        x,
+        parts.get("regulator"),
+        parts.get("filter"),
+        size,
+        mean_cost(mesh) if case.actuators else None,
+    )

@@ -15,7 +15,7 @@ from .discretisation import Discretisation
 from .riccati import DiscreteRiccati
 from .spectra import closed_loop
 
-_PICTURE_POINTS = 129
+PICTURE_POINTS = 129
 _INSTANT = 1e17  # times the fastest rate: at this shift, σ (σE − A)⁻¹ is E⁻¹ to rounding
 _STEP_GROWTH = 0.1  # in the logarithm of the step
 
@@ -25,7 +25,8 @@ class Trajectory:
     """Rows are `times` and columns are `x`, or actuators. `error` is z − ẑ.
 
     `cost` is what the run spent, and `cost_to_go` is zᵀPz at its end. Fields that need an actuator
-    or a sensor are None, or NaN, without one.
+    or a sensor are None, or NaN, without one. Only a run under a given controller has the
+    `running_cost`, which is J's integrand.
     """
 
     times: np.ndarray
@@ -36,6 +37,7 @@ class Trajectory:
     cost_to_go: float = np.nan
     error: np.ndarray | None = None
     squared_error: np.ndarray | None = None
+    running_cost: np.ndarray | None = None
 
 
 @single_threaded
@@ -57,10 +59,10 @@ def run(
         loop = closed_loop(mesh, mesh.case.regulator, np.asarray(control))
     fastest = system.scales.fastest
     start = np.zeros(loop.shape)
-    start[0] = _INSTANT * fastest * system.solve(_INSTANT * fastest, mesh.heat(initial))
-    sizes = _graded(duration, steps, 1 / fastest)
+    start[0] = projection(mesh, initial)
+    sizes = graded_steps(duration, steps, 1 / fastest)
 
-    x = np.linspace(0, rod.length, _PICTURE_POINTS)
+    x = np.linspace(0, rod.length, PICTURE_POINTS)
     sampler = system.point_loads(x)
     weight = regulator.solution.equation.weight if regulator else None
     plain_mass = system.weighted_mass(np.ones_like)
@@ -93,11 +95,30 @@ def run(
     return Trajectory(np.append(0, sizes.cumsum()), x, frames[:, 0], **extras)
 
 
-def _graded(duration: float, steps: int, first: float) -> np.ndarray:
+def projection(mesh: Discretisation, state: Profile) -> np.ndarray:
+    shift = _INSTANT * mesh.system.scales.fastest
+    return shift * mesh.system.solve(shift, mesh.heat(state))
+
+
+def graded_steps(duration: float, steps: int, first: float) -> np.ndarray:
     """Steps that grow from `first`: the midpoint rule damps a mode only with steps of its scale."""
     step = duration / steps
     ramp = step * np.exp(np.arange(np.log(min(first / step, 0.1)), 0, _STEP_GROWTH))
     return np.append(ramp, np.full(steps, (duration - ramp.sum()) / steps))
+
+
+def disturbance_shapes(mesh: Discretisation) -> Any:
+    """The loads, as columns, that independent white noises of unit intensity multiply."""
+    strength = mesh.case.disturbance_strength
+    if mesh.case.disturbance.kind == "coherent":
+        return mesh.load(strength)[:, None]
+    # Independent point sources at Gauss points have the covariance ∫ b² u v dx.
+    t, weights = np.polynomial.legendre.leggauss(mesh.degree + 2)
+    nodes = mesh.layout.nodes(np.arange(mesh.cells + 1))
+    halves = np.diff(nodes)[:, None] / 2
+    x = (nodes[:-1, None] + halves * (1 + t)).ravel()
+    sizes = strength(x) * np.sqrt(halves * weights).ravel()
+    return mesh.system.point_loads(x).T.multiply(sizes).tocsr()
 
 
 def _noise(
@@ -105,18 +126,7 @@ def _noise(
 ) -> Callable[[float], np.ndarray]:
     """The disturbance on the rod, and the sensors' noise as it reaches the estimate."""
     case, random = mesh.case, np.random.default_rng(seed)
-    strength = case.disturbance_strength
-    if case.disturbance.kind == "coherent":
-        shapes = mesh.load(strength)[:, None]
-    else:
-        # Independent point sources at Gauss points have the covariance ∫ b² u v dx.
-        t, weights = np.polynomial.legendre.leggauss(mesh.degree + 2)
-        nodes = mesh.layout.nodes(np.arange(mesh.cells + 1))
-        halves = np.diff(nodes)[:, None] / 2
-        x = (nodes[:-1, None] + halves * (1 + t)).ravel()
-        sizes = strength(x) * np.sqrt(halves * weights).ravel()
-        shapes = mesh.system.point_loads(x).T.multiply(sizes).tocsr()
-    channels = [shapes]
+    channels = [disturbance_shapes(mesh)]
     if estimator:
         channels.append(estimator.loads.T * [sensor.noise for sensor in case.sensors])
 
