@@ -141,6 +141,21 @@ def general() -> Iterator[Row]:
         yield eightfold(name, f"the {name}'s regulator", 1)
 
 
+def controllers() -> Iterator[Row]:
+    for name in ("example3", "copper", "wall", "reactor"):
+        for arguments in (f"design {name}", f"assess {name} results/controller.json"):
+            seconds = min(command_seconds(arguments) for _ in range(2))
+            yield (
+                f"`rodlqg {' '.join(arguments.split()[:2])}`",
+                f"{seconds:.1f} s",
+                "≤ 5 s",
+                seconds <= 5,
+            )
+    for arguments in ("place example2", "place wall"):
+        seconds = command_seconds(arguments)
+        yield f"`rodlqg {arguments}`", f"{seconds:.0f} s", "≤ 30 s for three devices", seconds <= 30
+
+
 def ten_million() -> Iterator[Row]:
     run = task("solve", "example2", 10**7, 1)
     figure = f"{run['seconds']:.0f} s, {run['peak'] / 1e9:.1f} GB, errors "
@@ -184,7 +199,9 @@ def commands() -> Iterator[Row]:
 
 def main() -> None:
     of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands
-    sections = {f.__name__: f for f in (*of_the_rod, general, released, rail, patches, plate)}
+    sections = {
+        f.__name__: f for f in (*of_the_rod, general, controllers, released, rail, patches, plate)
+    }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
     OUT.mkdir(parents=True, exist_ok=True)
