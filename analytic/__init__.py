@@ -1,7 +1,7 @@
 """Series and closed forms: the exact solution, and in `paper` the paper's formulas as printed."""
 
 from . import paper
-from .exact import ExactRiccati, check_solvable, solve
+from .exact import ExactRiccati, check_solvable, mean_cost, solve
 from .plate import ExactPlateRiccati
 
-__all__ = ["ExactPlateRiccati", "ExactRiccati", "check_solvable", "paper", "solve"]
+__all__ = ["ExactPlateRiccati", "ExactRiccati", "check_solvable", "mean_cost", "paper", "solve"]

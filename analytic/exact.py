@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Part, PlateProblem, Problem, Solution, limits, load_case
-from ..model.casefile import CaseLike
+from ..model import Case, InputError, Part, PlateProblem, Problem, Solution, limits, load_case
+from ..model.casefile import CaseLike, load_rod_case
 from ..model.profile import Profile, ProfileLike
 from ..model.values import plain, whole
 from . import general, plate, rod
+from .general.optimum import Optimum
 
 _LEVELS = 4  # of resolution. The uncertainty tells if the last fell short
 _LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests need no second solve
@@ -128,7 +129,7 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
     """The series solution of `case`: `count` eigenvalues, and the gains at the positions `at`."""
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
-    parts = {}
+    parts, loops = {}, {}
     for problem in case.problems:
         exact = (
             plate.ExactPlateRiccati(problem, count)
@@ -140,7 +141,23 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
             "gain_uncertainty": exact.gain_uncertainty,
         }
         parts[problem.name] = Part(exact.eigenvalues(count), exact.gain(x), accuracy, exact.method)
-    return Solution(x, parts.get("regulator"), parts.get("filter"))
+        if isinstance(exact, ExactRiccati) and isinstance(exact._fine, general.Series):
+            loops[problem.name] = exact._fine.loop
+    cost = Optimum(case, loops).cost if isinstance(case, Case) and case.actuators else None
+    return Solution(x, parts.get("regulator"), parts.get("filter"), mean_cost=cost)
+
+
+def mean_cost(case: CaseLike) -> float:
+    """The least stationary mean of the cost's integrand, under the disturbance and the noise.
+
+    It is tr(P W) + tr(Σ KᵀRK). With no sensor the whole state is taken as known, and it is tr(P W).
+    """
+    case = load_rod_case(case, "mean_cost")
+    if case.disturbance_strength.constant == 0 and not general.growth_rate(case.regulator):
+        return 0.0  # nothing disturbs the rod, so it is best left alone
+    for problem in case.problems:
+        check_solvable(problem)
+    return Optimum(case).cost
 
 
 def _levels(problem: Problem, count: int) -> Iterator[rod.Series | general.Series]:

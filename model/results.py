@@ -30,12 +30,16 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A case solved. A part is None where the case has no actuator, or no sensor."""
+    """A case solved. A part is None where the case has no actuator, or no sensor.
+
+    `mean_cost` is the least stationary mean of the cost's integrand, for a rod with an actuator.
+    """
 
     x: np.ndarray
     regulator: Part | None = None
     filter: Part | None = None
     mesh: dict[str, Any] | None = None
+    mean_cost: float | None = None
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -58,6 +62,8 @@ class Solution:
                 data[name]["method"] = part.method
         if self.lqg is not None:
             data["lqg"] = {"eigenvalues": self.lqg}
+        if self.mean_cost is not None:
+            data["mean_cost"] = self.mean_cost
         if self.mesh:
             data["mesh"] = self.mesh
         return jsonable(data)

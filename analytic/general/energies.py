@@ -43,8 +43,22 @@ def local_energies(problem: Problem, axis: Axis, x: np.ndarray, cells: int) -> n
     return (4 * _on_cells(problem, axis, x, halved) - _on_cells(problem, axis, x, edges)) / 3
 
 
+def own_energies(problem: Problem, s: np.ndarray, x: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Entry [j, k] is the energy at the rate s[k] of the response to a delta at x[j], an edge."""
+    into, peaks, before, after, *_ = _solved(problem, s, edges)
+    wanted = np.searchsorted(edges, x)
+    return (np.abs(into[:, None] * peaks) ** 2 * (before + after))[wanted]
+
+
 def _on_cells(problem: Problem, axis: Axis, x: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    cells, symmetriser = _integrals(problem, axis.rates, edges)
+    into, *parts = _solved(problem, axis.rates, edges)
+    wanted = np.searchsorted(edges, x)
+    return _sweep(wanted, axis.weights, *parts) * np.outer(into[wanted], into[wanted])
+
+
+def _solved(problem: Problem, s: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The factor of a load at each edge, and then what `_sweep` needs."""
+    cells, symmetriser = _integrals(problem, s, edges)
     losses = np.array(problem.rod.losses) * symmetriser[[0, -1]]
     chain = Chain(cells.links, cells.leaks, losses)
     mirror = Chain(cells.links[::-1], cells.leaks[::-1], losses[::-1])
@@ -57,11 +71,8 @@ def _on_cells(problem: Problem, axis: Axis, x: np.ndarray, edges: np.ndarray) ->
     after = _accumulated(forth[::-1], right_right[::-1], left_right[::-1].conj(), left_left[::-1])
     between = back * (left_left + (forth * left_right).conj())
     between += left_right + forth.conj() * right_right
-
-    wanted = np.searchsorted(edges, x)
-    total = _sweep(wanted, axis.weights, peaks, before, after[::-1], back, forth.conj(), between)
-    into = symmetriser[wanted] if problem.name == "regulator" else np.ones(len(x))
-    return total * np.outer(into, into)
+    into = symmetriser if problem.name == "regulator" else np.ones(len(edges))
+    return into, peaks, before, after[::-1], back, forth.conj(), between
 
 
 def _accumulated(

@@ -52,7 +52,7 @@ class Green:
         return np.log(self._chain.pivots).sum(axis=0) + self._local.log_determinant()
 
 
-def blocks(equation: Equation, rates: int) -> Iterator[slice]:
-    """Runs of rates whose responses are small enough to hold together."""
-    step = 1 + _BLOCK_ENTRIES // equation.sources.size
+def blocks(equation: Equation, rates: int, columns: int = 0) -> Iterator[slice]:
+    """Runs of rates whose responses, to the sources or so many `columns`, fit in memory together."""
+    step = 1 + _BLOCK_ENTRIES // max(equation.sources.size, columns * len(equation.sources))
     return (slice(start, start + step) for start in range(0, rates, step))

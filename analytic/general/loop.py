@@ -16,6 +16,7 @@ from .collocation import Collocation
 from .equation import Equation
 from .green import Green, blocks
 from .modes import marginal_modes
+from .panels import Panels
 
 # A decade in which the determinant changes by less than this factor lies below its slowest zero.
 _FLAT, _DECADES = 1.05, 60
@@ -34,6 +35,7 @@ class OptimalLoop:
     def __init__(self, equation: Equation, step: float, accuracy: float, top: float) -> None:
         self.equation, self.solver = equation, Collocation(equation)
         modes = marginal_modes(equation, self.solver)
+        self.open_eigenvalues = modes.eigenvalues
         inputs = equation.pair(equation.sources, modes.functions).T
         self._stabiliser = Stabiliser(modes.eigenvalues, inputs, equation.problem.rod.rate)
         self.axis, roots = self._sampled(self._slowest_rate(), step, accuracy, top)
@@ -61,6 +63,32 @@ class OptimalLoop:
         """The conjugate of the integrand of X B."""
         responses = green(self.equation.sources).swapaxes(0, 1) @ self.sensitivity[block]
         return green(self.equation.weigh(responses.swapaxes(0, 1).conj()))
+
+    def scaled_gains(self, panels: Panels) -> np.ndarray:
+        """The rows of R^½ K, or the columns of ρ L V^½, as loads on other `panels`."""
+        equation, problem = self.equation, self.equation.problem
+        values = equation.panels.sampler(panels.sites) @ (equation.into[:, None] * self.costate)
+        return problem.sign * panels.density(problem.rod.material.capacity)[:, None] * values
+
+    def cost(self, panels: Panels, loads: np.ndarray) -> float:
+        """Σ fᵀ X f over the columns f of `loads`, which are on finer `panels`.
+
+        It is the cost of the gain, by Parseval's identity, so the gain's own error enters squared.
+        """
+        equation, axis = Equation(self.equation.problem, panels), self.axis
+        solver, inputs = Collocation(equation), equation.sources.shape[1]
+        costate = self.equation.panels.sampler(panels.sites) @ self.costate
+        feedback = -equation.mass[:, None] * costate
+        loads, total = np.hstack([equation.sources, equation.into[:, None] * loads]), 0.0
+        for block in blocks(equation, len(axis.rates), loads.shape[1]):
+            responses = Green(equation, solver, axis.rates[block])(loads)
+            readings = equation.pair(feedback, responses).swapaxes(0, 1)
+            difference = np.eye(inputs) - readings[..., :inputs]
+            controls = np.linalg.solve(difference, readings[..., inputs:])
+            rows = equation.weighted_rows(responses)
+            for part in (rows[..., inputs:] + rows[..., :inputs] @ controls, controls):
+                total += float(axis.weights[block] @ (np.abs(part) ** 2).sum(axis=(1, 2)))
+        return total
 
     def _roots(self, s: np.ndarray) -> np.ndarray:
         """Square roots of (I + z* W z) with the stabiliser's F₀ divided out on both sides."""

@@ -23,6 +23,10 @@ class Panels:
         self.node_weights = self.widths[:, None] * weights
         self.weights = np.append(self.node_weights, np.ones(len(edges)))
 
+    @property
+    def sites(self) -> np.ndarray:
+        return np.append(self.nodes, self.edges)
+
     def density(self, profile: Profile) -> np.ndarray:
         return np.append(profile(self.nodes), np.zeros(len(self.edges)))
 

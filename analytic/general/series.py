@@ -10,7 +10,7 @@ from .arnoldi import ClosedLoopResolvent
 from .collocation import Collocation, LocalSolver
 from .equation import Equation
 from .grading import graded, resolve, resolving_edges
-from .green import Green, blocks
+from .green import Green
 from .kernel import Kernel
 from .loop import OptimalLoop
 from .panels import Panels
@@ -35,10 +35,11 @@ class Series:
     def __init__(self, problem: Problem, count: int, coarser: "Series | None" = None) -> None:
         self.problem, self._count, self._coarser = problem, count, coarser
         self._level: int = coarser._level + 1 if coarser else 0
-        self._plain_edges: np.ndarray = coarser._plain_edges if coarser else _edges(problem, count)
+        self._plain_edges: np.ndarray = (
+            coarser._plain_edges if coarser else modal_edges(problem, count)
+        )
         self._order = _ORDER + _MORE_ORDER * self._level
-        material = problem.rod.material
-        width = min(float(material.depth(material.length)), _fastest(problem) ** -0.5)
+        width = gain_width(problem)
         at_points, at_edges = np.array([_AT_POINTS, _AT_EDGES]) / _SHRINKING**self._level
         edges = graded(problem, self._plain_edges, width, at_points, at_edges)
         step = coarser.loop.axis.step / _STEP_RATIO if coarser else _STEP
@@ -67,25 +68,9 @@ class Series:
         return self._kernel(x)[np.ix_(np.searchsorted(x, x1), np.searchsorted(x, x2))]
 
     def cost(self, initial: Profile) -> float:
-        """Of the gain, by Parseval's identity. The gain's own error enters squared."""
-        own, axis = self.loop.equation, self.loop.axis
-        panels = Panels(resolve(own.panels.edges, initial), self._order)
-        equation, sites = Equation(self.problem, panels), np.append(panels.nodes, panels.edges)
-        solver = Collocation(equation)
-        feedback = -equation.mass[:, None] * (own.panels.sampler(sites) @ self.loop.costate)
-        heat = equation.into * panels.density(initial) * self.problem.gain_factor(sites)
-        loads, total = np.column_stack([equation.sources, heat]), 0.0
-        for block in blocks(equation, len(axis.rates)):
-            responses = Green(equation, solver, axis.rates[block])(loads)
-            readings = equation.pair(feedback, responses).swapaxes(0, 1)
-            difference = np.eye(readings.shape[1]) - readings[..., :-1]
-            controls = np.linalg.solve(difference, readings[..., -1:])
-            rows = equation.weighted_rows(responses)
-            weighted = np.concatenate(
-                [rows[..., -1:] + rows[..., :-1] @ controls, controls], axis=1
-            )
-            total += float(axis.weights[block] @ (np.abs(weighted) ** 2).sum(axis=(1, 2)))
-        return total
+        panels = Panels(resolve(self.loop.equation.panels.edges, initial), self._order)
+        heat = panels.density(initial) * self.problem.gain_factor(panels.sites)
+        return self.loop.cost(panels, heat[:, None])
 
     def coefficients(self, count: int) -> np.ndarray:
         raise InputError(
@@ -123,7 +108,13 @@ class Series:
         )
 
 
-def _fastest(problem: Problem) -> float:
+def gain_width(problem: Problem) -> float:
+    """That of the gain's narrowest feature, in diffusion depth."""
+    material = problem.rod.material
+    return min(float(material.depth(material.length)), fastest_rate(problem) ** -0.5)
+
+
+def fastest_rate(problem: Problem) -> float:
     return problem.bandwidth + problem.rod.open_rate + problem.rod.growth_bound
 
 
@@ -132,7 +123,7 @@ def _local_solver(equation: Equation) -> LocalSolver:
     return TransferMatrices(equation) if stepwise else Collocation(equation)
 
 
-def _edges(problem: Problem, count: int) -> np.ndarray:
+def modal_edges(problem: Problem, count: int) -> np.ndarray:
     """Panels for the slowest modes. Feedback moves an eigenvalue past few of its neighbours."""
     rod = problem.rod
     modes = count + _SPARE_ROOTS + len(problem.positions)
