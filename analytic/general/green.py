@@ -53,6 +53,6 @@ class Green:
 
 
 def blocks(equation: Equation, rates: int, columns: int = 0) -> Iterator[slice]:
-    """Runs of rates whose responses, to the sources or so many `columns`, fit in memory together."""
+    """Runs of rates whose responses, to the sources or so many `columns`, fit in memory."""
     step = 1 + _BLOCK_ENTRIES // max(equation.sources.size, columns * len(equation.sources))
     return (slice(start, start + step) for start in range(0, rates, step))

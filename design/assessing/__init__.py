@@ -1,0 +1,5 @@
+"""Any controller on the exact rod: its stability, its cost and its margins. See docs/assess.md."""
+
+from .assessment import Assessment, assess
+
+__all__ = ["Assessment", "assess"]

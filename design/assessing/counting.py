@@ -1,0 +1,47 @@
+"""How many eigenvalues the closed loop has to the right of a line, by the argument principle."""
+
+import numpy as np
+
+from ...analytic.general.response import Response
+from ...model import ConvergenceError
+from .feedback import Feedback
+from .sampling import around, changes, decades, log_determinant, refined
+
+_POINTS_PER_DECADE = 5
+_LARGEST_CHANGE = 0.5  # of the logarithm between neighbours, which is far less than a turn
+_LOWEST = 0.1  # of the line's clearance: below it nothing turns
+_ABOVE_POLES = 10.0  # the factor by which the line's top clears the controller's fastest pole
+_WEAK = 0.5  # a loop gain at which det(I − K G) can no longer circle 0
+
+
+def count_right_of(
+    response: Response, feedback: Feedback, line: float, clearance: float, roots: np.ndarray
+) -> int | None:
+    """Those of rod and controller apart, plus the half-turns of det(I − K G) down Re s = `line`.
+
+    No pole is nearer to the line than `clearance`. The known `roots` only guide the sampling.
+    The count is None if the turns could not be followed.
+    """
+
+    def loop(heights: np.ndarray) -> np.ndarray:
+        s = line + 1j * heights
+        return feedback(s) @ response(s)
+
+    top = max(response.top, _ABOVE_POLES * np.abs(feedback.poles).max(initial=0))
+    gains = np.linalg.eigvals(loop(np.array([top]))[0])
+    if np.abs(gains).max() > _WEAK:
+        raise ConvergenceError(
+            f"the loop's gain is still {np.abs(gains).max():.3g} at the frequency {top:.3g}, "
+            "which is the highest that the rod is resolved for: check the controller's units"
+        )
+    grid = decades(_LOWEST * clearance, top, _POINTS_PER_DECADE)
+    _, logarithms, followed = refined(
+        lambda heights: log_determinant(np.eye(len(gains)) - loop(heights)),
+        np.union1d(np.append(0, grid), around(np.append(feedback.poles, roots), line)),
+        lambda _, values: changes(values) > _LARGEST_CHANGE,
+    )
+    if not followed:
+        return None
+    phases = np.unwrap(logarithms.imag)
+    turns = round((phases[0] - phases[-1] + np.angle(1 - gains).sum()) / np.pi)
+    return response.modes_above(line) + int((feedback.poles.real > line).sum()) + turns

@@ -1,0 +1,121 @@
+"""The sensitivity's peak and the disk margins of a stable loop, with any number of channels.
+
+With S = (I + L)⁻¹, the balanced disk margin is α = 1 / max μ(S − I/2). Each channel may then be
+multiplied by its own (2 + δ)/(2 − δ), for any complex |δ| < α. For μ this takes the least norm under
+diagonal scalings, which is μ itself for up to three channels, and errs on the safe side for more.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .sweep import Sweep
+
+_CONTENDERS, _CONTENDING = 3, 0.97  # the grid's local peaks that are polished: how many, how high
+_RESOLUTION = 1e-5  # of a peak's place, over the grid's step. Its height is off by the square
+_TIE = 1e-7  # relative: bounds that are this near count as equal
+_SCALING = 30.0  # the largest logarithm of a scale: a triangular matrix would take it to infinity
+
+
+def peak_margins(sweep: Sweep) -> dict[str, Any]:
+    def at_inputs(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
+        return _sensitivity(control @ rod)
+
+    def at_outputs(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
+        return _sensitivity(rod @ control)
+
+    peak, frequency = _peak(
+        sweep.frequencies,
+        _norms(at_inputs(sweep.control, sweep.rod)),
+        lambda w: float(_norms(at_inputs(*sweep.at(w)))[0]),
+        limit=1.0,
+    )
+    inputs = _disk(sweep, at_inputs)
+    outputs = dict(inputs) if sweep.rod.shape[1:] == (1, 1) else _disk(sweep, at_outputs)
+    return {
+        "disk": {"inputs": inputs, "outputs": outputs},
+        "sensitivity_peak": peak,
+        "sensitivity_frequency": frequency,
+    }
+
+
+def _disk(
+    sweep: Sweep, sensitivity: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> dict[str, Any]:
+    def balanced(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
+        matrices = sensitivity(control, rod)
+        return matrices - np.eye(matrices.shape[1]) / 2
+
+    # A scaling that is best at one frequency bounds μ at all, so few need one of their own.
+    matrices = balanced(sweep.control, sweep.rod)
+    bounds, best = _norms(matrices), 0.0
+    while bounds.max() > best * (1 + _TIE):
+        highest = int(bounds.argmax())
+        bounds = np.minimum(bounds, _norms(_scaled(matrices, _best_scaling(matrices[highest]))))
+        best = max(best, bounds[highest])
+
+    def mu(frequency: float) -> float:
+        (matrix,) = balanced(*sweep.at(frequency))
+        return float(_norms(_scaled(matrix, _best_scaling(matrix))))
+
+    peak, frequency = _peak(sweep.frequencies, bounds, mu, limit=0.5)
+    alpha = 1 / peak
+    down = (2 - alpha) / (2 + alpha)
+    return {
+        "alpha": alpha,
+        "gain": {"up": 1 / down if down else math.inf, "down": down},
+        "phase": math.degrees(2 * math.atan(alpha / 2)),
+        "frequency": frequency,
+    }
+
+
+def _peak(
+    frequencies: np.ndarray, heights: np.ndarray, function: Callable[[float], float], limit: float
+) -> tuple[float, float]:
+    """The highest value of `function` and its frequency. It tends to `limit` as that grows."""
+    from scipy.optimize import minimize_scalar
+
+    padded = np.pad(heights, 1)
+    (tops,) = np.nonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
+    tops = tops[np.argsort(-heights[tops])[:_CONTENDERS]]
+    best = (limit, math.inf)
+    for top in tops[heights[tops] > max(_CONTENDING * heights.max(), limit * (1 + _TIE))]:
+        low, high = frequencies[np.clip([top - 1, top + 1], 0, len(heights) - 1)]
+        found = minimize_scalar(
+            lambda t, low=low, high=high: -function(low + t * (high - low)),
+            bounds=(0, 1),
+            method="bounded",
+            options={"xatol": _RESOLUTION},
+        )
+        best = max(best, (-float(found.fun), float(low + found.x * (high - low))))
+    static = function(frequencies[0])
+    return (max(static, best[0]), 0.0) if static * (1 + _TIE) >= best[0] else best
+
+
+def _best_scaling(matrix: np.ndarray) -> np.ndarray:
+    """The logarithms of the scales. The norm's logarithm is convex in them."""
+    from scipy.optimize import minimize
+
+    def objective(logarithms: np.ndarray) -> tuple[float, np.ndarray]:
+        left, sizes, right = np.linalg.svd(_scaled(matrix, logarithms))
+        return np.log(sizes[0]), np.abs(left[:, 0]) ** 2 - np.abs(right[0]) ** 2
+
+    start = np.zeros(len(matrix))
+    if len(matrix) == 1 or not matrix.any():
+        return start
+    bounds, options = [(-_SCALING, _SCALING)] * len(matrix), {"ftol": _TIE**2, "gtol": _TIE}
+    return minimize(objective, start, jac=True, bounds=bounds, options=options).x
+
+
+def _scaled(matrices: np.ndarray, logarithms: np.ndarray) -> np.ndarray:
+    return matrices * np.exp(logarithms[:, None] - logarithms)
+
+
+def _sensitivity(round_trips: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.eye(round_trips.shape[1]) - round_trips)
+
+
+def _norms(matrices: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(matrices, 2, axis=(-2, -1))
