@@ -1,0 +1,78 @@
+"""Lowering a candidate's cost without leaving the stable ones.
+
+SciPy's least squares needs a fixed set of residuals and their whole Jacobian. Here the frequencies
+follow the poles, and the normal equations are far smaller, so Levenberg–Marquardt is written out.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from .response import Response
+from .surrogate import Candidate, Surrogate
+
+_STEPS = 80  # later ones crawl along a valley, for a few percent of the excess
+_PROGRESS = 1e-4  # a step that gains less of the excess than this is the last
+# Of the matrix's diagonal. The least keeps it definite, since the choice of states is free.
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-13, 1e6
+_DAMPING_FACTOR = 5.0
+_ROUNDS, _ROUND_STEPS = 25, 8  # of the search for stability: each need only move the poles
+_APPROACH = 0.3  # the share of its lead over the poles that the shift keeps in each round
+_CLEAR = 1e-4  # of the slowest rate: nearer the axis, the fit cannot tell a pole's side
+
+
+def descend(model: Surrogate, start: Response, steps: int = _STEPS) -> Response:
+    """A local minimum near `start`, at the same shift."""
+    best, damping = start, _FIRST_DAMPING
+    for _ in range(steps):
+        matrix, gradient = best.normal_equations()
+        while (trial := _step(model, best, matrix, gradient, damping)).cost >= best.cost:
+            damping *= _DAMPING_FACTOR
+            if damping > _MOST_DAMPING:
+                return best
+        gain, best = 1 - trial.cost / best.cost, trial
+        if gain < _PROGRESS:
+            break
+        damping = max(damping / _DAMPING_FACTOR, _LEAST_DAMPING)
+    return best
+
+
+def discounted(model: Surrogate, candidate: Candidate) -> Response:
+    """The response with no shift if the loop is stable, and else with one that makes it so."""
+    response = Response(model, candidate)
+    if response.abscissa < -_CLEAR * model.slowest:
+        return response
+    return Response(model, candidate, response.abscissa + max(response.abscissa, model.slowest))
+
+
+def stabilise(model: Surrogate, response: Response) -> Response:
+    """Push the poles left by lowering the shift. It stays positive where that fails."""
+    for _ in range(_ROUNDS):
+        if not response.shift:
+            break
+        response = descend(model, response, _ROUND_STEPS)
+        lead = response.shift - response.abscissa
+        if response.abscissa < -_CLEAR * model.slowest:
+            return Response(model, response.candidate)
+        if lead < _CLEAR * response.shift:
+            break
+        shift = max(response.abscissa + _APPROACH * lead, _CLEAR * model.slowest)
+        response = Response(model, response.candidate, shift)
+    return response
+
+
+def _step(
+    model: Surrogate, at: Response, matrix: np.ndarray, gradient: np.ndarray, damping: float
+) -> Response:
+    (A, B, C), order = at.candidate, len(at.candidate.A)
+    free = matrix.diagonal().reshape(gradient.shape) > 0
+    free[order:, order:] = False  # a D would pass white noise on, at an infinite cost
+    scale = np.sqrt(matrix.diagonal()[free.ravel()])
+    scaled = matrix[np.ix_(free.ravel(), free.ravel())] / scale / scale[:, None]
+    try:
+        factor = scipy.linalg.cho_factor(scaled + damping * np.eye(len(scale)))
+    except np.linalg.LinAlgError:  # rounding outweighs this damping, so the caller raises it
+        return at
+    change = np.zeros(gradient.shape)
+    change[free] = -scipy.linalg.cho_solve(factor, gradient[free] / scale) / scale
+    dA, dB, dC = change[:order, :order], change[:order, order:], change[order:, :order]
+    return Response(model, Candidate(A + dA, B + dB, C + dC), at.shift)
