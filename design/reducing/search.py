@@ -46,7 +46,9 @@ def _grown(model: Surrogate, at: Response) -> Response:
         lag = 1 / (at.s + rate)
         U, sizes, Vt = np.linalg.svd(np.tensordot(at.weights * lag.conj(), slope, 1).real)
         column, row = -U[:, 0], Vt[0]
-        effects = np.linalg.norm(at.after @ column, axis=1) * np.linalg.norm(row @ at.before, axis=1)
+        effects = np.linalg.norm(at.after @ column, axis=1) * np.linalg.norm(
+            row @ at.before, axis=1
+        )
         gain = sizes[0] / (at.weights @ np.abs(lag * effects) ** 2)
         options.append((gain * sizes[0], gain, rate, row, column))
     _, gain, rate, row, column = max(options, key=lambda option: option[0])

@@ -49,7 +49,9 @@ class Surrogate:
 
     def nothing(self) -> Candidate:
         """The controller of order 0, which leaves the rod alone."""
-        return Candidate(np.zeros((0, 0)), np.zeros((0, self.sensors)), np.zeros((self.actuators, 0)))
+        return Candidate(
+            np.zeros((0, 0)), np.zeros((0, self.sensors)), np.zeros((self.actuators, 0))
+        )
 
     def eigenvalues(self, candidate: Candidate) -> np.ndarray:
         """Those of the closed loop."""

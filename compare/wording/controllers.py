@@ -1,0 +1,130 @@
+"""A controller's verdict and its margins, in plain words."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from .formatting import number
+
+if TYPE_CHECKING:
+    from ...design.assessing import Assessment
+    from ...design.reducing import Design
+
+_LEAST_PERCENT = 1e-4  # a smaller share reads better as a power of ten
+_FRAGILE = 4.0  # a sensitivity peak twice the usual limit of 2: the loop is within 1/4 of −1
+_SIDES = {"inputs": "actuators", "outputs": "sensors"}
+
+type _Row = tuple[str, str, str]
+
+
+def of_assessment(assessment: "Assessment") -> list[str]:
+    if not assessment.stable:
+        verdict = "This controller leaves the exact rod unstable."
+    elif math.isfinite(assessment.cost):
+        verdict = f"This controller keeps the exact rod stable, and costs {_above(assessment)}."
+    else:
+        verdict = "This controller keeps the exact rod stable, but its mean cost is infinite."
+    return [verdict, *_figures(assessment)]
+
+
+def of_design(design: "Design") -> list[str]:
+    subject = f"A controller with {_states(design.order)}"
+    if not design.order:
+        subject = "With no controller, the rod is stable and"
+    lines = [f"{subject} costs {_above(design.assessment)}."]
+    if design.order:
+        rank = (
+            "the best found at that order"
+            if design.loss is None
+            else f"the smallest found within a loss of {_share(design.loss)}"
+        )
+        lines.append(f"It is {rank}, and it keeps the exact rod stable.")
+    elif design.loss is not None:
+        lines.append(f"That is within a loss of {_share(design.loss)}, so the rod needs none.")
+    if idle := int((~design.controller.B.any(axis=1) & ~design.controller.C.any(axis=0)).sum()):
+        lines.append(f"It does as well with {_states(design.order - idle)}: the rest are idle.")
+    return lines + _figures(design.assessment)
+
+
+def margin_rows(assessment: "Assessment") -> list[_Row]:
+    """Each margin's name, value and meaning. There are none if nothing stable is fed back."""
+    margins = assessment.margins
+    if not (margins and assessment.loop.any()):
+        return []
+    rows = _classical_rows(margins) if "gain" in margins else []
+    disks = {f" at the {name}": margins["disk"][key] for key, name in _SIDES.items()}
+    if assessment.controller.D.size == 1:
+        disks = {"": margins["disk"]["inputs"]}
+    for where, disk in disks.items():
+        meaning = (
+            f"Each channel on its own, and all at once, may change by a factor of "
+            f"{_factors(disk['gain'])}, or in phase by {number(disk['phase'], 3)}°."
+        )
+        rows.append((f"Disk margin{where}", number(disk["alpha"], 3), meaning))
+    meaning = "The most that feedback magnifies a disturbance at the actuators"
+    peak = number(margins["sensitivity_peak"], 3)
+    return [*rows, ("Sensitivity peak", peak, f"{meaning}{_at(margins['sensitivity_frequency'])}.")]
+
+
+def _classical_rows(margins: dict[str, Any]) -> list[_Row]:
+    def limited(key: str, unit: str, meaning: str) -> tuple[str, str]:
+        if math.isinf(margins[key]):
+            return "unlimited", "The loop's gain never crosses 1."
+        return number(margins[key], 3) + unit, f"{meaning}{_at(margins[f'{key}_frequency'])}."
+
+    return [
+        ("Gain margin", _factors(margins["gain"]), "The loop stays stable between these factors."),
+        ("Phase margin", *limited("phase", "°", "The least change of phase that destabilises it")),
+        ("Delay margin", *limited("delay", "", "The least delay that destabilises it")),
+    ]
+
+
+def _figures(assessment: "Assessment") -> list[str]:
+    optimum = number(assessment.optimal_cost, 9)
+    if assessment.explanation:
+        lines = [assessment.explanation, f"The optimal mean cost is {optimum}."]
+    else:
+        lines = [f"Its mean cost is {number(assessment.cost, 9)}, and the optimum is {optimum}."]
+    if assessment.stable:
+        slowest = complex(assessment.eigenvalues[0])
+        pair = f" ± {number(abs(slowest.imag), 6)}i" if slowest.imag else ""
+        lines.append(f"The slowest eigenvalue is {number(slowest.real, 6)}{pair}.")
+    if rows := margin_rows(assessment):
+        listed = "; ".join(f"{name.lower()} {value}" for name, value, _ in rows)
+        lines.append(f"{listed.capitalize()}.")
+        if assessment.margins["sensitivity_peak"] > _FRAGILE:
+            lines.append("That peak is high: a small error in the rod's model may destabilise it.")
+    if assessment.confirmation:
+        lines.append(assessment.confirmation["summary"])
+    return lines
+
+
+def _above(assessment: "Assessment") -> str:
+    excess = assessment.excess
+    if math.isinf(excess):
+        return "more than the optimum, which is 0"
+    if excess >= 1:
+        return f"{number(1 + excess, 3)} times the optimum"
+    if excess >= _LEAST_PERCENT:
+        return f"{_share(excess)} more than the optimum"
+    return f"the optimum, to a relative {_share(excess)}" if excess else "the optimum"
+
+
+def _share(value: float) -> str:
+    if value >= _LEAST_PERCENT:
+        return f"{float(f'{100 * value:.3g}'):g}%"
+    return f"{value:.1e}".replace("e-0", "e-").replace(".0e", "e")
+
+
+def _factors(gain: dict[str, float]) -> str:
+    up = number(gain["up"], 3) if math.isfinite(gain["up"]) else "∞"
+    return f"{number(gain['down'], 3)} to {up}"
+
+
+def _at(frequency: float | None) -> str:
+    if frequency is None or math.isinf(frequency):
+        return ""
+    return f", at ω = {number(frequency, 3)}"
+
+
+def _states(count: int) -> str:
+    return {0: "no state", 1: "one state"}.get(count, f"{count} states")
