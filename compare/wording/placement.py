@@ -1,0 +1,61 @@
+"""A placement in words."""
+
+import math
+from typing import TYPE_CHECKING
+
+from .formatting import number
+
+if TYPE_CHECKING:
+    from ...design.placing import Placement
+
+_POSITION_DIGITS = 4  # the cost is flat at a minimum, so it fixes no more than these
+
+
+def of_placement(placement: "Placement") -> list[str]:
+    """The finding first, then each device, the confirmation and what was searched."""
+    lines = [_finding(placement)]
+    for sweep in placement.sweeps:
+        start, best = (number(x, _POSITION_DIGITS) for x in (sweep.start, sweep.best))
+        change = f"stays at {best}" if start == best else f"moves from {start} to {best}"
+        lines.append(f"{sweep.device.capitalize()} {change}.")
+    lines += [f"{name.capitalize()} has a shape, so it stays." for name in placement.shapes]
+    return [*lines, _confirmation(placement), _extent(placement)]
+
+
+def _finding(placement: "Placement") -> str:
+    cost, initial = placement.cost, placement.initial_cost
+    found = f"The best placement found has a mean cost of {number(cost)}"
+    if initial == math.inf:
+        return f"{found}. At the start, a mode that does not decay is out of reach."
+    if cost < initial:
+        saving = number(100 * (1 - cost / initial), 3)
+        return f"{found}, which is {saving}% below the start's {number(initial)}."
+    if placement.search.start_allowed:
+        return f"No placement found beats the start, whose mean cost is {number(cost)}."
+    return f"{found}. The start has {number(initial)}, but is outside the limits."
+
+
+def _confirmation(placement: "Placement") -> str:
+    check = placement.confirmation
+    if placement.confirmed:
+        nudged = "no nudge of a device lowers it" if check.nudges else "no device has room to move"
+        return (
+            "Confirmed on the exact rod: its cost agrees with the search's finite elements to "
+            f"{check.disagreement:.0e}, and {nudged}."
+        )
+    causes = []
+    if not check.agrees:
+        causes.append(f"the search's finite elements are off by {check.disagreement:.1e} of it")
+    if not check.is_minimum:
+        causes.append(f"nudging a device lowers it by {check.fall:.1e} of itself")
+    return f"Not confirmed as a minimum. The cost is the exact rod's, but {', and '.join(causes)}."
+
+
+def _extent(placement: "Placement") -> str:
+    search = placement.search
+    low, high = map(number, search.within)
+    apart = f", with a gap of {number(search.gap)}" if search.gap else ""
+    return (
+        f"Searched from {low} to {high}{apart}: {search.samples} samples, {search.descents} "
+        "descents and a scan with each device. That does not prove a global optimum."
+    )

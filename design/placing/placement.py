@@ -1,0 +1,97 @@
+"""What `place` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...model import Case, case_to_dict
+from ...model.results import FORMAT, jsonable
+from .confirmation import AGREEMENT, NUDGE, Confirmation
+from .freedom import KINDS, centres
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The mean cost with one device at each `x`, and the others at their best.
+
+    It is the search's model, shifted to meet the exact cost at `best`. It is NaN where the gap
+    forbids the position, and infinite where a mode is out of reach.
+    """
+
+    device: str
+    start: float
+    best: float
+    x: np.ndarray
+    cost: np.ndarray
+
+
+@dataclass(frozen=True)
+class Searched:
+    """What was allowed, and how much was tried on models with so many `states`."""
+
+    move: str
+    within: tuple[float, ...]
+    gap: float
+    start_allowed: bool
+    samples: int
+    descents: int
+    evaluations: int
+    states: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The best placement found, as a new `case`. Both costs are those of the exact rod.
+
+    `initial_cost` is infinite if a mode that does not decay is out of reach at the start.
+    """
+
+    case: Case
+    initial_case: Case
+    cost: float
+    initial_cost: float
+    confirmation: Confirmation
+    search: Searched
+    sweeps: tuple[Sweep, ...]
+
+    @property
+    def actuators(self) -> tuple[float, ...]:
+        """Positions or centres, in the file's order. A shape's is about where it is largest."""
+        return centres(self.case, "actuators")
+
+    @property
+    def sensors(self) -> tuple[float, ...]:
+        return centres(self.case, "sensors")
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the exact rod agrees with the search's model, and no nudge lowers its cost."""
+        return self.confirmation.passed
+
+    @property
+    def shapes(self) -> list[str]:
+        """The devices that were to move, but have a shape and so stay."""
+        return [
+            f"{kind[:-1]} {number}"
+            for kind in KINDS
+            if self.search.move in (kind, "both")
+            for number, device in enumerate(getattr(self.case, kind), start=1)
+            if device.shape is not None
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        limits = {"allowed_disagreement": AGREEMENT, "nudge": NUDGE * self.case.rod.length}
+        return jsonable(
+            {
+                "format": FORMAT,
+                "actuators": self.actuators,
+                "sensors": self.sensors,
+                "cost": self.cost,
+                "initial_cost": self.initial_cost,
+                "confirmed": self.confirmed,
+                "confirmation": asdict(self.confirmation) | limits,
+                "search": asdict(self.search) | {"shapes": self.shapes},
+                "case": case_to_dict(self.case),
+            }
+        )

@@ -1,0 +1,146 @@
+"""The global search: descents from many starts, and scans that carry one device past others."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.optimize
+
+from .landscape import Landscape
+
+# Of the samples, the cheapest start a descent each, and so do a few more that were not chosen.
+_SAMPLES, _CHEAPEST, _UNCHOSEN = 128, 8, 8
+_SEED = 0
+_SCAN_POINTS = 65  # three or more to each half wave of the twenty slowest modes
+_SCAN_ROUNDS = 3  # of scans. Each gains far less than the one before
+_VALLEYS = 2  # of a scan, other than its own, from which to descend
+_ITERATIONS = 60  # of a descent. Three devices take about fifteen
+_SETTLED = 1e-11  # a relative change of the cost that is near the model's rounding
+_TIE = 1e-8  # a relative gain below this moves nothing, so mirror images keep the start's side
+_WALL = 1e3  # what the optimiser sees, in place of infinity, of a cost's logarithm
+_SNAP = 1e-3  # in lengths: how far short of a kink or a bound a descent may stall
+STEPS = 1 + _CHEAPEST + _UNCHOSEN + _SCAN_ROUNDS
+
+
+class Candidate(NamedTuple):
+    x: np.ndarray
+    cost: float
+
+    def beats(self, other: "Candidate") -> bool:
+        return self.cost < other.cost * (1 - _TIE)
+
+
+class Search:
+    """`step` is called at most `STEPS` times."""
+
+    def __init__(self, landscape: Landscape, step: Callable[[str], None]) -> None:
+        self._landscape, self._step, self.freedom = landscape, step, landscape.freedom
+        freedom, self.descents = self.freedom, 0
+        random, count = np.random.default_rng(_SEED), len(freedom.movers)
+        # A Latin hypercube: each mover visits every stretch of its room.
+        strata = random.permuted(np.tile(np.arange(_SAMPLES), (count, 1)), axis=1).T
+        shares = (strata + random.random(strata.shape)) / _SAMPLES
+        points = [freedom.repaired(freedom.low + s * (freedom.high - freedom.low)) for s in shares]
+        self.samples = [Candidate(x, landscape.cost(x)) for x in points]
+        self._ranked = sorted((s for s in self.samples if s.cost < math.inf), key=lambda s: s.cost)
+        # Descents measure the cost against its spread, however little the positions matter.
+        least = self._ranked[0].cost if self._ranked else 0.0
+        self._spread = max(math.log(self.typical.cost / least) if least else 0.0, _TIE)
+
+    @property
+    def typical(self) -> Candidate:
+        """A placement of middling cost."""
+        return self._ranked[len(self._ranked) // 2] if self._ranked else self.samples[0]
+
+    def best(self) -> Candidate:
+        freedom = self.freedom
+        self._step("descending from the start")
+        start = freedom.start if freedom.allows(freedom.start) else freedom.repaired(freedom.start)
+        best = self.descend(self._landscape, start)
+        for sample in self._ranked[:_CHEAPEST] + self.samples[:_UNCHOSEN]:
+            self._step("descending from other starts")
+            if (found := self.descend(self._landscape, sample.x)).beats(best):
+                best = found
+        for _ in range(_SCAN_ROUNDS):
+            self._step("scanning the rod with each device")
+            before = best
+            for mover in range(len(freedom.movers)):
+                for x in self._valleys(best.x, mover):
+                    if (found := self.descend(self._landscape, x)).beats(best):
+                        best = found
+            if best is before:
+                break
+        return best
+
+    def scan(self, x: np.ndarray, mover: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cost as one device crosses its room. It is NaN where the gap forbids that."""
+        low, high, gap = self.freedom.low[mover], self.freedom.high[mover], self.freedom.gap
+        marks = np.concatenate([self._kinks, x[[mover]], *((x - gap, x + gap) if gap else ())])
+        grid = np.union1d(np.linspace(low, high, _SCAN_POINTS), marks.clip(low, high))
+        trials = [moved(x, mover, centre) for centre in grid]
+        costs = [self._landscape.cost(t) if self.freedom.allows(t) else math.nan for t in trials]
+        return grid, np.array(costs)
+
+    def descend(self, landscape: Landscape, x: np.ndarray) -> Candidate:
+        """To a local minimum, by the gradient. Devices that keep a gap keep their order."""
+        freedom, length = self.freedom, self.freedom.length
+        start = Candidate(x, landscape.cost(x))
+        if not 0 < start.cost < math.inf:
+            return start
+        self.descents += 1
+
+        def height(shares: np.ndarray) -> float:
+            cost = landscape.cost(shares * length)
+            return (math.log(cost / start.cost) if 0 < cost < math.inf else _WALL) / self._spread
+
+        def slope(shares: np.ndarray) -> np.ndarray:
+            if not 0 < (cost := landscape.cost(shares * length)) < math.inf:
+                return np.zeros(len(x))
+            return landscape.gradient(shares * length) * length / (cost * self._spread)
+
+        rows = freedom.separations(x)
+        apart = [scipy.optimize.LinearConstraint(rows, freedom.gap / length)] if len(rows) else []
+        found = scipy.optimize.minimize(
+            height,
+            x / length,
+            jac=slope,
+            method="SLSQP",
+            bounds=list(zip(freedom.low / length, freedom.high / length, strict=True)),
+            constraints=apart,
+            options={"maxiter": _ITERATIONS, "ftol": _SETTLED / self._spread},
+        )
+        end = freedom.repaired(found.x * length)
+        best = self._snapped(landscape, Candidate(end, landscape.cost(end)))
+        return best if best.cost < start.cost * (1 - _SETTLED) else start
+
+    @property
+    def _kinks(self) -> np.ndarray:
+        """Where the cost of a point device may have a corner."""
+        case = self.freedom.case
+        return np.append(case.rod.material.jumps, case.regulator.output_points)
+
+    def _snapped(self, landscape: Landscape, best: Candidate) -> Candidate:
+        """With each device on a kink or a bound beside it, unless that costs more."""
+        freedom = self.freedom
+        for mover, centre in enumerate(best.x):
+            marks = np.append(self._kinks, [freedom.low[mover], freedom.high[mover]])
+            mark = marks[np.abs(marks - centre).argmin()]
+            x = moved(best.x, mover, mark)
+            near = 0 < abs(mark - centre) < _SNAP * freedom.length and freedom.allows(x)
+            if near and (cost := landscape.cost(x)) <= best.cost * (1 + _TIE):
+                best = Candidate(x, cost)
+        return best
+
+    def _valleys(self, x: np.ndarray, mover: int) -> list[np.ndarray]:
+        grid, costs = self.scan(x, mover)
+        costs = np.where(np.isnan(costs), np.inf, costs)
+        around = np.pad(costs, 1, constant_values=np.inf)
+        floors = np.flatnonzero((costs < around[:-2]) & (costs <= around[2:]) & (grid != x[mover]))
+        return [moved(x, mover, grid[i]) for i in floors[np.argsort(costs[floors])][:_VALLEYS]]
+
+
+def moved(x: np.ndarray, mover: int, centre: float) -> np.ndarray:
+    x = x.copy()
+    x[mover] = centre
+    return x
