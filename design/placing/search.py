@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Search:
                         best = found
             if best is before:
                 break
-        return best
+        return self._least_moved(best)
 
     def scan(self, x: np.ndarray, mover: int) -> tuple[np.ndarray, np.ndarray]:
         """The cost as one device crosses its room. It is NaN where the gap forbids that."""
@@ -131,6 +132,22 @@ class Search:
             if near and (cost := landscape.cost(x)) <= best.cost * (1 + _TIE):
                 best = Candidate(x, cost)
         return best
+
+    def _least_moved(self, best: Candidate) -> Candidate:
+        """Like devices keep their order, and one whose place does not matter stays at its start."""
+        x, freedom, start = best.x, self.freedom, self.freedom.start
+
+        def is_free(trial: np.ndarray) -> bool:
+            return freedom.allows(trial) and self._landscape.cost(trial) <= best.cost * (1 + _TIE)
+
+        for i, j in combinations(np.argsort(start, kind="stable"), 2):
+            alike = freedom.movers[i].kind == freedom.movers[j].kind
+            if alike and x[i] > x[j] and is_free(trial := moved(moved(x, i, x[j]), j, x[i])):
+                x = trial
+        for mover, centre in enumerate(start):
+            if is_free(trial := moved(x, mover, centre)):
+                x = trial
+        return Candidate(x, self._landscape.cost(x))
 
     def _valleys(self, x: np.ndarray, mover: int) -> list[np.ndarray]:
         grid, costs = self.scan(x, mover)

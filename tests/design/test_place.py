@@ -137,6 +137,13 @@ def test_a_start_that_is_best_stays():
     assert placement.confirmed and "beats the start" in of_placement(placement)[0]
 
 
+def test_devices_move_no_more_than_they_must():
+    # An even disturbance drives only the even mode, which a sensor sees alike from anywhere.
+    case = Case(actuators=[Actuator(0.6), Actuator(0.5)], sensors=[Sensor(0.2)])
+    placement = place(case)
+    assert placement.sensors == (0.2,) and placement.actuators[0] > 0.6 > placement.actuators[1]
+
+
 def test_spans_keep_their_width_and_shapes_stay():
     placement = place(LAYERED, move="actuators")
     _, span, shape = placement.case.actuators
