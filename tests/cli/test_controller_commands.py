@@ -61,8 +61,9 @@ def test_a_run_under_an_unstable_controller_fails_and_stays_finite():
 
 
 def test_the_placed_case_has_the_cost_that_place_gives():
-    placed = rodlqg_json("place", SPILLOVER, "--move", "sensors", "--within", "1/4", 1)
-    assert placed["actuators"] == [0] and 0.25 <= placed["sensors"][0] < 1
+    placed = rodlqg_json("place", SPILLOVER, "--move", "actuators", "--within", 0, "1/4")
+    # The disturbance is even, so the heater does best as near to the middle as it may come.
+    assert placed["actuators"] == pytest.approx([0.25]) and placed["sensors"] == [1]
     assert placed["initial_cost"] == pytest.approx(0.150045323934, rel=1e-9)
     assert rodlqg_json("solve", "results/placed.toml")["mean_cost"] == pytest.approx(placed["cost"])
 

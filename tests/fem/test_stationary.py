@@ -28,13 +28,17 @@ def test_the_optimal_mean_cost(case, expected):
 
 def white_error(degree, cells):
     """With no feedback, the cost is Σ 1/2(n²π² + 1) over n ≥ 0, which is (1 + coth 1)/4."""
-    case = Case(rod=Rod(reaction=-1), actuators=[Actuator(0.0, 0.0)], disturbance=Disturbance("white"))
+    case = Case(
+        rod=Rod(reaction=-1), actuators=[Actuator(0.0, 0.0)], disturbance=Disturbance("white")
+    )
     return fem.solve(case, degree=degree, cells=cells).mean_cost / ((1 + 1 / np.tanh(1)) / 4) - 1
 
 
 @pytest.mark.parametrize(("degree", "order"), [(1, 2), (3, 3)])
 def test_the_noise_that_a_mesh_lacks_is_added_so_its_error_is_not_of_first_order(degree, order):
-    assert np.log2(white_error(degree, 8) / white_error(degree, 16)) == pytest.approx(order, abs=0.1)
+    assert np.log2(white_error(degree, 8) / white_error(degree, 16)) == pytest.approx(
+        order, abs=0.1
+    )
 
 
 def test_a_fine_mesh_gets_seven_digits_from_a_coarse_one():
