@@ -46,7 +46,7 @@ _LISTED = 10  # the report has the rest
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
 _FLOW_ROUNDING = 1e-15
 _PLATE_ROUNDING = 1e-7
-_MOST_DIGITS, _LOOP_DIGITS, _MEAN_COST_DIGITS = 13, 8, 7
+_MOST_DIGITS, _LOOP_DIGITS, _MEAN_COST_DIGITS = 13, 8, 6
 _GAINS_PER_TABLE = 4  # as many as fit in 80 columns
 _UNLIMITED_WIDTH = 500
 _SHOWN = {
@@ -89,7 +89,11 @@ def solution(case: AnyCase, result: Solution) -> None:
             )
     if result.mean_cost is not None:
         found = np.isfinite(result.mean_cost)
-        shown = number(result.mean_cost, _MEAN_COST_DIGITS) if found else "its dense solve failed"
+        shown = (
+            number(result.mean_cost, _MEAN_COST_DIGITS)
+            if found
+            else "its solve on a coarse mesh did not converge"
+        )
         say([f"mean cost: {shown}"])
     for name, part in result.parts.items():
         measures = ", ".join(

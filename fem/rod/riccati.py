@@ -112,11 +112,18 @@ def solve(
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     cells = accurate_cells(case, count) if cells is None else cells
     mesh = Discretisation(case, degree, cells, aligned=aligned, comm=comm)
-    parts = {}
+    parts, gains = {}, {}
     for problem in case.problems:
         riccati = DiscreteRiccati(mesh, problem, tolerance=tolerance)
+        gains[problem] = riccati.loads
         accuracy = {"residual": riccati.residual}
         parts[problem.name] = Part(riccati.eigenvalues(count), riccati.gain(x), accuracy)
+
+    def gain(on: Discretisation, problem: Problem) -> np.ndarray:
+        if on is mesh:
+            return gains[problem]
+        return DiscreteRiccati(on, problem, tolerance=_COARSE_TOLERANCE, aim=_COARSE_AIM).loads
+
     size = {
         "degree": mesh.degree,
         "cells": mesh.cells,
@@ -128,5 +135,5 @@ def solve(
         parts.get("regulator"),
         parts.get("filter"),
         size,
-        mean_cost(mesh) if case.actuators else None,
+        mean_cost(mesh, gain) if case.actuators else None,
     )

@@ -1,47 +1,47 @@
 """A rod under its noises, on a coarse mesh and by dense algebra: mean costs, and a loop's modes."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 
-from ...model import Case, Controller, ConvergenceError, InputError
+from ...model import Case, Controller, ConvergenceError, NoSolutionError, Problem
 from ...model.results import slowest_first
 from ..runtime import MPI, on_first_rank, single_threaded
-from .dense import DENSE_UNKNOWNS, DenseRiccati, dense_rounding
 from .discretisation import Discretisation
 from .resolution import suitable_cells
 
-_QUICK_UNKNOWNS = 260  # dense algebra takes a fraction of a second up to here
-# A coarse mesh has this share of the suitable cells, at a degree that keeps about seven digits.
-_CELL_SHARE, _DEGREE = 4, 6
-_MOST_ROUNDING = 1e-5  # an estimate that is a hundred times what the cost shows
+_QUICK_UNKNOWNS, _MOST_UNKNOWNS = 260, 750  # dense algebra takes a fraction of a second, or a few
+# A coarse mesh has this share of the suitable cells, at a degree that keeps five digits or more.
+_CELL_SHARE, _DEGREE, _LEAST_DEGREE = 4, 6, 2
+# These take in rates within 10¹¹ of the shift. More would let a faster mode's rounding grow.
+_DOUBLINGS = 42
+_RESOLVED = 1e-11
+
+type Solver = Callable[[Discretisation, Problem], np.ndarray]
+"""Gives a problem's gain on a mesh, as loads."""
 
 
 def coarse_mesh(case: Case, count: int = 6) -> Discretisation:
-    """On one rank. It is aligned, unless two points are too near for dense algebra."""
+    """On one rank."""
     cells = max(suitable_cells(case, count) // _CELL_SHARE, 2 * len(case.breaks))
-    most = int(DENSE_UNKNOWNS / 1.5) - 1  # an aligned mesh may have half as many cells again
-    cells = min(cells, most // 2)
-    degree = min(_DEGREE, most // cells)
-    mesh = Discretisation(case, degree, cells, comm=MPI.COMM_SELF)
-    if dense_rounding(mesh) < _MOST_ROUNDING:
-        return mesh
-    return Discretisation(case, 3, min(4 * cells, most // 3), aligned=False, comm=MPI.COMM_SELF)
+    cells = min(cells, _MOST_UNKNOWNS // _LEAST_DEGREE)
+    return Discretisation(case, min(_DEGREE, _MOST_UNKNOWNS // cells), cells, comm=MPI.COMM_SELF)
 
 
-def mean_cost(mesh: Discretisation) -> float:
-    """tr(P W) + tr(Σ KᵀRK), or NaN if dense algebra fails. A coarse mesh stands in for a fine."""
+def mean_cost(mesh: Discretisation, gain: Solver) -> float:
+    """tr(P W) + tr(Σ KᵀRK). A coarse mesh stands in for a fine one, and NaN for its failure."""
 
-    def on(chosen: Discretisation) -> float:
+    def on_a_coarse_mesh() -> float:
         try:
-            return _optimum(chosen)
-        except (ConvergenceError, InputError, np.linalg.LinAlgError):
+            return _optimum(coarse_mesh(mesh.case), gain)
+        except (ConvergenceError, NoSolutionError):
             return math.nan
 
-    if mesh.unknowns <= _QUICK_UNKNOWNS and dense_rounding(mesh) < _MOST_ROUNDING:
-        return on(mesh)
-    return on_first_rank(mesh.system.comm, lambda: on(coarse_mesh(mesh.case)))
+    if mesh.unknowns <= _QUICK_UNKNOWNS:
+        return _optimum(mesh, gain)
+    return on_first_rank(mesh.system.comm, on_a_coarse_mesh)
 
 
 @single_threaded
@@ -55,40 +55,60 @@ def controlled(mesh: Discretisation, controller: Controller) -> tuple[np.ndarray
             [controller.B @ outputs, controller.A],
         ]
     )
-    masses = scipy.linalg.block_diag(mass, np.eye(controller.order))
-    # Shifted and inverted, the slow modes are the large ones, and keep their digits.
-    shift = math.e * case.rod.open_rate
-    resolvent = np.linalg.solve(shift * masses - operator, np.eye(len(masses)))
-    inverted, (scales, _) = scipy.linalg.matrix_balance(
-        resolvent @ masses, permute=False, separate=True
-    )
-    values = slowest_first(shift - 1 / np.linalg.eigvals(inverted))
+    loop = _DenseLoop(scipy.linalg.block_diag(mass, np.eye(controller.order)), operator, case)
+    values = loop.eigenvalues()
     if values[0].real >= 0 or controller.D.any():
         return values, math.inf
-
     sensors = controller.B @ case.filter.penalty @ controller.B.T
-    noise = resolvent @ scipy.linalg.block_diag(_noise(mesh), sensors) @ resolvent.T
-    # The Cayley transform turns the Lyapunov equation into Stein's, which doubling sums.
-    covariance, step = (
-        2 * shift * noise / np.outer(scales, scales),
-        np.eye(len(masses)) - 2 * shift * inverted,
-    )
-    while np.abs(more := step @ covariance @ step.T).max() > np.spacing(np.abs(covariance).max()):
-        covariance, step = covariance + more, step @ step
     effort = controller.C.T @ case.regulator.penalty @ controller.C
-    weight = scipy.linalg.block_diag(_state_weight(mesh), effort) * np.outer(scales, scales)
-    return values, float(np.sum(weight * covariance)) + unresolved_cost(mesh)
+    noise = scipy.linalg.block_diag(_noise(mesh), sensors)
+    weight = scipy.linalg.block_diag(_state_weight(mesh), effort)
+    return values, loop.mean(weight, noise) + unresolved_cost(mesh)
 
 
-def _optimum(mesh: Discretisation) -> float:
-    case, regulator = mesh.case, mesh.case.regulator
-    kernel = DenseRiccati(mesh, regulator).X
-    cost = np.sum(kernel * _noise(mesh)) + unresolved_cost(mesh)
+class _DenseLoop:
+    """E z′ = A z + noise. Shifted and inverted, its slow modes keep their digits."""
+
+    def __init__(self, mass: np.ndarray, operator: np.ndarray, case: Case) -> None:
+        self._shift = math.e * case.rod.open_rate  # no round number, as an eigenvalue may be
+        self._resolvent = np.linalg.inv(self._shift * mass - operator)
+        self._inverted, (self._scales, _) = scipy.linalg.matrix_balance(
+            self._resolvent @ mass, permute=False, separate=True
+        )
+
+    def eigenvalues(self) -> np.ndarray:
+        inverted = np.linalg.eigvals(self._inverted)
+        # The fastest modes are lost in rounding, and could come out with either sign.
+        kept = np.abs(inverted) > _RESOLVED / self._shift
+        return slowest_first(self._shift - 1 / inverted[kept])
+
+    def mean(self, weight: np.ndarray, noise: np.ndarray) -> float:
+        """Of zᵀ `weight` z. A Cayley transform gives Stein's equation, which doubling sums."""
+        scales = np.outer(self._scales, self._scales)
+        covariance = 2 * self._shift * self._resolvent @ noise @ self._resolvent.T / scales
+        step = np.eye(len(scales)) - 2 * self._shift * self._inverted
+        for _ in range(_DOUBLINGS):
+            more = step @ covariance @ step.T
+            if np.abs(more).max() <= np.spacing(np.abs(covariance).max()):
+                break
+            covariance, step = covariance + more, step @ step
+        return float(np.sum(weight * scales * covariance))
+
+
+@single_threaded
+def _optimum(mesh: Discretisation, gain: Solver) -> float:
+    """The mean cost under state feedback, plus what the filter's error adds through K."""
+    case, whole, noise = mesh.case, mesh.system.whole_loads, _noise(mesh)
+    mass, stiffness = (matrix.toarray() for matrix in mesh.matrices())
+    inputs, feedback = whole(mesh.sources(case.regulator)), whole(gain(mesh, case.regulator))
+    effort = feedback.T @ case.regulator.penalty @ feedback
+    loop = _DenseLoop(mass, inputs.T @ feedback - stiffness, case)
+    cost = loop.mean(_state_weight(mesh) + effort, noise) + unresolved_cost(mesh)
     if case.sensors:
-        feedback = mesh.system.whole_loads(mesh.sources(regulator)) @ kernel @ mesh.matrices()[0]
-        errors = feedback @ DenseRiccati(mesh, case.filter).X @ feedback.T
-        cost += np.trace(np.linalg.solve(regulator.penalty, errors))
-    return float(cost)
+        outputs, correction = whole(mesh.sources(case.filter)), whole(gain(mesh, case.filter))
+        error = _DenseLoop(mass, -correction.T @ outputs - stiffness, case)
+        cost += error.mean(effort, noise + correction.T @ case.filter.penalty @ correction)
+    return cost
 
 
 def _noise(mesh: Discretisation) -> np.ndarray:
