@@ -33,7 +33,9 @@ def order_figure(design: "Design") -> Figure:
     ax.plot(orders[chosen], shown[chosen], "ko", ms=10, fillstyle="none", label="this controller")
     if not finite.all():
         top, place = np.full((~finite).sum(), 0.96), ax.get_xaxis_transform()
-        ax.plot(orders[~finite], top, "x", color=PRINTED, transform=place, label="none stable")
+        ax.plot(
+            orders[~finite], top, "x", color=PRINTED, transform=place, label="no stable one found"
+        )
     if design.loss is not None:
         ax.axhline(design.loss, color=_GUIDE, linestyle="--", label="loss allowed")
     levels = np.log10([*shown[finite], *([design.loss] if design.loss else [])])

@@ -56,8 +56,8 @@ def margin_rows(assessment: "Assessment") -> list[_Row]:
         disks = {"": margins["disk"]["inputs"]}
     for where, disk in disks.items():
         meaning = (
-            f"Each channel on its own, and all at once, may change by a factor of "
-            f"{_factors(disk['gain'])}, or in phase by {number(disk['phase'], 3)}°."
+            f"{'Each channel, independently,' if where else 'The loop'} may change in gain by a "
+            f"factor of {_factors(disk['gain'])}, or in phase by {number(disk['phase'], 3)}°."
         )
         rows.append((f"Disk margin{where}", number(disk["alpha"], 3), meaning))
     meaning = "The most that feedback magnifies a disturbance at the actuators"
@@ -106,7 +106,7 @@ def _above(assessment: "Assessment") -> str:
         return f"{number(1 + excess, 3)} times the optimum"
     if excess >= _LEAST_PERCENT:
         return f"{_share(excess)} more than the optimum"
-    return f"the optimum, to a relative {_share(excess)}" if excess else "the optimum"
+    return f"within a relative {_share(excess)} of the optimum" if excess else "the optimum"
 
 
 def _share(value: float) -> str:

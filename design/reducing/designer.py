@@ -81,10 +81,10 @@ def design(
     report(0)
     plant = Plant(rod)
     excesses: dict[int, float] = {}
+    failures: list[str] = []
     best = None
     for states, controllers in enumerate(itertools.islice(_controllers(plant), most + 1)):
-        assessments = (assess(rod, controller, plant=plant) for controller in controllers)
-        found = next((each for each in assessments if each.stable), None)
+        found = _first_stable(plant, controllers, failures)
         excesses[states] = found.excess if found else math.inf
         if found and (best is None or found.excess < best.excess):
             best = found
@@ -97,7 +97,22 @@ def design(
             best = assess(rod, _padded(best.controller, most, plant.rates[1]), plant=plant)
         if best.stable:
             return Design(best, excesses | {most: best.excess}, None)
-    raise ConvergenceError(_shortfall(excesses, loss))
+    raise ConvergenceError("; ".join([_shortfall(excesses, loss), *failures[-1:]]))
+
+
+def _first_stable(
+    plant: Plant, controllers: list[Controller], failures: list[str]
+) -> Assessment | None:
+    """One that cannot be assessed is noted in `failures`, since a higher order may still do."""
+    for controller in controllers:
+        try:
+            assessment = assess(plant.case, controller, plant=plant)
+        except ConvergenceError as error:
+            failures.append(f"one of order {controller.order} could not be assessed, as {error}")
+        else:
+            if assessment.stable:
+                return assessment
+    return None
 
 
 def _controllers(plant: Plant) -> Iterator[list[Controller]]:
@@ -124,6 +139,6 @@ def _shortfall(excesses: dict[int, float], loss: float | None) -> str:
         return (
             f"no controller within a loss of {loss:g} was found up to order {last}: the least "
             f"excess was {excesses[order]:.2g}, at order {order}"
-        )
-    advice = "; give a higher order, or a loss in its place" if loss is None else ""
+        ) + (", and further states would only change rounding" if last < MOST_STATES else "")
+    advice = " (give a higher order, or a loss in its place)" if loss is None else ""
     return f"no controller that keeps the rod stable was found up to order {last}{advice}"

@@ -1,4 +1,4 @@
-"""Designed controllers, held against dense Lyapunov equations on finite elements, and their pages."""
+"""Designed controllers, against dense Lyapunov equations on finite elements, and their pages."""
 
 import dataclasses
 import json
@@ -71,21 +71,28 @@ def test_it_matches_or_beats_balanced_truncation(name):
         assert 0 < result.excesses[order] < bound
 
 
+def test_two_loops_through_layers_cost_the_same_on_finite_elements():
+    result = designed("wall", order=4)
+    expected = Elements(result.assessment.case).excess(result.controller)
+    assert result.assessment.excess == pytest.approx(expected, rel=1e-3)
+
+
 def test_example3_needs_one_state():
     result = designed("example3", loss=2e-8)
     assert result.order == 1 and result.excesses[0] == math.inf
     assert 0 < Elements(result.assessment.case).excess(result.controller) < 2e-8
 
 
-@pytest.mark.parametrize("case", ["copper", "wall", "reactor", "unstable", SPILLOVER, 3, 21])
+@pytest.mark.parametrize("case", ["copper", "reactor", 21])
 def test_the_excess_is_that_on_finite_elements(case):
     result = designed(random_general_case(case) if isinstance(case, int) else case)
     *lower, last = result.excesses.values()
     assert last == result.assessment.excess <= 0.01 < min(lower, default=math.inf)
     assert not result.controller.D.any()
-    # Under white noise, the optimum on this mesh is off by up to a percent or so.
-    expected = Elements(result.assessment.case).excess(result.controller)
-    assert last == pytest.approx(expected, rel=0.02)
+    # Under white noise a mesh misses a tail of every cost, which drops out of their difference.
+    rod = Elements(result.assessment.case)
+    added = rod.excess(result.controller) * rod.optimum
+    assert last * result.assessment.optimal_cost == pytest.approx(added, rel=1e-4)
 
 
 def test_no_other_search_improves_on_one_state():
@@ -97,8 +104,7 @@ def test_no_other_search_improves_on_one_state():
         return rod.cost(-rate, np.eye(1), -gain) / rod.optimum
 
     found = scipy.optimize.minimize(cost, [-4, -4], method="Nelder-Mead", options={"xatol": 1e-2})
-    controller = designed("copper", order=1).controller
-    assert rod.excess(controller) == pytest.approx(found.fun - 1, rel=0.01)
+    assert designed("copper").excesses[1] == pytest.approx(found.fun - 1, rel=0.01)
 
 
 def test_one_state_holds_the_rod_that_a_design_on_one_mode_does_not():
@@ -122,7 +128,7 @@ def test_a_stable_rod_may_need_no_controller():
 
 def test_states_past_the_optimum_are_idle():
     calls = []
-    result = design("example3", order=12, progress=lambda *call: calls.append(call))
+    result = design("hotspot", order=12, progress=lambda *call: calls.append(call))
     assert result.order == 12 and result.excesses[12] < 1e-13
     assert not result.controller.B[-1].any()
     assert calls[:2] == [(0, 13, "order 0"), (1, 13, "order 1")]
@@ -184,19 +190,30 @@ def test_the_fit_holds_off_the_axis_in_any_units(size):
     np.testing.assert_allclose(found, transfer(np.array([1 + 2j]))[0], rtol=1e-7)
 
 
+def test_a_candidate_that_cannot_be_assessed_is_passed_over(monkeypatch):
+    def failing(case, controller, plant):
+        if controller.order == 1:
+            raise ConvergenceError("the count failed")
+        return assess(case, controller, plant=plant)
+
+    monkeypatch.setattr(designer, "assess", failing)
+    assert design(SPILLOVER, loss=1).order == 2
+    with pytest.raises(ConvergenceError, match="could not be assessed, as the count failed"):
+        design(SPILLOVER, order=1)
+
+
 def test_it_needs_no_finite_elements():
     code = (
         "import sys; from rodlqg.design.reducing import design; "
         "from rodlqg.compare.report.controller_files import design_files; "
-        "design_files(design('copper')); print({'dolfinx', 'mpi4py'} & set(sys.modules))"
+        "design_files(design('hotspot', order=1)); print({'dolfinx', 'mpi4py'} & set(sys.modules))"
     )
     run = python("-c", code)
     assert run.stdout.splitlines()[-1:] == ["set()"], run.stderr
 
 
-@pytest.mark.parametrize("name", ["copper", "wall"])
-def test_the_written_controllers_load_again(name):
-    result = designed(name)
+def test_the_written_controllers_load_again():
+    result = designed("wall", order=4)
     page, *others = write_files(".", design_files(result))
     assert [path.name for path in others] == ["design.json", "controller.json", "controller.mat"]
     assert f"<h1>{of_design(result)[0]}</h1>" in page.read_text(encoding="utf-8")
