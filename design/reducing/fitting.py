@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -97,7 +98,7 @@ def _pencil(s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     size = values.shape[1]
     count = min(size, _DIRECTIONS)
     random = np.random.default_rng(0).standard_normal((len(s), size, count))
-    directions = np.linalg.qr(random).Q * np.sqrt(s.imag)[:, None, None]
+    directions: Any = np.linalg.qr(random).Q * np.sqrt(s.imag)[:, None, None]
     mu, lam = np.repeat(s[::2], count)[:, None], np.repeat(s[1::2], count)
     ell, r = np.vstack(directions[::2].mT), np.hstack(directions[1::2])
     B, C = np.vstack(directions[::2].mT @ values[::2]), np.hstack(values[1::2] @ directions[1::2])

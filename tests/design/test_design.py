@@ -39,7 +39,7 @@ class Elements:
     """A finite-element rod, on which SciPy finds any controller's mean cost."""
 
     def __init__(self, case):
-        data = fem.export(fem.Discretisation(case, 4, 16))
+        data = fem.export(fem.Discretisation(case, 4, 32))
         E, A, B, self.C, self.Q, self.R, self.V, K, L = (dense(data[name]) for name in "EABCQRVKL")
         if "H" in data:
             self.Q += dense(data["H"]).T @ dense(data["H"])
