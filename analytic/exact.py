@@ -153,7 +153,8 @@ def mean_cost(case: CaseLike) -> float:
     It is tr(P W) + tr(Σ KᵀRK). With no sensor the whole state is taken as known, and it is tr(P W).
     """
     case = load_rod_case(case, "mean_cost")
-    if case.disturbance_strength.constant == 0 and not general.growth_rate(case.regulator):
+    regulator = case.regulator
+    if case.disturbance_strength.constant == 0 and not general.grows(regulator):
         return 0.0  # nothing disturbs the rod, so it is best left alone
     for problem in case.problems:
         check_solvable(problem)

@@ -3,7 +3,7 @@
 Nothing here is a Galerkin projection. docs/general-rod.md derives the method.
 """
 
-from .modes import check_solvable, growth_rate
+from .modes import check_solvable, grows, growth_rate
 from .series import Series
 
-__all__ = ["Series", "check_solvable", "growth_rate"]
+__all__ = ["Series", "check_solvable", "grows", "growth_rate"]

@@ -61,6 +61,11 @@ def growth_rate(problem: Problem) -> float:
     return float(marginal_modes(equation, Collocation(equation)).eigenvalues.max(initial=0))
 
 
+def grows(problem: Problem) -> bool:
+    """Whether a mode is more than neutral."""
+    return growth_rate(problem) > _NEUTRAL * problem.rod.open_rate
+
+
 def check_solvable(problem: Problem) -> None:
     """Every mode that does not decay must be reached, and a neutral one weighted too."""
     equation = _coarse(problem)

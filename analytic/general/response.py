@@ -25,7 +25,7 @@ class Response:
     """G(s) = C (ρ s − A)⁻¹ B: for Re s ≥ 0 up to the rate `top`, and around `modes` slow modes."""
 
     def __init__(self, case: Case, modes: int) -> None:
-        self._modes = modes
+        self.modes = modes
         width = min(gain_width(problem) for problem in case.problems)
         edges = np.union1d(modal_edges(case.regulator, modes), case.filter.breaks)
         for footprint in case.filter.footprints:
@@ -80,7 +80,7 @@ class Response:
 
         start = np.random.default_rng(0).normal(size=size) * roots[:, 0]
         operator = LinearOperator((size, size), resolvent, dtype=float)
-        modes = eigsh(operator, self._modes, v0=start, tol=_INDEPENDENT)[1]
+        modes = eigsh(operator, self.modes, v0=start, tol=_INDEPENDENT)[1]
         devices = np.hstack([self._inputs, self._outputs])
         rates = shift + rod.rate * np.logspace(0, _SNAPSHOT_DECADES, 2 * _SNAPSHOT_DECADES + 1)
         snapshots = scaled(self._green(rates)(devices))

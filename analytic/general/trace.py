@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model import Problem
 from ...model.profile import Profile
+from ..factorisation import Axis
 from .energies import own_energies
 from .grading import resolve, resolving_edges
 from .green import blocks
@@ -25,6 +26,11 @@ def white_trace(loop: OptimalLoop, strength: Profile) -> float:
     return local + _low_rank_part(loop, strength)
 
 
+def _with_tail(axis: Axis) -> np.ndarray:
+    """Weights for what falls like ω^(−3/2). Past the top, the terms are a geometric series."""
+    return np.append(axis.weights[:-1], axis.weights[-1] / -np.expm1(-axis.step / 2))
+
+
 def _low_rank_part(loop: OptimalLoop, strength: Profile) -> float:
     equation, own = loop.equation, loop.equation.panels
     panels = Panels(resolve(np.union1d(own.edges, strength.jumps), strength), own.order)
@@ -32,7 +38,7 @@ def _low_rank_part(loop: OptimalLoop, strength: Profile) -> float:
     sampler = own.sampler(x).multiply(equation.into).tocsr()
     weights = panels.node_weights.ravel() * strength(x) ** 2
     loads = np.hstack([-equation.mass[:, None] * loop.costate, equation.factors])
-    total = 0.0
+    shares, total = _with_tail(loop.axis), 0.0
     for block in blocks(equation, len(loop.axis.rates), loads.shape[1]):
         green = loop.green(block)
         direct, adjoint = (
@@ -41,20 +47,20 @@ def _low_rank_part(loop: OptimalLoop, strength: Profile) -> float:
         )
         partner = direct.copy()
         partner[..., : adjoint.shape[2]] += 2 * adjoint
-        total += weights @ (direct.conj() * partner).real.sum(axis=2) @ loop.axis.weights[block]
+        total += weights @ (direct.conj() * partner).real.sum(axis=2) @ shares[block]
     return float(total)
 
 
 def _local_part(loop: OptimalLoop, strength: Profile) -> float:
     problem, axis = loop.equation.problem, loop.axis
     x, weights, breaks = _rule(problem, strength)
-    weights = weights * strength(x) ** 2
+    weights, shares = weights * strength(x) ** 2, _with_tail(axis)
 
     def on_cells(edges: np.ndarray) -> float:
         step = 1 + _CELL_ENTRIES // len(edges)
         runs = (slice(start, start + step) for start in range(0, len(axis.rates), step))
         return sum(
-            float(weights @ own_energies(problem, axis.rates[run], x, edges) @ axis.weights[run])
+            float(weights @ own_energies(problem, axis.rates[run], x, edges) @ shares[run])
             for run in runs
         )
 

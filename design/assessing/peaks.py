@@ -1,8 +1,8 @@
 """The sensitivity's peak and the disk margins of a stable loop, with any number of channels.
 
 With S = (I + L)⁻¹, the balanced disk margin is α = 1 / max μ(S − I/2). Each channel may then be
-multiplied by its own (2 + δ)/(2 − δ), for any complex |δ| < α. For μ this takes the least norm under
-diagonal scalings, which is μ itself for up to three channels, and errs on the safe side for more.
+multiplied by its own (2 + δ)/(2 − δ), for any complex |δ| < α. For μ this takes the least norm
+under diagonal scalings. That is μ itself for up to three channels, and on the safe side for more.
 """
 
 import math

@@ -94,6 +94,11 @@ def _estimates(response: Response, controller: Controller) -> np.ndarray:
 
 def _log_characteristic(response: Response, feedback: Feedback, s: np.ndarray) -> np.ndarray:
     rod, wronskian = response.with_wronskian(s)
+    # Far from its roots w grows like exp √s, which would lead Newton's method astray. It has no
+    # zero to give there, so the small model's polynomial takes its place.
+    rates = response.model[0]
+    far = np.abs(s - s.real.clip(max=rates[0])) > rates[0] - rates[response.modes - 1]
+    wronskian[far] = np.log(s[far, None] - rates).sum(axis=1)
     control = feedback(s)
     # The determinant is the same either way round, and the smaller matrix keeps more digits.
     loop = control @ rod if control.shape[1] <= control.shape[2] else rod @ control
