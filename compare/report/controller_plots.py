@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _RANK = 1e-12  # of the largest gain: below it, a direction that the controller does not use
 _LEAST_GAIN = 1e-6  # of the peak, or of 1: the gain through a rod falls faster than any power
 _WINDOW = (1.5, 4.0)  # the least and the most that the Nyquist plot shows around the origin
-_PHASE_TICKS = [1, 1.5, 3, 4.5, 9, 10]  # which give multiples of 15°, 45° and 90°
+_PHASE_TICKS = [1, 1.8, 3.6, 4.5, 9, 10]  # which give multiples of 45°, 90°, 180° and 360°
 _LEAST_EXCESS = 1e-17  # where a logarithmic axis puts an excess of 0
 _GUIDE = "0.6"
 
@@ -72,7 +72,7 @@ def loop_figure(assessment: "Assessment") -> Figure | None:
     transfer = assessment.controller.transfer(1j * frequencies)
     name = "gain" if min(transfer.shape[1:]) == 1 else "singular values"
     own_sizes = _gains(own, frequencies, transfer, f"the controller's {name}")
-    own.set_ylim(own_sizes.min() / 4, own_sizes.max() * 4)
+    own.set_ylim(own_sizes.min() / 10, own_sizes.max() * 10)
     return legend(figure)
 
 
