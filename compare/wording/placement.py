@@ -19,6 +19,12 @@ def of_placement(placement: "Placement") -> list[str]:
         change = f"stays at {best}" if start == best else f"moves from {start} to {best}"
         lines.append(f"{sweep.device.capitalize()} {change}.")
     lines += [f"{name.capitalize()} has a shape, so it stays." for name in placement.shapes]
+    if placement.fragile:
+        lines.append(
+            "Take care: a mode that does not decay is barely within reach here, so the gain is "
+            "very large. That is cheap only because the disturbance misses the mode. A white "
+            "disturbance, or a sensor, gives a sounder placement."
+        )
     return [*lines, _confirmation(placement), _extent(placement)]
 
 
@@ -41,10 +47,12 @@ def _confirmation(placement: "Placement") -> str:
         nudged = "no nudge of a device lowers it" if check.nudges else "no device has room to move"
         return (
             "Confirmed on the exact rod: its cost agrees with the search's finite elements to "
-            f"{check.disagreement:.0e}, and {nudged}."
+            f"{number(check.disagreement, 1)}, and {nudged}."
         )
     causes = []
-    if not check.agrees:
+    if check.disagreement == math.inf:
+        causes.append("the two routes differ on whether a mode is within reach")
+    elif not check.agrees:
         causes.append(f"the search's finite elements are off by {check.disagreement:.1e} of it")
     if not check.is_minimum:
         causes.append(f"nudging a device lowers it by {check.fall:.1e} of itself")

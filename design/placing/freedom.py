@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from ...model import Actuator, Case, InputError, Sensor
+from ...model import Actuator, Case, InputError, Sensor, limits
 from ...model.values import choice, interval, number
 
 KINDS = ("actuators", "sensors")
@@ -78,8 +78,10 @@ class Freedom:
     def _moved(self, device: Actuator | Sensor, centre: float, width: float) -> Actuator | Sensor:
         if not width:
             return replace(device, position=centre)
-        span = max(centre - width / 2, 0.0), min(centre + width / 2, self.length)
-        return replace(device, span=span)
+        start, end = max(centre - width / 2, 0.0), min(centre + width / 2, self.length)
+        while end - start < min(width, limits.SPAN * self.length):  # rounded below the least width
+            start, end = math.nextafter(start, 0), math.nextafter(end, self.length)
+        return replace(device, span=(start, end))
 
     def _room(self, mover: Mover) -> tuple[float, float]:
         left, right = (

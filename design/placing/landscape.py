@@ -13,6 +13,10 @@ from .reduction import SmallRod, small_rod
 _POINT_LIKE = 1e-5
 # Of |X| |B R⁻¹ Bᵀ| over the rod's rate. Beyond it, only rounding reaches some mode.
 _OUT_OF_REACH = 1e13
+# With no sensor, a growing mode that the disturbance misses can be cheapest at its very node, where
+# the gain is infinite. This share of the noise, on every mode, keeps 10⁻⁴ to 10⁻³ ℓ away.
+_STRAY_NOISE = 1e-12
+_FRAGILE = 1e-8  # of the cost: stray noise adds so much only through a mode that is barely reached
 
 
 class _Solved(NamedTuple):
@@ -31,17 +35,25 @@ class Landscape:
         self.states, self.evaluations = len(self._rod.A), 0
         self._regulator = _Half(freedom, self._rod, "actuators")
         self._filter = _Half(freedom, self._rod, "sensors") if freedom.case.sensors else None
+        # A filter passes its sensors' noise to every growing mode, so it needs no stray noise.
+        self._stray = 0.0 if self._filter else _STRAY_NOISE * np.trace(self._rod.W)
+        self._noise = self._rod.W + self._stray * np.eye(self.states)
 
     def cost(self, x: np.ndarray) -> float:
         self.evaluations += 1
         if (control := self._regulator.solve(x)) is None:
             return math.inf
-        cost = np.vdot(control.X, self._rod.W)
+        cost = np.vdot(control.X, self._noise)
         if self._filter:
             if (estimate := self._filter.solve(x)) is None:
                 return math.inf
             cost += np.vdot(control.gain @ estimate.X, control.gain)
         return float(cost) if cost >= 0 else math.inf
+
+    def is_fragile(self, x: np.ndarray) -> bool:
+        """Whether the cost is low only because nothing disturbs a mode that is barely reached."""
+        control = self._regulator.solve(x)
+        return control is None or bool(self._stray * np.trace(control.X) > _FRAGILE * self.cost(x))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Where the cost is finite.
@@ -51,7 +63,7 @@ class Landscape:
         control = self._regulator.solve(x)
         assert control is not None
         if not self._filter:
-            return self._regulator.gradient(x, control, self._rod.W)
+            return self._regulator.gradient(x, control, self._noise)
         estimate = self._filter.solve(x)
         assert estimate is not None
         by_actuators = self._regulator.gradient(x, control, estimate.gain.T @ estimate.gain)

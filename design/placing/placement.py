@@ -44,7 +44,8 @@ class Searched:
 class Placement:
     """The best placement found, as a new `case`. Both costs are those of the exact rod.
 
-    `initial_cost` is infinite if a mode that does not decay is out of reach at the start.
+    `initial_cost` is infinite if a mode that does not decay is out of reach at the start. The
+    result is `fragile` if such a mode is barely within reach, and the disturbance misses it.
     """
 
     case: Case
@@ -52,6 +53,7 @@ class Placement:
     cost: float
     initial_cost: float
     confirmation: Confirmation
+    fragile: bool
     search: Searched
     sweeps: tuple[Sweep, ...]
 
@@ -91,6 +93,7 @@ class Placement:
                 "initial_cost": self.initial_cost,
                 "confirmed": self.confirmed,
                 "confirmation": asdict(self.confirmation) | limits,
+                "fragile": self.fragile,
                 "search": asdict(self.search) | {"shapes": self.shapes},
                 "case": case_to_dict(self.case),
             }

@@ -71,13 +71,14 @@ def _place(freedom: Freedom, step: _Steps) -> Placement:
         models.append(Landscape(freedom, factor * modes))
         x = search.descend(models[-1], x).x
         cost = analytic.mean_cost(freedom.placed(x))
+        shift = cost - models[0].cost(x)
         if start_allowed and initial_cost <= cost:
             x, cost = freedom.start, initial_cost
         confirmation = confirm(models[-1], x, cost, search.typical.x, step)
         if confirmation.passed:
             break
     step("tracing the cost along the rod")
-    sweeps = _sweeps(search, x, cost - models[0].cost(x))
+    sweeps = _sweeps(search, x, shift if math.isfinite(shift) else 0.0)
     searched = Searched(
         move=freedom.move,
         within=freedom.within,
@@ -89,8 +90,16 @@ def _place(freedom: Freedom, step: _Steps) -> Placement:
         states=tuple(model.states for model in models),
     )
     step.finish()
-    placed = freedom.placed(x)
-    return Placement(placed, freedom.case, cost, initial_cost, confirmation, searched, sweeps)
+    return Placement(
+        case=freedom.placed(x),
+        initial_case=freedom.case,
+        cost=cost,
+        initial_cost=initial_cost,
+        confirmation=confirmation,
+        fragile=models[-1].is_fragile(x),
+        search=searched,
+        sweeps=sweeps,
+    )
 
 
 def _modes(case: Case) -> int:

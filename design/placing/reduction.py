@@ -18,7 +18,7 @@ _DEGREE = 4  # with a cell for each mode kept, even the fastest of them has thre
 _ADJOINT_SHARE = 4  # under flow, one mode in this many is joined by the adjoint's
 # Of the fastest mode's rate. A fixed load's responses at these rates stand for the modes left out.
 _CORRECTION_RATES = (0.0, 1.0, 8.0)
-_NEW_DIRECTION = 1e-7  # a response with less than this outside the basis would add only rounding
+_NEW_DIRECTION = 1e-5  # a response with less than this outside the basis is not worth a state
 
 
 @dataclass(frozen=True, eq=False)

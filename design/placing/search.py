@@ -18,6 +18,7 @@ _SCAN_ROUNDS = 3  # of scans. Each gains far less than the one before
 _VALLEYS = 2  # of a scan, other than its own, from which to descend
 _ITERATIONS = 60  # of a descent. Three devices take about fifteen
 _SETTLED = 1e-11  # a relative change of the cost that is near the model's rounding
+_ROUGHLY = 1e-7  # of the cost's spread: enough to rank valleys, and far quicker at a kink
 _TIE = 1e-8  # a relative gain below this moves nothing, so mirror images keep the start's side
 _WALL = 1e3  # what the optimiser sees, in place of infinity, of a cost's logarithm
 _SNAP = 1e-3  # in lengths: how far short of a kink or a bound a descent may stall
@@ -61,14 +62,14 @@ class Search:
         best = self.descend(self._landscape, start)
         for sample in self._ranked[:_CHEAPEST] + self.samples[:_UNCHOSEN]:
             self._step("descending from other starts")
-            if (found := self.descend(self._landscape, sample.x)).beats(best):
+            if (found := self.descend(self._landscape, sample.x, _ROUGHLY)).beats(best):
                 best = found
         for _ in range(_SCAN_ROUNDS):
             self._step("scanning the rod with each device")
             before = best
             for mover in range(len(freedom.movers)):
                 for x in self._valleys(best.x, mover):
-                    if (found := self.descend(self._landscape, x)).beats(best):
+                    if (found := self.descend(self._landscape, x, _ROUGHLY)).beats(best):
                         best = found
             if best is before:
                 break
@@ -83,7 +84,7 @@ class Search:
         costs = [self._landscape.cost(t) if self.freedom.allows(t) else math.nan for t in trials]
         return grid, np.array(costs)
 
-    def descend(self, landscape: Landscape, x: np.ndarray) -> Candidate:
+    def descend(self, landscape: Landscape, x: np.ndarray, precision: float = 0.0) -> Candidate:
         """To a local minimum, by the gradient. Devices that keep a gap keep their order."""
         freedom, length = self.freedom, self.freedom.length
         start = Candidate(x, landscape.cost(x))
@@ -109,7 +110,7 @@ class Search:
             method="SLSQP",
             bounds=list(zip(freedom.low / length, freedom.high / length, strict=True)),
             constraints=apart,
-            options={"maxiter": _ITERATIONS, "ftol": _SETTLED / self._spread},
+            options={"maxiter": _ITERATIONS, "ftol": max(precision, _SETTLED / self._spread)},
         )
         end = freedom.repaired(found.x * length)
         best = self._snapped(landscape, Candidate(end, landscape.cost(end)))

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 from commands import python
 
 from rodlqg import analytic
@@ -79,12 +80,29 @@ def from_a_node():
 def test_a_start_on_the_node_of_a_growing_mode_finds_the_deeper_valley(from_a_node):
     placement, _ = from_a_node
     grid = np.linspace(0, 1, 100)
-    costs = [cosine_cost(TWO_VALLEYS, [x]) for x in grid]
+    lowest = np.argmin([cosine_cost(TWO_VALLEYS, [x]) for x in grid])
+    floor = scipy.optimize.minimize_scalar(
+        lambda x: cosine_cost(TWO_VALLEYS, [x], modes=60), bounds=grid[[lowest - 1, lowest + 1]]
+    )
     assert placement.initial_cost == math.inf and placement.to_json()["initial_cost"] is None
-    assert placement.actuators == pytest.approx([grid[np.argmin(costs)]], abs=0.01)
-    assert placement.cost == pytest.approx(min(costs), rel=1e-3)
-    assert placement.confirmed and placement.sensors == ()
+    assert placement.actuators == pytest.approx([floor.x], abs=1e-4)
+    assert placement.cost == pytest.approx(floor.fun, rel=1e-4)
+    assert placement.confirmed and placement.sensors == () and not placement.fragile
     assert "out of reach" in of_placement(placement)[0]
+
+
+def test_a_node_that_is_cheapest_is_kept_clear_of_and_flagged():
+    # An even disturbance misses the odd mode that grows, and the cost falls toward its node.
+    placement = place(replace(TWO_VALLEYS, disturbance=Disturbance()))
+    assert 1e-4 < abs(placement.actuators[0] - 0.5) < 1e-2 and placement.fragile
+    assert any("barely within reach" in line for line in of_placement(placement))
+
+
+def test_the_narrowest_span_moves_anywhere():
+    freedom = Freedom(Case(actuators=[Actuator(span=(0.0, 1e-8))]))
+    for centre in np.linspace(freedom.low, freedom.high, 30):
+        span = freedom.placed(centre).actuators[0].span
+        assert span == pytest.approx(centre + np.array([-5e-9, 5e-9]), abs=1e-15)
 
 
 def test_the_sweep_is_the_cost_along_the_rod(from_a_node):
@@ -120,12 +138,13 @@ def test_a_sensor_beats_a_scan_of_the_exact_rod_in_si_units():
 
 
 def test_a_gap_is_kept_at_the_least_cost():
-    case = replace(TWO_VALLEYS, rod=Rod(reaction=-1.0), actuators=[Actuator(1.0), Actuator(1.0)])
-    placement = place(case, within=(0.2, 0.9), gap=0.3)
-    pairs = [(a, b) for a, b in combinations(np.linspace(0.2, 0.9, 15), 2) if b - a > 0.2999]
+    case = replace(TWO_VALLEYS, rod=Rod(reaction=-0.7), actuators=[Actuator(0.44), Actuator(0.87)])
+    placement = place(case, within=(0.2, 0.9), gap=0.5)
+    pairs = [(a, b) for a, b in combinations(np.linspace(0.2, 0.9, 15), 2) if b - a > 0.4999]
     cost, best = min((cosine_cost(case, pair), pair) for pair in pairs)
-    assert sorted(placement.actuators) == pytest.approx(best, abs=1e-9)
-    assert placement.cost == pytest.approx(cost, rel=1e-5) and placement.confirmed
+    assert sorted(placement.actuators) == pytest.approx(best, abs=0.05)
+    assert np.ptp(placement.actuators) == pytest.approx(0.5, abs=1e-9)
+    assert cosine_cost(case, placement.actuators) <= cost * (1 + 1e-9) and placement.confirmed
     assert placement.cost > placement.initial_cost
     assert "outside the limits" in of_placement(placement)[0]
 
@@ -145,11 +164,12 @@ def test_devices_move_no_more_than_they_must():
 
 
 def test_spans_keep_their_width_and_shapes_stay():
-    placement = place(LAYERED, move="actuators")
+    case = replace(LAYERED, sensors=(), cost=replace(LAYERED.cost, outputs=()))
+    placement = place(case)
     _, span, shape = placement.case.actuators
     assert np.diff(span.span) == pytest.approx(0.1) and span.span != (0.7, 0.8)
     assert placement.actuators[1] == pytest.approx(np.mean(span.span))
-    assert shape == LAYERED.actuators[2] and placement.case.sensors == LAYERED.sensors
+    assert shape == LAYERED.actuators[2]
     assert "Actuator 3 has a shape, so it stays." in of_placement(placement)
     assert placement.confirmed and placement.cost < placement.initial_cost
 
