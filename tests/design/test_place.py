@@ -19,6 +19,7 @@ from rodlqg.design.placing import place
 from rodlqg.design.placing.confirmation import confirm
 from rodlqg.design.placing.freedom import Freedom
 from rodlqg.design.placing.landscape import Landscape
+from rodlqg.design.placing.search import Search
 from rodlqg.model import (
     BUILT_IN,
     Actuator,
@@ -159,8 +160,8 @@ def test_a_start_that_is_best_stays():
 def test_devices_move_no_more_than_they_must():
     # An even disturbance drives only the even mode, which a sensor sees alike from anywhere.
     case = Case(actuators=[Actuator(0.6), Actuator(0.5)], sensors=[Sensor(0.2)])
-    placement = place(case)
-    assert placement.sensors == (0.2,) and placement.actuators[0] > 0.6 > placement.actuators[1]
+    first, second, sensor = Search(Landscape(Freedom(case), 16), print).best().x
+    assert sensor == 0.2 and first > 0.6 > second
 
 
 def test_spans_keep_their_width_and_shapes_stay():
