@@ -26,6 +26,7 @@ _PROBE_DISTANCES = np.append(0, np.geomspace(2e-5, 0.01, 10))
 _BESIDE_A_POLE = 1e-3  # in lengths: nearer to where it is infinite, a gain has fewer digits
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE = 1e-11, 5e-9
+_MEAN_COST_CHANGE = 1e-11  # a modal series that is less sure of it leaves it to the integral
 
 
 def check_solvable(problem: Problem | PlateProblem) -> None:
@@ -129,7 +130,7 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
     """The series solution of `case`: `count` eigenvalues, and the gains at the positions `at`."""
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
-    parts, loops = {}, {}
+    parts, rods = {}, {}
     for problem in case.problems:
         exact = (
             plate.ExactPlateRiccati(problem, count)
@@ -141,9 +142,9 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
             "gain_uncertainty": exact.gain_uncertainty,
         }
         parts[problem.name] = Part(exact.eigenvalues(count), exact.gain(x), accuracy, exact.method)
-        if isinstance(exact, ExactRiccati) and isinstance(exact._fine, general.Series):
-            loops[problem.name] = exact._fine.loop
-    cost = Optimum(case, loops).cost if isinstance(case, Case) and case.actuators else None
+        if isinstance(exact, ExactRiccati):
+            rods[problem.name] = exact
+    cost = _solved_mean_cost(case, rods) if isinstance(case, Case) and case.actuators else None
     return Solution(x, parts.get("regulator"), parts.get("filter"), mean_cost=cost)
 
 
@@ -159,6 +160,20 @@ def mean_cost(case: CaseLike) -> float:
     for problem in case.problems:
         check_solvable(problem)
     return Optimum(case).cost
+
+
+def _solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
+    """From the solutions at hand, as far as they serve."""
+    regulator, strength = solved["regulator"], case.disturbance_strength.constant
+    alone = not case.sensors and case.disturbance.kind == "coherent"
+    if alone and case.regulator.is_classical and strength is not None:
+        # The disturbance is then a train of impulses, each of which leaves this state.
+        state = strength / case.rod.material.mean_capacity
+        if regulator.cost_uncertainty(state) < _MEAN_COST_CHANGE:
+            return regulator.cost(state)
+    series = {name: exact._fine for name, exact in solved.items()}
+    loops = {name: each.loop for name, each in series.items() if isinstance(each, general.Series)}
+    return Optimum(case, loops).cost
 
 
 def _levels(problem: Problem, count: int) -> Iterator[rod.Series | general.Series]:

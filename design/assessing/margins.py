@@ -33,7 +33,7 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     on_ray = {w: loop(w) for w in crossings(lambda value: value.imag / abs(value), contenders)}
     factors = [
         (1 / abs(value), w)
-        for w, value in ({0.0: complex(values[0])} | on_ray).items()
+        for w, value in ({0.0: loop(sweep.static)} | on_ray).items()
         if abs(value.imag) < -_ON_THE_RAY * value.real
     ]
     up = min((pair for pair in factors if pair[0] > 1), default=(math.inf, None))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-# Around a pole or a zero near the line, in multiples of its distance from the line. None is 0,
-# where a function may be infinite.
-_OFFSETS = np.outer([-1, 1], [0.25, 1.0, 3.0]).ravel()
+# Around a pole or a zero near the line, in multiples of its distance from the line. The two sides
+# differ, so that halving never lands on the point itself, where a function may be infinite.
+_OFFSETS = np.outer([-1, np.sqrt(1.5)], [0.25, 1.0, 3.0]).ravel()
 _NEAR = 0.3  # distance over height, above which a logarithmic grid notices the point anyway
 _LEAST_DISTANCE = 1e-9  # relative, for a point on the line
 # Steps are halved down to rounding at most, and only until there are this many points.

@@ -9,7 +9,9 @@ from .spectrum import Spectrum
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
 _BEYOND, _DENSE, _SPARSE = 100.0, 20, 3  # and its points in a decade, inside and outside
-_STATIC = 1e-7  # of the slowest rate: a frequency at which the loop is static, up to its square
+# Of the slowest rate. At the first the loop is static, up to its square. The grid starts at the
+# second, where the gain of integrators does not yet drown I in I + L.
+_STATIC, _FIRST = 1e-7, 1e-4
 _LARGEST_CHANGE = 0.2  # of a logarithm between neighbours: curves look smooth, and peaks show
 _FINEST = 1e-10  # relative: the least step, which ends the refinement at a pole on the axis
 _NEUTRAL = 1e-11  # of the rod's rate: a slower pole is at 0
@@ -19,7 +21,7 @@ _FAINT, _SHOWN = 1e-10, 1e-3
 
 
 class Sweep:
-    """`rod` is G and `control` is K at the `frequencies`. The first of those stands for 0."""
+    """`rod` is G and `control` is K at the `frequencies`. `static` stands for the frequency 0."""
 
     def __init__(self, plant: Plant, feedback: Feedback, spectrum: Spectrum) -> None:
         self._feedback, self._response = feedback, spectrum.response
@@ -29,14 +31,16 @@ class Sweep:
         slowest = float(rates.min(initial=plant.rates[0]))
         self._low, high = slowest / _BEYOND, _BEYOND * float(rates.max(initial=plant.rates[1]))
         grids = (
-            decades(_STATIC * slowest, self._low, 1),
+            decades(_FIRST * slowest, self._low, 1),
             decades(self._low, high, _DENSE),
             decades(high, max(self._response.top, _BEYOND * high), _SPARSE),
             around(np.append(points, spectrum.estimates), 0),
         )
+        self.static, grid = _STATIC * slowest, np.unique(np.concatenate(grids))
+        to_poles = np.abs(1j * grid[:, None] - feedback.poles).min(axis=1, initial=np.inf)
         self.frequencies, self.rod, _ = refined(
             lambda frequencies: self._response(1j * frequencies),
-            np.unique(np.concatenate(grids)),
+            grid[to_poles > _FINEST * grid],
             self._is_coarse,
         )
         self.control = feedback(1j * self.frequencies)

@@ -46,6 +46,16 @@ def test_solve_gives_it_for_a_rod_with_an_actuator():
     assert "mean_cost" not in analytic.solve(Case(sensors=[Sensor(0.3)])).to_json()
 
 
+@pytest.mark.parametrize("left", ["neumann", "dirichlet"])
+def test_the_modal_series_agrees_with_the_integral(left):
+    case = Case(
+        rod=Rod(capacity=3, left=left),
+        actuators=[Actuator(0.3)],
+        disturbance=Disturbance(strength=2),
+    )
+    assert analytic.solve(case).mean_cost == pytest.approx(analytic.mean_cost(case), rel=1e-10)
+
+
 @pytest.mark.parametrize("reaction", [-2.0, 0.0, 3.0])
 @pytest.mark.parametrize("kind", ["coherent", "white"])
 def test_even_devices_leave_a_scalar_problem(reaction, kind):

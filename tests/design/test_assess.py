@@ -177,6 +177,18 @@ def test_a_pi_controller_on_an_integrator():
     assert found.margins["sensitivity_peak"] == 1
 
 
+def test_a_controller_with_poles_on_the_axis():
+    """L = (2s² + s + 1)/s(s² + 4) is infinite at ω = 2, which is no crossing."""
+    found = on("even", control.ss(control.tf([-2, -1, -1], [1, 0, 4])), count=3)
+    assert found.eigenvalues == pytest.approx(slowest_first(np.roots([1, 2, 5, 1])))
+    assert found.margins["gain"] == {"up": math.inf, "down": 0}
+    _, phases, _, _, crossovers, _ = control.stability_margins(
+        control.tf([2, 1, 1], [1, 0, 4, 0]), returnall=True
+    )
+    assert found.margins["phase"] == pytest.approx(np.abs(phases).min())
+    assert found.margins["delay"] == pytest.approx((np.radians(phases % 360) / crossovers).min())
+
+
 @pytest.mark.parametrize("damping", [1e-4, 2.0])
 def test_the_cost_of_a_resonance(damping):
     """The mean obeys z″ + d z′ + z = noise, so its variance and that of u have closed forms."""
@@ -197,7 +209,7 @@ def test_margins_against_python_control(controller):
     loop = -control.ss(*controller) * control.ss(model.A, model.B, model.C, 0)
     sampled = control.frd(loop, frequencies)
     gains, phases, distances, _, crossovers, _ = control.stability_margins(sampled, returnall=True)
-    alpha, _, disk_phase = control.disk_margins(loop, frequencies)
+    alpha, _, disk_phase = control.disk_margins(loop, np.geomspace(3, 7, 1500))
     found = on("spillover", controller).margins
     assert found["gain"]["up"] == pytest.approx(gains[gains > 1].min(), rel=1e-6)
     assert found["gain"]["down"] == pytest.approx(gains[gains < 1].max(initial=np.sin(1) / 5))
