@@ -6,6 +6,8 @@ short panel would drown everything else.
 
 import numpy as np
 
+_LEAST_PIVOT = 1e-60  # of a link: far below rounding, and far from overflow
+
 
 class Chain:
     """Edge i leaks `leaks`[i] to the ground, and joins edge i + 1 by `links`[i].
@@ -24,6 +26,8 @@ class Chain:
             seen[i + 1] = links[i] * spare / (links[i] + spare)
         onward = np.vstack([links, np.full(links.shape[1], 0 if clamped[1] else losses[1])])
         self.pivots = (seen + leaks + onward)[self.free]
+        # At a rate that is exactly an eigenvalue, as −c can be, it counts as just above that.
+        self.pivots = np.where(self.pivots == 0, _LEAST_PIVOT * links[0], self.pivots)
         self.inverse_pivots = np.zeros_like(seen)
         self.inverse_pivots[self.free] = 1 / self.pivots
         # With no load at or before edge i, its value over that of edge i + 1.

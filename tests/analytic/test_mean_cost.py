@@ -164,3 +164,9 @@ def test_the_plant_has_the_rod_and_both_optimal_loops():
     assert plant.transfer(solution.regulator.eigenvalues)[0, 1, 0] == pytest.approx(1, rel=1e-8)
     # An even disturbance stirs only the mean, so the filter moves that mode alone.
     assert plant.transfer(-np.hypot(1, 50))[0, 0, 1] == pytest.approx(-1, rel=1e-8)
+
+
+def test_a_probe_exactly_on_an_eigenvalue_does_no_harm():
+    """The even mode alone is stirred, and with no feedback its variance is 1/2."""
+    case = Case(rod=Rod(reaction=-1.0), actuators=[Actuator(1.0, 0.0)])
+    assert analytic.mean_cost(case) == pytest.approx(0.5, rel=1e-10)
