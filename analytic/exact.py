@@ -7,7 +7,17 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import Case, InputError, Part, PlateProblem, Problem, Solution, limits, load_case
+from ..model import (
+    Case,
+    ConvergenceError,
+    InputError,
+    Part,
+    PlateProblem,
+    Problem,
+    Solution,
+    limits,
+    load_case,
+)
 from ..model.casefile import CaseLike, load_rod_case
 from ..model.profile import Profile, ProfileLike
 from ..model.values import plain, whole
@@ -163,7 +173,7 @@ def mean_cost(case: CaseLike) -> float:
 
 
 def _solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
-    """From the solutions at hand, as far as they serve."""
+    """From the solutions at hand, as far as they serve. It is NaN if it cannot be found."""
     regulator, strength = solved["regulator"], case.disturbance_strength.constant
     alone = not case.sensors and case.disturbance.kind == "coherent"
     if alone and case.regulator.is_classical and strength is not None:
@@ -173,7 +183,10 @@ def _solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
             return regulator.cost(state)
     series = {name: exact._fine for name, exact in solved.items()}
     loops = {name: each.loop for name, each in series.items() if isinstance(each, general.Series)}
-    return Optimum(case, loops).cost
+    try:
+        return Optimum(case, loops).cost
+    except (ConvergenceError, InputError):
+        return np.nan  # the eigenvalues and gains still stand
 
 
 def _levels(problem: Problem, count: int) -> Iterator[rod.Series | general.Series]:

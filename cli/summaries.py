@@ -92,7 +92,7 @@ def solution(case: AnyCase, result: Solution) -> None:
         shown = (
             number(result.mean_cost, _MEAN_COST_DIGITS)
             if found
-            else "its solve on a coarse mesh did not converge"
+            else "its own solve did not converge"
         )
         say([f"mean cost: {shown}"])
     for name, part in result.parts.items():

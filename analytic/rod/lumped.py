@@ -125,7 +125,10 @@ class Lumped:
         form, vectors = scipy.linalg.schur(np.flip(self.closed_loop(feedback)).T)
 
         def solve(source: np.ndarray) -> np.ndarray:
-            flipped = _bartels_stewart(form, vectors, -np.flip(source))
+            try:
+                flipped = _bartels_stewart(form, vectors, -np.flip(source))
+            except np.linalg.LinAlgError:  # a mode so slow that it was rounded to neutral
+                raise _failure(self.problem) from None
             return np.flip(flipped + flipped.T) / 2
 
         return solve
