@@ -102,8 +102,7 @@ def _why_infinite(spectrum: Spectrum, controller: Controller) -> str:
         fate = "grows" if worst.real else "is on the imaginary axis and never decays"
         return (
             f"The loop is unstable: its mode at {shown} {fate}, so the mean cost is infinite. "
-            "Check the sign (u = C x + D y has no minus) and the gain, or let the command design find a "
-            "controller."
+            "Check the sign (u = C x + D y has no minus) and the gain, or design a controller."
         )
     if controller.D.any():
         return (
