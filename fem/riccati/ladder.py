@@ -130,8 +130,8 @@ class _Ladder:
         gaps, widths = np.sqrt(shifts[:-1] * shifts[1:]), np.diff(np.log(shifts))
         with np.errstate(divide="ignore"):  # two rungs may have moved to one shift
             falls = np.exp(-(np.pi**2) * (solves[:-1] + solves[1:]) / 2 / widths)
-        # The slowest modes are few, and soon in the space.
-        falls *= gaps > self._equation.system.scales.few_modes
+        # Below the crossover the responses grow, and are mostly modes that the space holds.
+        falls *= np.minimum(1, gaps / (self._crossover + self._equation.system.scales.few_modes))
         worst, clear = gaps[(self._share(gaps) * falls).argmax()], self._space.shifts.clear
         return clear(float(worst)), clear(float(_PAST_THE_TOP * shifts[-1]))
 

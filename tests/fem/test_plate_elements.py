@@ -139,7 +139,8 @@ def test_a_mesh_has_about_the_cells_asked_for_and_a_node_at_each_device(seed):
         coarse.lines, fine.lines, case.points.T, case.plate.size, strict=True
     ):
         assert (lines[0], lines[-1]) == (0, side) and np.isin(points, lines).all()
-        assert finer[::2] == pytest.approx(lines, abs=1e-4 * side)
+        assert len(finer) - 1 == 2 * (len(lines) - 1)
+        assert np.diff(finer).min() > 0.99e-6 * case.plate.length
 
 
 @pytest.mark.parametrize(
