@@ -9,10 +9,9 @@ from ...design import assess
 from ...fem.rod import Discretisation, Trajectory, run_controlled, unresolved_cost
 from ...model import Controller, InputError
 from ...model.profile import Profile
-from .averages import LEAST_RECORD, SETTLING, AverageCheck, batch_mean
+from .averages import AverageCheck, settled_average
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
-_SQUARED_ROUNDING = 1e-24  # relative to the first cost, where there is no noise to speak of
 _MODES = 6  # the steps resolve the slowest so many, which the cost mostly comes from
 
 
@@ -33,19 +32,8 @@ def under_controller(
     steps = step_count(time, 1 / (np.abs(assessment.eigenvalues).max() or unit))
     seed = options["seed"] if options["noise"] else None
     run = run_controlled(mesh, controller, state, time, steps, seed)
-    check = _mean_cost(run, mesh, assessment.cost, time_constant) if is_averaged else None
+    check = None
+    if is_averaged:
+        costs, missing = np.asarray(run.running_cost), unresolved_cost(mesh)
+        check = settled_average(run.times, costs, assessment.cost, time_constant, added=missing)
     return time, assessment.stable, run, check
-
-
-def _mean_cost(
-    run: Trajectory, mesh: Discretisation, expected: float, time_constant: float
-) -> AverageCheck:
-    costs, times = np.asarray(run.running_cost), run.times
-    excess = costs[0] / max(expected, _SQUARED_ROUNDING * costs[0], np.finfo(float).tiny)
-    settling = (SETTLING + np.log(max(excess, 1)) / 2) * time_constant
-    settled = costs[times > min(settling, times[-1] / 2)] + unresolved_cost(mesh)
-    if times[-1] < settling + LEAST_RECORD * time_constant:
-        return AverageCheck(float(settled.mean()), expected, None)
-    mean, low, high = batch_mean(settled)
-    rounding = _SQUARED_ROUNDING * float(costs.max())
-    return AverageCheck(mean, expected, (low - rounding, high + rounding))

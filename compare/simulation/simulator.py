@@ -18,7 +18,7 @@ from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
 from ..provenance import provenance
 from ..targets import initial_state
-from .averages import CONFIDENCE, LEAST_RECORD, SETTLING, AverageCheck, batch_mean
+from .averages import CONFIDENCE, AverageCheck, settled_average
 from .controlled import under_controller
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
@@ -28,8 +28,7 @@ _DEGREE = 3
 _CELLS_PER_STEEPNESS, _MOST_INITIAL_CELLS = 2, 512  # to resolve a steep initial state
 # The rule for ∫ Σ(x, x) dx: equal panels, graded down to this part of the rod at each sensor.
 _PANELS, _FINEST_PART = 8, 100
-# Squared and relative: the rounding of z − ẑ, and the least variance worth settling to.
-_SQUARED_ROUNDING, _LEAST_VARIANCE = 1e-24, 1e-26
+_LEAST_VARIANCE = 1e-26  # worth settling to, relative to the first error's square
 
 
 @dataclass(frozen=True)
@@ -189,16 +188,10 @@ def _variance(
     x, weights = quadrature.gauss(quadrature.refine(breaks, _PANELS, problem.points, finest))
     expected = float(weights @ np.diag(exact.kernel(x, x)))
     squares = np.asarray(trajectory.squared_error)
-    # The first error must also fall to the size of the stationary one.
-    excess = squares[0] / max(expected, _LEAST_VARIANCE * squares[0], np.finfo(float).tiny)
-    settling = (SETTLING + np.log(max(excess, 1)) / 2) * time_constant
-    settled = squares[times > min(settling, times[-1] / 2)]
-    if times[-1] < settling + LEAST_RECORD * time_constant:
-        return AverageCheck(float(settled.mean()), expected, None)
-    mean, low, high = batch_mean(settled)
-    rounding = _SQUARED_ROUNDING * float(squares.max())
     unresolved = 0 if problem.coherent else _unresolved_variance(problem, mesh)
-    return AverageCheck(mean, expected, (low - rounding, high + rounding + unresolved))
+    return settled_average(
+        times, squares, expected, time_constant, least_share=_LEAST_VARIANCE, unresolved=unresolved
+    )
 
 
 def _unresolved_variance(problem: Problem, mesh: fem.Discretisation) -> float:
