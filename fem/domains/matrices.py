@@ -12,7 +12,7 @@ import scipy.sparse
 
 from ...model import InputError
 from ..runtime import MPI, PETSc, on_every_rank
-from .split import DOUBLE_SLACK, SINGLE_SLACK, Layout, SplitMatrix, own_rows
+from .split import DOUBLE_SLACK, SINGLE_SLACK, Layout, SplitMatrix, own_rows, stacked
 
 _COPIES_AGREE = 1e-8  # ranks that compute one matrix may still round differently
 
@@ -56,7 +56,7 @@ class GivenMatrix:
         return self._spread or Layout.even(self._comm, self.shape[0])
 
     def whole(self) -> scipy.sparse.csr_array:
-        return _stacked(self._comm.allgather(self._rows)) if self._spread else self._rows
+        return stacked(self._comm.allgather(self._rows)) if self._spread else self._rows
 
     def split(self, layout: Layout, like: str) -> SplitMatrix:
         """This matrix, which must be square, in the `layout` of the one that is called `like`."""
@@ -64,9 +64,7 @@ class GivenMatrix:
             raise InputError(f"{self._misfit(layout, like)}: they must have the same shape")
         if self._spread is None:
             return SplitMatrix(layout, self._rows[layout.own], self.slack)
-        ends = np.clip(layout.starts - self._spread.own.start, 0, self._spread.size)
-        pieces = [self._rows[part] for part in Layout(self._comm, ends).parts]
-        return SplitMatrix(layout, _stacked(layout.exchange(pieces)), self.slack)
+        return SplitMatrix(layout, self._spread.moved(self._rows, layout), self.slack)
 
     def vectors(self, layout: Layout, like: str, *, columns: bool) -> scipy.sparse.csr_array:
         """Its `columns`, or else its rows, as whole rows. If only the others fit, it gives them."""
@@ -118,10 +116,6 @@ class GivenMatrix:
 
 def _is_petsc(value: Any) -> bool:
     return isinstance(value, PETSc.Mat | PETSc.Vec)
-
-
-def _stacked(blocks: list[Any]) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(scipy.sparse.vstack(blocks, format="csr"))
 
 
 def _real_rows(value: Any, name: str) -> tuple[scipy.sparse.csr_array, float]:

@@ -59,6 +59,14 @@ class Layout:
         """The whole array on every rank, from each rank's part of its last axis."""
         return np.concatenate(self.comm.allgather(local), axis=-1)
 
+    def parts_in(self, target: "Layout") -> list[slice]:
+        """Which of this rank's rows each rank holds in `target`."""
+        return Layout(self.comm, np.clip(target.starts - self.own.start, 0, self.size)).parts
+
+    def moved(self, rows: scipy.sparse.csr_array, target: "Layout") -> scipy.sparse.csr_array:
+        """This rank's rows in `target`, from each rank's `rows` in this layout."""
+        return stacked(self.exchange([rows[part] for part in self.parts_in(target)]))
+
     def exchange(self, pieces: list[Any]) -> list[Any]:
         """Send piece r to rank r."""
         rank = self.comm.rank
@@ -121,6 +129,10 @@ class SplitMatrix:
         )
         matrix.setOptionsPrefix(PREFIX)
         return matrix
+
+
+def stacked(blocks: list[Any]) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array(scipy.sparse.vstack(blocks, format="csr"))
 
 
 def own_rows(matrix: PETSc.Mat) -> scipy.sparse.csr_array:

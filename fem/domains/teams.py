@@ -57,22 +57,13 @@ class Teams:
 
     def _matrix_rows(self, rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
         """This rank's part of its team's copy of a matrix."""
-        received = [
-            self._whole.exchange([rows[part] for part in _parts(self._whole, layout)])
-            for layout in self._layouts
-        ]
-        return scipy.sparse.csr_array(scipy.sparse.vstack(received[self._team], format="csr"))
+        return [self._whole.moved(rows, layout) for layout in self._layouts][self._team]
 
 
 def _moved(vectors: np.ndarray, source: Layout, target: Layout) -> np.ndarray:
     """This rank's entries in `target`, from each rank's in `source`."""
-    pieces = [np.ascontiguousarray(vectors[:, part]) for part in _parts(source, target)]
+    pieces = [np.ascontiguousarray(vectors[:, part]) for part in source.parts_in(target)]
     return np.hstack(source.exchange(pieces))
-
-
-def _parts(source: Layout, target: Layout) -> list[slice]:
-    """Which of this rank's entries in `source` each rank holds in `target`."""
-    return Layout(source.comm, np.clip(target.starts - source.own.start, 0, source.size)).parts
 
 
 def _assign(rungs: list[Rung]) -> list[int]:
