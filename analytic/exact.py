@@ -36,7 +36,7 @@ _PROBE_DISTANCES = np.append(0, np.geomspace(2e-5, 0.01, 10))
 _BESIDE_A_POLE = 1e-3  # in lengths: nearer to where it is infinite, a gain has fewer digits
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE = 1e-11, 5e-9
-_MEAN_COST_CHANGE = 1e-11  # a modal series that is less sure of it leaves it to the integral
+_MEAN_COST_CHANGE = 1e-10  # a modal series that is less sure of it leaves it to the integral
 
 
 def check_solvable(problem: Problem | PlateProblem) -> None:
@@ -174,14 +174,13 @@ def mean_cost(case: CaseLike) -> float:
 
 def _solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
     """From the solutions at hand, as far as they serve. It is NaN if it cannot be found."""
-    regulator, strength = solved["regulator"], case.disturbance_strength.constant
-    alone = not case.sensors and case.disturbance.kind == "coherent"
-    if alone and case.regulator.is_classical and strength is not None:
-        # The disturbance is then a train of impulses, each of which leaves this state.
-        state = strength / case.rod.material.mean_capacity
-        if regulator.cost_uncertainty(state) < _MEAN_COST_CHANGE:
-            return regulator.cost(state)
     series = {name: exact._fine for name, exact in solved.items()}
+    regulator, estimator = series["regulator"], series.get("filter")
+    if isinstance(regulator, rod.Series) and not isinstance(estimator, general.Series):
+        noise = rod.with_unit_capacity(case.covariance_equation)
+        cost, uncertainty = rod.mean_cost(regulator, estimator, noise)
+        if uncertainty < _MEAN_COST_CHANGE:
+            return cost
     loops = {name: each.loop for name, each in series.items() if isinstance(each, general.Series)}
     try:
         return Optimum(case, loops).cost

@@ -112,6 +112,11 @@ class Case:
     def filter(self) -> Problem:
         if not self.sensors:
             raise InputError("the case has no sensor, so it has no filter")
+        return self.covariance_equation
+
+    @cached_property
+    def covariance_equation(self) -> Problem:
+        # The filter's, but it states the disturbance even where there is no sensor.
         weight = b = self.disturbance_strength
         coherent = self.disturbance.kind == "coherent"
         if not coherent:

@@ -12,6 +12,8 @@ from .panels import Panels
 from .series import Series
 from .trace import white_trace
 
+_ALIASING = 1e-9  # the cost is then right to about a hundredth of it, with no second level
+
 
 class Optimum:
     """For a solvable `case` with an actuator. `loops` has any that are solved already, by name.
@@ -22,7 +24,7 @@ class Optimum:
     def __init__(self, case: Case, loops: Mapping[str, OptimalLoop] | None = None) -> None:
         self._case, known = case, loops or {}
         self.loops = {
-            problem.name: known.get(problem.name) or Series(problem, 1).loop
+            problem.name: known.get(problem.name) or Series(problem, 1, aliasing=_ALIASING).loop
             for problem in case.problems
         }
         own = [loop.equation.panels for loop in self.loops.values()]

@@ -32,7 +32,13 @@ _KERNEL_CELLS, _KERNEL_DOUBLINGS = 48, 2
 class Series:
     """It has the `count` slowest eigenvalues. Each level is a finer one than the `coarser`."""
 
-    def __init__(self, problem: Problem, count: int, coarser: "Series | None" = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        count: int,
+        coarser: "Series | None" = None,
+        aliasing: float = _ALIASING,
+    ) -> None:
         self.problem, self._count, self._coarser = problem, count, coarser
         self._level: int = coarser._level + 1 if coarser else 0
         self._plain_edges: np.ndarray = (
@@ -45,7 +51,7 @@ class Series:
         step = coarser.loop.axis.step / _STEP_RATIO if coarser else _STEP
         top = (_TOP_RADIANS / (at_points * width)) ** 2
         equation = Equation(problem, Panels(edges, self._order))
-        self.loop: OptimalLoop = OptimalLoop(equation, step, _ALIASING, top)
+        self.loop: OptimalLoop = OptimalLoop(equation, step, aliasing, top)
         cells = max(_KERNEL_CELLS, int(problem.wavenumber))
         self._kernel = Kernel(self.loop, cells << min(self._level, _KERNEL_DOUBLINGS))
 

@@ -6,6 +6,7 @@ from .modes import Modes
 from .scaling import with_unit_capacity
 from .series import Series
 from .solvable import check_solvable
+from .stationary import mean_cost
 
 __all__ = [
     "FULL_ACCURACY",
@@ -14,5 +15,6 @@ __all__ = [
     "Series",
     "amplification",
     "check_solvable",
+    "mean_cost",
     "with_unit_capacity",
 ]

@@ -34,6 +34,11 @@ class Modes:
         squares[: len(self._low)] = [square for square, _ in self._low]
         self.decay = rod.rate * squares - rod.reaction
 
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        """ω of each mode, or 1 for a low one."""
+        return self._omega
+
     def __call__(self, x: np.ndarray, which: slice = slice(None)) -> np.ndarray:
         """Entry [n, j] is φ_n(x[j])."""
         numbers = range(len(self.decay))[which]

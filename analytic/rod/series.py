@@ -121,16 +121,23 @@ class Series:
 
     @cached_property
     def matrix(self) -> np.ndarray:
-        """P_nm, from (a_n + a_m) P_nm = W_nm − p_nᵀ R⁻¹ p_m."""
-        kept, slow = slice(self._kernel_terms), slice(self.slow)
-        p, decay = self._coefficients[kept], self.modes.decay[kept]
+        """P_nm, for all the modes that the kernel keeps."""
+        return self.leading_block(weight_matrix(self.problem, self.modes, self._kernel_terms))
+
+    def leading_block(self, weight: np.ndarray) -> np.ndarray:
+        """P_nm as far as `weight` has W_nm, from (a_n + a_m) P_nm = W_nm − p_nᵀ R⁻¹ p_m."""
+        decay, slow = self.modes.decay[: len(weight)], slice(min(self.slow, len(weight)))
         rates = np.add.outer(decay, decay)
         rates[slow, slow] = 1  # may vanish, and the lumped model has this block anyway
-        matrix = self._weight_matrix()
-        matrix -= p @ np.linalg.solve(self.problem.penalty, p.T)
-        matrix /= rates
-        matrix[slow, slow] = self._lumped_kernel[slow, slow]
-        return matrix
+        block = weight - self.effort(len(weight))
+        block /= rates
+        block[slow, slow] = self._lumped_kernel[slow, slow]
+        return block
+
+    def effort(self, terms: int) -> np.ndarray:
+        """KᵀRK in so many modes."""
+        p = self._coefficients[:terms]
+        return p @ np.linalg.solve(self.problem.penalty, p.T)
 
     @cached_property
     def _significant_terms(self) -> int:
@@ -147,16 +154,6 @@ class Series:
     @cached_property
     def _weight_moments(self) -> np.ndarray:
         return self.modes.moments(self.problem.weight)
-
-    def _weight_matrix(self) -> np.ndarray:
-        problem, terms = self.problem, self._kernel_terms
-        if problem.uniform:
-            return np.diag(np.full(terms, problem.weight.peak))
-        if problem.coherent:
-            return np.outer(self._weight_moments[:terms], self._weight_moments[:terms])
-        x, dx = quadrature.gauss(quadrature.refine(self._breaks, terms // _MODES_PER_PANEL))
-        values = self.modes(x, slice(terms)) * np.sqrt(dx * problem.weight(x).clip(0))
-        return values @ values.T
 
     def _sources(self, inputs: np.ndarray) -> np.ndarray:
         """f_n for the fast modes."""
@@ -202,6 +199,20 @@ class Series:
         design = row_weights * a[:, None] / np.add.outer(a, poles)
         fit = np.linalg.lstsq(design, row_weights * target.reshape(len(a), -1), rcond=_ROUNDING)[0]
         return poles, fit.reshape(-1, size, size)
+
+
+def weight_matrix(problem: Problem, modes: Modes, terms: int) -> np.ndarray:
+    """W in the first so many `modes`."""
+    weight = problem.weight
+    if problem.uniform:
+        return np.diag(np.full(terms, weight.peak))
+    if problem.coherent:
+        moments = modes.moments(weight)[:terms]
+        return np.outer(moments, moments)
+    breaks = quadrature.resolve(weight, problem.rod.length)
+    x, dx = quadrature.gauss(quadrature.refine(breaks, terms // _MODES_PER_PANEL))
+    values = modes(x, slice(terms)) * np.sqrt(dx * weight(x).clip(0))
+    return values @ values.T
 
 
 def _congruence(symmetric: np.ndarray, columns: np.ndarray) -> np.ndarray:

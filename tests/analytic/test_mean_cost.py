@@ -170,3 +170,34 @@ def test_a_probe_exactly_on_an_eigenvalue_does_no_harm():
     """The even mode alone is stirred, and with no feedback its variance is 1/2."""
     case = Case(rod=Rod(reaction=-1.0), actuators=[Actuator(1.0, 0.0)])
     assert analytic.mean_cost(case) == pytest.approx(0.5, rel=1e-10)
+
+
+def _classical(rod=None, **rest):
+    devices = {
+        "actuators": [Actuator(0.3), Actuator(1.0, 2.0)],
+        "sensors": [Sensor(0.6, noise=0.1)],
+    }
+    return Case(rod=rod or Rod(), **(devices | rest))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "hotspot",
+        "unstable",
+        "copper",
+        _classical(Rod(capacity=3, left="dirichlet"), disturbance=Disturbance("white", "1+x")),
+        _classical(Rod(capacity=3, left="dirichlet"), sensors=[], disturbance=WHITE),
+    ],
+)
+def test_the_modal_sum_agrees_with_the_integral_and_does_not_need_it(case, monkeypatch):
+    integral = analytic.mean_cost(case)
+    monkeypatch.delattr(analytic.exact, "Optimum")
+    assert analytic.solve(case).mean_cost == pytest.approx(integral, rel=1e-10, abs=0)
+
+
+def test_a_modal_sum_that_is_unsure_gives_way():
+    """The variance spreads over thousands of modes, and no feedback reaches any of them."""
+    case = Case(rod=Rod(reaction=-1e4), actuators=[Actuator(1.0, 0.0)], disturbance=WHITE)
+    expected = 1 / (4 * 100) + 1 / (4 * 1e4)  # Σ 1/2(n²π² + 100²), which is a cotangent
+    assert analytic.solve(case).mean_cost == pytest.approx(expected, rel=1e-10, abs=0)
