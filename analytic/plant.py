@@ -13,28 +13,44 @@ from .exact import check_solvable
 from .general.collocation import Collocation
 from .general.equation import Equation
 from .general.green import Green, blocks
+from .general.modes import marginal_eigenvalues
 from .general.optimum import Optimum
 from .general.response import Response
 from .general.series import fastest_rate
 
 
-class Plant:
-    """The exact rod of `case`, which has m actuators and p sensors.
+class OpenRod:
+    """The exact rod of `case`, which has m actuators and p sensors. It needs no optimum.
 
     `open_eigenvalues` are those of the rod that do not decay, from the largest down. `rates` are
-    roughly the slowest and the fastest that matter to the rod and its optimal loop.
+    roughly the slowest and the fastest that matter to it.
     """
 
     def __init__(self, case: CaseLike) -> None:
         self.case = case = load_rod_case(case, "a controller")
         require_devices(case, "a controller")
+        self.open_eigenvalues = marginal_eigenvalues(case.regulator)
+        self.rates = case.rod.rate, max(fastest_rate(problem) for problem in case.problems)
+        self._responses: dict[int, Response] = {}
+
+    def response(self, modes: int) -> Response:
+        """From u to y. It also holds among so many of the slowest `modes`."""
+        if modes not in self._responses:
+            self._responses[modes] = Response(self.case, modes)
+        return self._responses[modes]
+
+
+class Plant(OpenRod):
+    """The rod with its optimal regulator and filter, whose `rates` count too."""
+
+    def __init__(self, case: CaseLike) -> None:
+        super().__init__(case)
+        case = self.case
         for problem in case.problems:
             check_solvable(problem)
         self._optimum = optimum = Optimum(case)
         regulator, estimator = optimum.loops["regulator"], optimum.loops["filter"]
-        self.open_eigenvalues: np.ndarray = regulator.open_eigenvalues
-        slowest = min(regulator.axis.scale, estimator.axis.scale)
-        self.rates = slowest, max(fastest_rate(problem) for problem in case.problems)
+        self.rates = min(regulator.axis.scale, estimator.axis.scale), self.rates[1]
 
         self._equation = equation = Equation(case.regulator, optimum.panels)
         self._solver = Collocation(equation)
@@ -45,7 +61,6 @@ class Plant:
         heaters, sensors = (equation.loads(problem.devices) for problem in case.problems)
         self._inputs = equation.into[:, None] * np.hstack([heaters, injections])
         self._outputs = np.hstack([sensors, gains])
-        self._responses: dict[int, Response] = {}
 
     @property
     def optimal_cost(self) -> float:
@@ -60,9 +75,3 @@ class Plant:
             responses = Green(equation, self._solver, rates[block])(self._inputs)
             values[block] = equation.pair(self._outputs, responses).swapaxes(0, 1)
         return values
-
-    def response(self, modes: int) -> Response:
-        """The block from u to y alone, which also holds among so many of the slowest `modes`."""
-        if modes not in self._responses:
-            self._responses[modes] = Response(self.case, modes)
-        return self._responses[modes]

@@ -55,10 +55,14 @@ def marginal_modes(equation: Equation, solver: LocalSolver) -> Modes:
     return Modes(eigenvalues, functions)
 
 
+def marginal_eigenvalues(problem: Problem) -> np.ndarray:
+    equation = _coarse(problem)
+    return marginal_modes(equation, Collocation(equation)).eigenvalues
+
+
 def growth_rate(problem: Problem) -> float:
     """That of the mode that grows fastest without feedback, or 0."""
-    equation = _coarse(problem)
-    return float(marginal_modes(equation, Collocation(equation)).eigenvalues.max(initial=0))
+    return float(marginal_eigenvalues(problem).max(initial=0))
 
 
 def grows(problem: Problem) -> bool:

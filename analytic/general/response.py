@@ -33,7 +33,8 @@ class Response:
         for problem in case.problems:
             edges = graded(problem, edges, width, _AT_POINTS, _AT_EDGES)
         self.top = (_TOP_RADIANS / (_AT_POINTS * width)) ** 2
-        self._equation = equation = Equation(case.regulator, Panels(edges, _ORDER))
+        self.panels = Panels(edges, _ORDER)
+        self._equation = equation = Equation(case.regulator, self.panels)
         self._solver = Collocation(equation)
         self._inputs = equation.into[:, None] * equation.loads(case.regulator.devices)
         self._outputs = equation.loads(case.filter.devices)

@@ -19,10 +19,12 @@ type _Row = tuple[str, str, str]
 def of_assessment(assessment: "Assessment") -> list[str]:
     if not assessment.stable:
         verdict = "This controller leaves the exact rod unstable."
-    elif math.isfinite(assessment.cost):
-        verdict = f"This controller keeps the exact rod stable, and costs {_above(assessment)}."
-    else:
+    elif math.isinf(assessment.cost):
         verdict = "This controller keeps the exact rod stable, but its mean cost is infinite."
+    elif math.isnan(assessment.excess):
+        verdict = "This controller keeps the exact rod stable."
+    else:
+        verdict = f"This controller keeps the exact rod stable, and costs {_above(assessment)}."
     return [verdict, *_figures(assessment)]
 
 
@@ -79,11 +81,7 @@ def _classical_rows(margins: dict[str, Any]) -> list[_Row]:
 
 
 def _figures(assessment: "Assessment") -> list[str]:
-    optimum = number(assessment.optimal_cost, 9)
-    if assessment.explanation:
-        lines = [assessment.explanation, f"The optimal mean cost is {optimum}."]
-    else:
-        lines = [f"Its mean cost is {number(assessment.cost, 9)}, and the optimum is {optimum}."]
+    lines = _costs(assessment)
     if assessment.stable:
         slowest = complex(assessment.eigenvalues[0])
         pair = f" ± {number(abs(slowest.imag), 6)}i" if slowest.imag else ""
@@ -95,6 +93,17 @@ def _figures(assessment: "Assessment") -> list[str]:
             lines.append("That peak is high: a small error in the rod's model may destabilise it.")
     if assessment.confirmation:
         lines.append(assessment.confirmation["summary"])
+    return lines
+
+
+def _costs(assessment: "Assessment") -> list[str]:
+    cost, optimum = number(assessment.cost), number(assessment.optimal_cost)
+    if not assessment.explanation:
+        return [f"Its mean cost is {cost}, and the optimum is {optimum}."]
+    lines = [f"Its mean cost is {cost}."] if math.isfinite(assessment.cost) else []
+    lines.append(assessment.explanation)
+    if not math.isnan(assessment.optimal_cost):
+        lines.append(f"The optimal mean cost is {optimum}.")
     return lines
 
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ...analytic.general.response import Response
-from ...analytic.plant import Plant
+from ...analytic.plant import OpenRod
 from ...model import Controller, ConvergenceError
 from ...model.results import slowest_first
 from .counting import count_right_of
@@ -50,7 +50,7 @@ class Spectrum:
         return bool(self.eigenvalues[0].real < 0)
 
 
-def closed_loop_spectrum(plant: Plant, feedback: Feedback, count: int) -> Spectrum:
+def closed_loop_spectrum(plant: OpenRod, feedback: Feedback, count: int) -> Spectrum:
     """With at least `count` eigenvalues."""
     rod, channels = plant.case.rod, min(feedback.controller.D.shape)
     for search in range(_SEARCHES):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...analytic.plant import Plant
+from ...analytic.plant import OpenRod
 from .feedback import Feedback
 from .sampling import around, changes, decades, log_determinant, refined
 from .spectrum import Spectrum
@@ -23,7 +23,7 @@ _FAINT, _SHOWN = 1e-10, 1e-3
 class Sweep:
     """`rod` is G and `control` is K at the `frequencies`. `static` stands for the frequency 0."""
 
-    def __init__(self, plant: Plant, feedback: Feedback, spectrum: Spectrum) -> None:
+    def __init__(self, plant: OpenRod, feedback: Feedback, spectrum: Spectrum) -> None:
         self._feedback, self._response = feedback, spectrum.response
         points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
         rates = np.append(np.abs(points), plant.rates)

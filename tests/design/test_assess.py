@@ -13,16 +13,17 @@ import scipy.optimize
 from dense_lqg import dense
 from rods import DATA, each_relative, random_general_case
 
-from rodlqg import fem
+from rodlqg import design, fem
 from rodlqg.analytic.plant import Plant
 from rodlqg.design.assessing import assess, spectrum
 from rodlqg.model import (
     Actuator,
     Case,
     ConvergenceError,
+    Cost,
     Disturbance,
     InputError,
-    NoSolutionError,
+    Output,
     Rod,
     Sensor,
     load_case,
@@ -266,12 +267,45 @@ def test_no_disturbance_leaves_no_ratio():
     assert 0 < found.cost < math.inf
 
 
+def test_a_growing_mode_that_no_sensor_sees_is_unstable_under_any_controller():
+    found = assess(replace(CASES["ends"], rod=Rod(reaction=12), sensors=[Sensor(0.5)]), -1)
+    assert (found.stable, found.cost) == (False, math.inf)
+    assert np.abs(found.eigenvalues - (12 - np.pi**2)).min() < 1e-10
+    assert "no optimal controller" in found.explanation
+    assert "no sensor sees mode 1" in found.explanation
+    assert found.to_json()["optimal_cost"] is found.to_json()["excess"] is None
+
+
+def test_an_undisturbed_neutral_mode_leaves_no_optimum_but_a_cost_and_margins():
+    calm = replace(CASES["even"], disturbance=Disturbance(strength=0))
+    found = assess(calm, (-3, 3, -2))
+    # With z′ = u and u′ = −3u − 6(z + w), the variances are 1 for z and 6 for u.
+    assert found.stable and found.cost == pytest.approx(7, rel=1e-9)
+    assert math.isnan(found.optimal_cost) and "no optimal controller" in found.explanation
+    assert found.margins["phase"] == pytest.approx(on("even", (-3, 3, -2)).margins["phase"])
+
+
+@pytest.mark.parametrize(
+    "untouched",
+    [
+        {"disturbance": Disturbance(strength="exp(2*x)*cos(pi*x)")},
+        {"cost": Cost(0, [1, 2], [Output(shape="1 - 2*x")])},
+        {"cost": Cost(0, [1, 2], [Output(shape="1 - 2*x")]), "disturbance": Disturbance("white")},
+    ],
+)
+def test_a_cost_with_no_optimum_against_finite_elements(untouched):
+    """With this flow the neutral mode is 1, and that of the adjoint is exp(−2x)."""
+    case = replace(CASES["pairs"], rod=Rod(velocity=2), **untouched)
+    controller = (np.diag([-20.0, -30.0]), [[20.0, 5.0], [0.0, 30.0]], [[-1.0, 0.0], [-0.2, -0.1]])
+    found = design.assess(case, controller)
+    assert found.stable and math.isnan(found.excess)
+    assert found.confirmation["differences"]["cost"] < 1e-6
+
+
 def test_refusals():
     with pytest.raises(InputError, match=r"assess needs .* has no sensor"):
         assess("example2", 1)
     with pytest.raises(InputError, match="another case"):
         assess(CASES["ends"], 1, plant=plant("even"))
-    with pytest.raises(NoSolutionError, match=r"no optimal controller.*no sensor sees mode 1"):
-        assess(replace(CASES["ends"], rod=Rod(reaction=12), sensors=[Sensor(0.5)]), -1)
     with pytest.raises(ConvergenceError, match="check the controller's units"):
         on("collocated", 1e12)
