@@ -55,9 +55,9 @@ def test_symmetric_matrices_are_exactly_so(state):
     assert [name for name in "EAQRWV" if (d[name] != d[name].T).any()] == []
 
 
-def test_the_guide_loads_into_a_struct_since_format_is_a_command():
-    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```matlab\n(.*?)```", guide, re.DOTALL)
+def test_the_manual_loads_into_a_struct_since_format_is_a_command():
+    page = (Path(__file__).parents[2] / "docs/export.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```matlab\n(.*?)```", page, re.DOTALL)
     compare.write_matrices("rod.mat", fem.export(fem.Discretisation("example3", 2, 16)))
     assert code.startswith("rod = load('rod.mat');")
     assert {"format", *re.findall(r"rod\.([A-Z]\w*)", code)} <= read("rod.mat").keys()
