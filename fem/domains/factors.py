@@ -14,6 +14,7 @@ ORDERING = "mat_mumps_icntl_7"  # the one option that cannot make a solve rough
 _FACTORISATIONS = ("cholesky", "lu")
 _ITERATION_TOLERANCE = 1e-14
 _MUMPS_SPARE_MEMORY = 100  # per cent, for pivoting at a shift among growing modes
+_TRANSPOSES_BLOCKS = hasattr(PETSc.PC, "matApplyTranspose")  # PETSc 3.22 does not, and 3.24 does
 
 
 class ShiftedSolver:
@@ -43,15 +44,8 @@ class ShiftedSolver:
         self._factor(shift)
         functions = np.zeros(loads.shape)
         with _columns(self._matrix, loads) as right, _columns(self._matrix, functions) as solution:
-            if transposed and not self._symmetric:
-                self._ksp.matSolveTranspose(right, solution)
-            elif len(loads) == 1:  # in parallel, PETSc plans the scatters of a block at each call
-                self._ksp.solve(right.getDenseColumnVec(0, "r"), solution.getDenseColumnVec(0, "w"))
-                right.restoreDenseColumnVec(0, "r")
-                solution.restoreDenseColumnVec(0, "w")
-            else:
-                self._ksp.matSolve(right, solution)
-        failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(functions).all()
+            converged = self._solve_columns(right, solution, transposed and not self._symmetric)
+        failed = not (converged and np.isfinite(functions).all())
         if self._customised and not failed:
             failed = not self._satisfies(loads, functions, transposed)
         if self._matrix.comm.tompi4py().allreduce(int(failed)):
@@ -108,6 +102,22 @@ class ShiftedSolver:
             self._ksp.getPC().setUp()  # which the line above does only once
         if self._ksp.getPC().getFailedReason():
             raise self._failure()
+
+    def _solve_columns(self, right: Any, solution: Any, transposed: bool) -> bool:
+        """Whether every solve converged."""
+        ksp, columns = self._ksp, right.getSize()[1]
+        # In parallel, PETSc plans the scatters of a block at each call: too much for one column.
+        if columns > 1 and (_TRANSPOSES_BLOCKS or not transposed):
+            (ksp.matSolveTranspose if transposed else ksp.matSolve)(right, solution)
+            return ksp.getConvergedReason() >= 0
+        solve = ksp.solveTranspose if transposed else ksp.solve
+        for k in range(columns):
+            solve(right.getDenseColumnVec(k, "r"), solution.getDenseColumnVec(k, "w"))
+            right.restoreDenseColumnVec(k, "r")
+            solution.restoreDenseColumnVec(k, "w")
+            if ksp.getConvergedReason() < 0:
+                return False
+        return True
 
     def _satisfies(self, loads: np.ndarray, functions: np.ndarray, transposed: bool) -> bool:
         """Options can make PETSc report success for a rough solution."""

@@ -119,6 +119,13 @@ def test_kinds_and_layouts_may_be_mixed_and_stay_untouched():
     assert operator.norm() == pytest.approx(np.linalg.norm(A), rel=1e-14)
 
 
+def test_a_petsc_with_no_transposed_block_solve_gives_the_same(monkeypatch):
+    monkeypatch.setattr("rodlqg.fem.domains.factors._TRANSPOSES_BLOCKS", False)
+    system = fem.System(E, A, B, C)
+    assert relative(fem.lqr(system, Q=Q, outputs=C, R=R).K, K) < 1e-9
+    assert relative(fem.kalman(system, W=Q, G=B, V=V).L, L) < 1e-9
+
+
 def test_vectors_and_transposes_stand_for_b_and_c():
     b, c = B[:, 0], C[1]
     vector = petsc(B).getColumnVector(0)
