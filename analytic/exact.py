@@ -30,6 +30,9 @@ _LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests nee
 # converges only algebraically, so less is asked of it.
 _EIGENVALUE_CHANGE, _UNIFORM_GAIN_CHANGE, _VARYING_GAIN_CHANGE = 1e-10, 1e-11, 5e-8
 _LEAST_UNCERTAINTY = 1e-13  # two levels can agree by chance to below their common rounding
+# Up to the first, a change in the lumped model's eigenvalues may be rounding, and two levels share
+# much of that. On 50 rods the error was at most six times the change.
+_LUMPED_ROUNDING, _CHANCE = 1e-11, 10
 # Levels are compared at even points, and at distances (in lengths) from each point and end.
 _EVEN_PROBES = 41
 _PROBE_DISTANCES = np.append(0, np.geomspace(2e-5, 0.01, 10))
@@ -121,7 +124,9 @@ class ExactRiccati:
         if count > self._count:
             return ExactRiccati(self.problem, count).eigenvalue_uncertainty(count)
         fine, coarse = self._fine.eigenvalues(count), self._coarse.eigenvalues(count)
-        return max(float(np.abs(1 - coarse / fine).max()), _LEAST_UNCERTAINTY)
+        change = float(np.abs(1 - coarse / fine).max())
+        rounding = min(_CHANCE * change, _LUMPED_ROUNDING) if self.problem.is_classical else 0.0
+        return max(change, rounding, _LEAST_UNCERTAINTY)
 
     def conditioning(self, count: int) -> np.ndarray:
         return self._fine.conditioning(count)

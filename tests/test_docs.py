@@ -151,7 +151,7 @@ def test_the_page_of_cases_has_the_computed_values():
                 exact, middle = ExactPlateRiccati(problem), np.divide(problem.plate.size, 2)
             else:
                 exact, middle = ExactRiccati(problem), problem.rod.length / 2
-            assert exact.eigenvalue_uncertainty() < 1e-11 and exact.gain_uncertainty < 5e-8
+            assert exact.eigenvalue_uncertainty() <= 1e-11 and exact.gain_uncertainty < 5e-8
             assert exact.cost_uncertainty(1.0) < 1e-8
             eigenvalues = [eigenvalue(value) for value in exact.eigenvalues(3)]
             gain = number(exact.gain([middle])[0, 0], 6)

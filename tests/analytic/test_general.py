@@ -117,7 +117,8 @@ def test_it_meets_the_modal_series_on_a_classical_rod(name, part):
     modal, series = analytic.ExactRiccati(problem), general.Series(problem, 6)
     series = general.Series(problem, 6, series)
     x = np.union1d(np.linspace(0, problem.rod.length, 9), problem.positions)
-    assert each_relative(series.eigenvalues(6), modal.eigenvalues(6)) < 1e-12
+    error = each_relative(series.eigenvalues(6), modal.eigenvalues(6))
+    assert error <= max(modal.eigenvalue_uncertainty(), 1e-13) <= 1e-11
     assert relative(series.gain(x), modal.gain(x)) < 1e-9
     assert relative(series.kernel(x, x[1:]), modal.kernel(x, x[1:])) < 1e-7
     initial = Profile("abs(x - 0.3) * x", problem.rod.length, "initial")
