@@ -1,6 +1,7 @@
 """The global search: descents from many starts, and scans that carry one device past others."""
 
 import math
+import warnings
 from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
@@ -103,15 +104,18 @@ class Search:
 
         rows = freedom.separations(x)
         apart = [scipy.optimize.LinearConstraint(rows, freedom.gap / length)] if len(rows) else []
-        found = scipy.optimize.minimize(
-            height,
-            x / length,
-            jac=slope,
-            method="SLSQP",
-            bounds=list(zip(freedom.low / length, freedom.high / length, strict=True)),
-            constraints=apart,
-            options={"maxiter": _ITERATIONS, "ftol": max(precision, _SETTLED / self._spread)},
-        )
+        with warnings.catch_warnings():
+            # Before SciPy 1.16, a step past a bound by rounding is clipped with a warning.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            found = scipy.optimize.minimize(
+                height,
+                x / length,
+                jac=slope,
+                method="SLSQP",
+                bounds=list(zip(freedom.low / length, freedom.high / length, strict=True)),
+                constraints=apart,
+                options={"maxiter": _ITERATIONS, "ftol": max(precision, _SETTLED / self._spread)},
+            )
         end = freedom.repaired(found.x * length)
         best = self._snapped(landscape, Candidate(end, landscape.cost(end)))
         return best if best.cost < start.cost * (1 - _SETTLED) else start

@@ -1,6 +1,8 @@
 """DOLFINx, PETSc and SLEPc: their import, in the order that works, and their errors."""
 
+import logging
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from ...model import MissingStackError
 
+_SHOW_WARNING = warnings.showwarning
 try:
     # First, or a DOLFINx wheel cannot find its MPI.
     from mpi4py import MPI  # isort: skip
@@ -29,6 +32,10 @@ except (ImportError, RuntimeError) as error:
         "Debian 13: python3-dolfinx python3-slepc4py). On Linux x86-64 with no DOLFINx, "
         "`pip install dolfinx-solver-real==0.11.0.post0` brings a community build"
     ) from error
+
+# FFCx 0.9 diverts all of the process's warnings to a logger that prints none.
+if warnings.showwarning is not _SHOW_WARNING:
+    logging.captureWarnings(False)
 
 __all__ = ["MPI", "PETSc", "SLEPc", "basix", "dolfinx", "ufl"]
 

@@ -149,7 +149,9 @@ def plane_gain(cooling, weight, r):
     k = np.sqrt(cooling) * np.exp(np.arange(-20, 25, step) + 1j * np.pi / 8)
     a = cooling + k**2
     difference = np.exp(a * (1 / np.add.outer(a**2, omega**2) @ (omega * popov)) * step / np.pi)
-    waves = np.nan_to_num(hankel1(0, np.outer(r, k)))
+    arguments = np.outer(r, k)
+    # Far up the ray the wave has faded, and SciPy gives NaN or inf in place of 0.
+    waves = np.where(arguments.imag < 100, hankel1(0, arguments), 0)
     return -(waves @ (k**2 * weight / (2 * a * difference))).real * step / (2 * np.pi)
 
 

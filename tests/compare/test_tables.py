@@ -400,7 +400,7 @@ REFUSALS = [
     (ROWS, "row 1: expected a mapping"),
     (None, "a table is a path"),
     ('{"cells": [8],\n"cells": [4]}', "is there twice"),
-    ('{"cells": [8],\n}', "line 2: not valid JSON"),
+    ('{"cells": [8],\n"h" [1]}', "line 2: not valid JSON"),
     (archive({"a.txt": TABLE}), "cannot read this as a workbook"),
     (Path("absent.csv"), "absent.csv: cannot read the file"),
 ]

@@ -10,10 +10,12 @@ from commands import script
 from rods import each_relative, relative
 
 from rodlqg import fem
-from rodlqg.fem.runtime import MPI, basix, dolfinx, ufl
+from rodlqg.fem.runtime import DOLFINX_VERSION, MPI, basix, dolfinx, ufl
 from rodlqg.model import InputError
 
 WORLD, dx, Cell = MPI.COMM_WORLD, ufl.dx, dolfinx.mesh.CellType
+# Before 0.11, DOLFINx itself crashes on a space with dofs on a prism's facets.
+PRISM_DEGREE = 2 if DOLFINX_VERSION >= (0, 11) else 1
 
 
 def box(cell, n):
@@ -152,7 +154,13 @@ def readings(p, points, field):
 
 @pytest.mark.parametrize(
     ("cell", "degree"),
-    [("interval", 5), ("triangle", 2), ("quadrilateral", 3), ("tetrahedron", 3), ("prism", 2)],
+    [
+        ("interval", 5),
+        ("triangle", 2),
+        ("quadrilateral", 3),
+        ("tetrahedron", 3),
+        ("prism", PRISM_DEGREE),
+    ],
 )
 def test_a_point_counts_once_wherever_it_lies(cell, degree):
     p = heat(box(cell, 2), ("Lagrange", degree))
