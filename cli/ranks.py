@@ -26,10 +26,10 @@ def _prints_to_a_file() -> bool:
 
 
 def limit_threads() -> None:
-    """One BLAS thread for each rank, unless the user chose. It must come before NumPy's import."""
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    if not os.environ.keys() & names:
-        os.environ.update(dict.fromkeys(names, "1"))
+    """One thread for each rank, unless the user chose. It must come before NumPy's import."""
+    if "OMP_NUM_THREADS" not in os.environ:
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
 
 
 class Ranks:
