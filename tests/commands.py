@@ -14,6 +14,7 @@ ENVIRONMENT = os.environ | {
     # Waiting ranks give up their core, which the other tests need.
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH 4's way
     "OMPI_MCA_mpi_yield_when_idle": "1",
     # Open MPI's names for: more ranks than cores, and root in a container.
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
