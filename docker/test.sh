@@ -59,6 +59,6 @@ for target; do
     echo "== $target: the first image's study again, on two ranks"
     run mpiexec -n 2 timeout 600 rodlqg verify --against "$1/results.json"
     echo "== $target: tests"
-    run test -q
+    run test -q --numprocesses=logical --dist=loadgroup
 done
 echo "== passed: $*"
