@@ -28,6 +28,31 @@ def of_placement(placement: "Placement") -> list[str]:
     return [*lines, _confirmation(placement), _extent(placement)]
 
 
+def evidence_rows(placement: "Placement") -> list[tuple[str, str, str]]:
+    """What was tried and checked: each figure's name, value and meaning."""
+    search, check = placement.search, placement.confirmation
+    limits = placement.to_json()["confirmation"]
+    rows = [
+        ("Samples", str(search.samples), "Seeded placements, spread over each device's room."),
+        ("Descents", str(search.descents), "Each follows the cost's gradient to a local minimum."),
+        ("Costs found", str(search.evaluations), "On the search's models, all told."),
+        ("States", number(search.states), "Of those models: the search's, then the polish's."),
+        (
+            "Disagreement",
+            number(check.disagreement, 2),
+            "Between the last model and the exact rod, as a share of the cost. "
+            f"Up to {number(limits['allowed_disagreement'])} is allowed.",
+        ),
+    ]
+    if check.nudges:
+        meaning = (
+            f"Of the exact cost, as a share of it, in {check.nudges} trials that each move a "
+            f"device by {number(limits['nudge'], 3)}. It is positive at a strict minimum."
+        )
+        rows.append(("Least rise", number(-check.fall, 2), meaning))
+    return rows
+
+
 def _finding(placement: "Placement") -> str:
     cost, initial = placement.cost, placement.initial_cost
     found = f"The best placement found has a mean cost of {number(cost)}"

@@ -242,6 +242,15 @@ def test_the_files_hold_the_placement_and_text_stays_text(from_a_node, tmp_path)
     assert files["placement.png"].startswith(b"\x89PNG")
 
 
+def test_the_page_gives_a_nudge_that_costs_more_as_a_rise(from_a_node):
+    placement, _ = from_a_node
+    check = replace(placement.confirmation, fall=-2.5e-6, nudges=2)
+    page = placement_files(replace(placement, confirmation=check))["placement.html"]
+    assert "<th>Least rise</th><td>2.5e-06</td>" in page and "in 2 trials" in page
+    no_room = replace(placement, confirmation=replace(check, nudges=0))
+    assert "Least rise" not in placement_files(no_room)["placement.html"]
+
+
 def test_a_callable_leaves_a_note_in_place_of_the_case_file(from_a_node):
     placement, _ = from_a_node
     case = replace(placement.case, disturbance=Disturbance(strength=lambda x: 1 + 2 * x))
