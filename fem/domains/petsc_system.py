@@ -13,6 +13,7 @@ from ..runtime import MPI
 from ..spectrum import Bounds, Survey, survey
 from ..system import BlockSolver, Modes, Scales, System
 from .factors import ShiftedSolver, times
+from .numbering import Numbering, numbering_for
 from .teams import Teams
 
 # A factorisation of a plane mesh costs about as much as four solves on a block of loads.
@@ -70,7 +71,13 @@ class PetscSystem(System):
             return self
         other = copy.copy(self)
         other._is_transposed = not self._is_transposed
+        other.numbering = self.numbering  # which goes with the factors that they share
         return other
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        """That of the factorisations. Its first use is collective."""
+        return numbering_for(self.mass, self.operator, self._options)
 
     def mass_times(self, functions: np.ndarray) -> np.ndarray:
         return times(self.mass, functions)
@@ -86,11 +93,10 @@ class PetscSystem(System):
         rows = np.ascontiguousarray(loads.reshape(count, self.size), dtype=float)
         functions = rows.copy()
         if count:
-            solver = self._solver(shift)
-            functions = solver.solve(shift, rows, self._is_transposed)
+            functions = self._solve_once(shift, rows)
             if self._rounds_away(shift):
                 rest = rows - shift * self.mass_times(functions) + self.operator_times(functions)
-                functions += solver.solve(shift, rest, self._is_transposed)
+                functions += self._solve_once(shift, rest)
         if out is None:
             return functions.reshape(loads.shape)
         out[:] = functions.reshape(loads.shape)
@@ -108,12 +114,13 @@ class PetscSystem(System):
             teams.free()
 
     def copy_on(self, mass: Any, operator: Any) -> "PetscSystem":
-        """With the same matrices on other ranks, for solves alone."""
+        """With the same matrices on other ranks, for solves alone. It renumbers nothing."""
         nothing = np.zeros((0, mass.getLocalSize()[0]))
         other = PetscSystem(
             mass, operator, nothing, nothing, symmetric=self.symmetric, petsc_options=self._options
         )
         other._surveys, other._is_transposed = self._surveys, self._is_transposed
+        other.numbering = Numbering(mass, operator)
         return other
 
     def destroy(self) -> None:
@@ -135,12 +142,16 @@ class PetscSystem(System):
         """The whole of each row, on every rank."""
         return np.concatenate(self.comm.allgather(rows), axis=-1)
 
+    def _solve_once(self, shift: float, loads: np.ndarray) -> np.ndarray:
+        loads = self.numbering.forward(loads)
+        return self.numbering.back(self._solver(shift).solve(shift, loads, self._is_transposed))
+
     def _solver(self, shift: float) -> ShiftedSolver:
         for solver in self._solvers.values():
             if solver.shift == shift:
                 return solver
         if (shift > 0) not in self._solvers:
-            matrices = self.mass, self.operator
+            matrices = self.numbering.mass, self.numbering.operator
             self._solvers[shift > 0] = ShiftedSolver(*matrices, self.symmetric, self._options)
         return self._solvers[shift > 0]
 

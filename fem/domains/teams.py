@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from .petsc_system import PetscSystem
 
 _TEAMS = 2
-_SOLVES_IN_A_FACTORISATION = 6  # on a plane mesh. It only balances the teams' work
+_SOLVES_IN_A_FACTORISATION = 9  # on a plane mesh. It only balances the teams' work
 
 
 class Teams:
     """Each team has a copy of `system`, spread over its own ranks. Every method is collective."""
 
     def __init__(self, system: "PetscSystem") -> None:
-        comm = system.comm
+        comm, self._numbering = system.comm, system.numbering
         self._whole = Layout.of_sizes(comm, system.size)
         self._team = comm.rank * _TEAMS // comm.size
         self._comm = comm.Split(self._team, comm.rank)
@@ -35,20 +35,20 @@ class Teams:
         ]
         mass, operator = (
             SplitMatrix(own, self._matrix_rows(own_rows(matrix))).to_petsc()
-            for matrix in (system.mass, system.operator)
+            for matrix in (self._numbering.mass, self._numbering.operator)
         )
         self._copy = system.copy_on(mass, operator)
 
     def krylov_blocks(self, rungs: list[Rung], loads: np.ndarray) -> list[np.ndarray]:
         """A `BlockSolver`."""
-        teams = _assign(rungs)
+        teams, loads = _assign(rungs), self._numbering.forward(loads)
         loads = [_moved(loads, self._whole, layout) for layout in self._layouts][self._team]
         mine = [rung for rung, team in zip(rungs, teams, strict=True) if team == self._team]
         found = on_every_rank(self._whole.comm, lambda: self._copy.blocks_in_turn(mine, loads))
         blocks = []
         for rung, team in zip(rungs, teams, strict=True):
             block = found.pop(0) if team == self._team else np.empty((rung.solves * len(loads), 0))
-            blocks.append(_moved(block, self._layouts[team], self._whole))
+            blocks.append(self._numbering.back(_moved(block, self._layouts[team], self._whole)))
         return blocks
 
     def free(self) -> None:
@@ -67,9 +67,10 @@ def _moved(vectors: np.ndarray, source: Layout, target: Layout) -> np.ndarray:
 
 
 def _assign(rungs: list[Rung]) -> list[int]:
-    """A team for each: the longest first, each to the team with the least work."""
-    teams, work = [0] * len(rungs), [0] * _TEAMS
-    for index in sorted(range(len(rungs)), key=lambda index: -rungs[index].solves):
-        teams[index] = work.index(min(work))
-        work[teams[index]] += _SOLVES_IN_A_FACTORISATION + rungs[index].solves
-    return teams
+    """A team for each, so that the two have work as nearly equal as it can be."""
+    costs = [_SOLVES_IN_A_FACTORISATION + rung.solves for rung in rungs]
+    rungs_by_work: dict[int, set[int]] = {0: set()}
+    for index, cost in enumerate(costs):
+        rungs_by_work |= {work + cost: taken | {index} for work, taken in rungs_by_work.items()}
+    half = min(rungs_by_work, key=lambda work: abs(2 * work - sum(costs)))
+    return [int(index in rungs_by_work[half]) for index in range(len(rungs))]

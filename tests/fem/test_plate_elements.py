@@ -172,14 +172,15 @@ def test_rods_and_plates_are_not_mixed_up():
 
 
 @pytest.mark.parametrize(
-    ("ranks", "options"), [(2, {"cells": 12}), (3, {"cells": 9, "aligned": False})]
+    ("ranks", "degree", "options"),
+    [(2, 1, {"cells": 24}), (2, 2, {"cells": 12}), (3, 2, {"cells": 9, "aligned": False})],
 )
-def test_ranks_give_the_serial_numbers(ranks, options):
+def test_ranks_give_the_serial_numbers(ranks, degree, options):
     flags = ["--cells", options["cells"], *["--unaligned"] * ("aligned" in options)]
     data = rodlqg_json(
-        "solve", "plate", "--degree", 2, *flags, "--at", "0.5:0.5", "1:0", ranks=ranks
+        "solve", "plate", "--degree", degree, *flags, "--at", "0.5:0.5", "1:0", ranks=ranks
     )
-    serial = fem.solve("plate", degree=2, at=[(0.5, 0.5), (1, 0)], **options)
+    serial = fem.solve("plate", degree=degree, at=[(0.5, 0.5), (1, 0)], **options)
     assert data["x"] == [[0.5, 0.5], [1, 0]] and data["mesh"] == serial.mesh
     for name, part in serial.parts.items():
         assert each_relative(complex_list(data[name]["eigenvalues"]), part.eigenvalues) < 1e-9
