@@ -13,18 +13,20 @@ from typing import Any
 from launch import Row, command_seconds, task
 
 MILLION, TENTH = 1000, 316  # cells along a side
+ROUNDS = 2
 
 
 def plate() -> Iterator[Row]:
     def run(name: str, cells: int, ranks: int = 1) -> dict[str, Any]:
         return task(name, cells, script="plates.py", ranks=ranks)
 
-    def best(name: str, cells: int) -> dict[str, Any]:
-        return min((run(name, cells) for _ in range(2)), key=lambda each: each["seconds"])
+    def best_in_turn(*tasks: tuple[Any, ...]) -> list[dict[str, Any]]:
+        """They take turns, since the machine's speed drifts."""
+        rounds = [[run(*each) for each in tasks] for _ in range(ROUNDS)]
+        return [min(runs, key=lambda each: each["seconds"]) for runs in zip(*rounds, strict=True)]
 
-    # The factorisation comes between the two solves, since the machine's speed drifts.
-    two, unit, one = run("solve", MILLION, 2), best("cholesky", MILLION), run("solve", MILLION)
-    small, small_unit = best("solve", TENTH), best("cholesky", TENTH)
+    two, unit, one = best_in_turn(("solve", MILLION, 2), ("cholesky", MILLION), ("solve", MILLION))
+    small, small_unit = best_in_turn(("solve", TENTH), ("cholesky", TENTH))
     figure = "{seconds:.0f} s, after {mesh:.0f} s for the mesh; error {error:.0e}".format(**one)
     yield f"The plate's gain and six eigenvalues, {one['unknowns']} unknowns", figure, "", None
     ratio = one["seconds"] / unit["seconds"]

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..runtime import PREFIX, PETSc, on_first_rank
 from .factors import ORDERING
+from .moves import Move
 from .split import Layout, SplitMatrix, own_rows, stacked
 
 _GREEDY_ORDERINGS = ("0", "2", "6")  # MUMPS's numbers for AMD, AMF and QAMD
@@ -21,10 +22,17 @@ _FEW_ENTRIES = 10
 
 
 class Numbering:
-    """The system's own. `forward` takes rows of vectors to that of `mass` and `operator`."""
+    """The system's own. `mass` and `operator` are in it, and this rank's unknowns have `numbers`.
+
+    `forward` takes rows of vectors there from the system.
+    """
 
     def __init__(self, mass: Any, operator: Any) -> None:
         self.mass, self.operator = mass, operator
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.arange(*self.mass.getOwnershipRange())
 
     def forward(self, vectors: np.ndarray) -> np.ndarray:
         return vectors
@@ -37,38 +45,22 @@ class BandNumbering(Numbering):
     """Reverse Cuthill–McKee over all ranks, each of which keeps its count of rows. Collective."""
 
     def __init__(self, mass: Any, operator: Any) -> None:
-        self._layout = layout = Layout.of_sizes(mass.comm.tompi4py(), mass.getLocalSize()[0])
+        layout = Layout.of_sizes(mass.comm.tompi4py(), mass.getLocalSize()[0])
         rows = own_rows(mass), own_rows(operator)
         numbers = _band_numbers(layout, rows[0].astype(bool) + rows[1].astype(bool))
-        own = numbers[layout.own]
-        # For each rank: which of our entries go to it, and where those that it sends belong.
-        by_number = np.argsort(own)
-        self._sent = np.split(by_number, np.searchsorted(own[by_number], layout.starts[1:-1]))
-        arriving = layout.exchange([own[part] for part in self._sent])
-        self._received = [part - layout.own.start for part in arriving]
-        super().__init__(*(self._renumbered(each, numbers) for each in rows))
+        super().__init__(*(_renumbered(layout, each, numbers) for each in rows))
+        self._numbers = numbers[layout.own].copy()
+        self._move = Move(layout, self._numbers, layout)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return self._numbers
 
     def forward(self, vectors: np.ndarray) -> np.ndarray:
-        return self._moved(vectors, self._sent, self._received)
+        return self._move.forward(vectors)
 
     def back(self, vectors: np.ndarray) -> np.ndarray:
-        return self._moved(vectors, self._received, self._sent)
-
-    def _moved(
-        self, vectors: np.ndarray, sources: list[np.ndarray], targets: list[np.ndarray]
-    ) -> np.ndarray:
-        moved = np.empty(vectors.shape)
-        for vector, result in zip(vectors, moved, strict=True):
-            pieces = self._layout.exchange([vector[part] for part in sources])
-            for part, piece in zip(targets, pieces, strict=True):
-                result[part] = piece
-        return moved
-
-    def _renumbered(self, rows: scipy.sparse.csr_array, numbers: np.ndarray) -> Any:
-        rows = scipy.sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), rows.shape)
-        arrived = stacked(self._layout.exchange([rows[part] for part in self._sent]))
-        in_order = np.argsort(np.concatenate(self._received))
-        return SplitMatrix(self._layout, arrived[in_order]).to_petsc()
+        return self._move.back(vectors)
 
 
 def numbering_for(mass: Any, operator: Any, options: Mapping[str, Any]) -> Numbering:
@@ -93,3 +85,13 @@ def _band_numbers(layout: Layout, pattern: scipy.sparse.csr_array) -> np.ndarray
         return inverse
 
     return on_first_rank(layout.comm, numbers)
+
+
+def _renumbered(layout: Layout, rows: scipy.sparse.csr_array, numbers: np.ndarray) -> Any:
+    """The PETSc matrix whose row and column i have become `numbers[i]`."""
+    rows = scipy.sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), rows.shape)
+    own = numbers[layout.own]
+    bound_for = [np.flatnonzero((part.start <= own) & (own < part.stop)) for part in layout.parts]
+    arrived = stacked(layout.exchange([rows[each] for each in bound_for]))
+    places = np.concatenate(layout.exchange([own[each] for each in bound_for]))
+    return SplitMatrix(layout, arrived[np.argsort(places)]).to_petsc()
