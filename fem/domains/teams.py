@@ -34,10 +34,10 @@ class Teams:
         self._copy = system.copy_on(mass, operator)
         # To each team's rows among all the ranks, where the other team's ranks hold none.
         whole = Layout.of_sizes(comm, system.size)
-        layouts = [
-            Layout.of_sizes(comm, self._copy.size * (t == self._team)) for t in range(_TEAMS)
+        sizes = [self._copy.size * (team == self._team) for team in range(_TEAMS)]
+        self._moves = [
+            Move(whole, numbering.numbers, Layout.of_sizes(comm, size)) for size in sizes
         ]
-        self._moves = [Move(whole, numbering.numbers, layout) for layout in layouts]
 
     def krylov_blocks(self, rungs: list[Rung], loads: np.ndarray) -> list[np.ndarray]:
         """A `BlockSolver`."""
@@ -52,8 +52,9 @@ class Teams:
         return blocks
 
     def free(self) -> None:
-        for item in (*self._moves, self._copy):
-            item.destroy()
+        for move in self._moves:
+            move.destroy()
+        self._copy.destroy()
         self._comm.Free()
 
 
