@@ -6,6 +6,7 @@ from .form_system import FormSystem
 from .given import GivenSystem
 from .matrices import GivenMatrix
 from .matrix_system import MatrixSystem
+from .partition import check_shareable
 from .weights import read_penalty, read_weight
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "GivenMatrix",
     "GivenSystem",
     "MatrixSystem",
+    "check_shareable",
     "compile_form",
     "read_penalty",
     "read_weight",

@@ -1,11 +1,13 @@
 """The plate as a FEniCS user would state it: mesh, space, weak form and conditions."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ...model import Plate, Robin
 from ...model.plate import EDGES
+from ..domains import check_shareable
 from ..runtime import MPI, dolfinx, ufl
 from .grid import Grid
 
@@ -17,6 +19,7 @@ class PlateForms:
     """
 
     def __init__(self, plate: Plate, grid: Grid, degree: int, comm: MPI.Comm) -> None:
+        check_shareable(math.prod(grid.shape), comm)
         # The mesh is built on whole numbers, where edges are found exactly, and then stretched.
         corners, quadrilateral = [(0, 0), grid.shape], dolfinx.mesh.CellType.quadrilateral
         self.mesh = mesh = dolfinx.mesh.create_rectangle(

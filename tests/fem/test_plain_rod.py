@@ -14,6 +14,7 @@ from rodlqg import analytic, compare, fem
 from rodlqg.fem.domains.factors import ShiftedSolver
 from rodlqg.fem.domains.rod import PlainRod
 from rodlqg.fem.line import LineSystem
+from rodlqg.fem.runtime import dolfinx
 from rodlqg.model import Actuator, Case, ConvergenceError, Cost, Disturbance, Robin, Rod, Sensor
 
 CLAMPED = Case(
@@ -90,7 +91,12 @@ def test_the_paths_agree(name):
     ("ranks", "names"),
     [
         (2, ["dirichlet", "unaligned", "growing", "layers and flow"]),
-        (3, ["robin", "two cells", "one unknown"]),
+        (3, ["robin", "two cells"]),
+        pytest.param(
+            3,
+            ["one unknown"],
+            marks=pytest.mark.skipif(dolfinx.has_parmetis, reason="ParMETIS takes no single cell"),
+        ),
     ],
 )
 def test_the_paths_agree_over_ranks(ranks, names):
@@ -101,6 +107,14 @@ def test_the_paths_agree_over_ranks(ranks, names):
     Path("agree.py").write_text(program)
     run = script("agree.py", ranks=ranks)
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("case", ["example1", "plate"])
+def test_one_cell_on_several_ranks_is_refused_under_parmetis(case):
+    before = "from rodlqg.fem.runtime import dolfinx; dolfinx.has_parmetis = True"
+    mesh = "--cells", 1, "--unaligned"
+    run = rodlqg("solve", case, *mesh, ranks=2, before=before, RODLQG_PLAIN="1")
+    assert run.returncode == 2 and "use more cells, or one rank" in run.stderr
 
 
 def test_a_kink_inside_a_cell_is_integrated_exactly():

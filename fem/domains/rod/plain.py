@@ -18,6 +18,7 @@ import numpy as np
 from ....model import Rod
 from ...runtime import MPI, dolfinx, on_every_rank, ufl
 from ..assembly import assemble_load, assemble_matrix, compile_form, owned_sum
+from ..partition import check_shareable
 from ..split import SplitMatrix, own_rows
 from ..unknowns import Unknowns
 from .forms import mass, state_element, stiffness, transport, weight_element
@@ -27,6 +28,7 @@ from .legendre import Function, legendre_series
 
 def create_mesh(layout: Layout, comm: MPI.Comm) -> Any:
     """Vertex i starts at x = i, and then moves to the layout's node i."""
+    check_shareable(layout.cells, comm)
     mesh = dolfinx.mesh.create_interval(comm, layout.cells, [0, layout.cells])
     mesh.geometry.x[:, 0] = layout.nodes(np.rint(mesh.geometry.x[:, 0]))
     return mesh
