@@ -1,9 +1,7 @@
 """From the command line to an exit status."""
 
 import atexit
-import contextlib
 import gc
-import io
 import json
 import signal
 import sys
@@ -22,10 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     forgive_closed_streams()
     atexit.register(gc.freeze)  # spares the last search for garbage, which frees nothing useful
     ranks = Ranks()
-    with contextlib.ExitStack() as stack:
-        if ranks.quiet:
-            stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
-            stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
+    with ranks.usage_once():
         options = parse(sys.argv[1:] if arguments is None else arguments)
     limit_threads()
     output = claim_output() if options.json else sys.stdout

@@ -1,10 +1,12 @@
 """Running under MPI: one rank speaks, and no failure leaves the others waiting."""
 
+import io
 import os
 import stat
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 _PATIENCE = 3.0  # seconds that a failed rank waits to learn whether the others failed too
@@ -48,6 +50,20 @@ class Ranks:
     @property
     def alone(self) -> bool:
         return self._world is None
+
+    @contextmanager
+    def usage_once(self) -> Iterator[None]:
+        """Leave it to rank 0 to print the help, or an error in the arguments."""
+        if not self.quiet:
+            yield
+            return
+        try:
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                yield
+        except SystemExit as stop:
+            if stop.code:  # Open MPI ends every rank once one has failed, so rank 0 needs time
+                time.sleep(_PATIENCE)
+            raise
 
     def start(self, petsc_options: list[str]) -> None:
         """Start MPI and PETSc. If either is missing, the import of `fem` says how to get it."""

@@ -107,6 +107,12 @@ def test_bad_input_is_reported_once(arguments, message):
     assert run.returncode == 2 and run.stderr.count(message) == 1 and "Traceback" not in run.stderr
 
 
+def test_a_usage_error_is_reported_although_rank_0_starts_late():
+    late = "import time, rodlqg.cli.ranks as r; time.sleep(r.launcher_rank() == 0)"
+    run = rodlqg("solve", "example1", "--degree", "x", ranks=2, before=late)
+    assert run.returncode == 2 and run.stderr.count("invalid int value") == 1
+
+
 @pytest.mark.parametrize("arguments", [("solve", "example1"), (*STUDY, "--ranks-per-solve", 2)])
 def test_an_error_on_one_rank_ends_the_run(arguments):
     run = rodlqg(*arguments, ranks=2, before=on_rank_1("raise OSError('a bad node')"))
