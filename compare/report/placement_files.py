@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def placement_files(placement: "Placement") -> dict[str, str | bytes]:
     """By name, with the page first. A case with a Python callable has no `placed.toml`."""
-    figure = placement_figure(placement)
+    figure, data = placement_figure(placement), placement.to_json()
     try:
         text, obstacle = case_to_toml(placement.case), None
     except InputError as error:
@@ -28,12 +28,12 @@ def placement_files(placement: "Placement") -> dict[str, str | bytes]:
             placement=placement,
             lines=of_placement(placement),
             figure=figure,
-            evidence=evidence_rows(placement),
+            evidence=evidence_rows(placement, data["confirmation"]),
             text=text,
             obstacle=obstacle,
             provenance=provenance(),
         ),
-        "placement.json": json.dumps(placement.to_json(), allow_nan=False, indent=1) + "\n",
+        "placement.json": json.dumps(data, allow_nan=False, indent=1) + "\n",
         "placement.png": render(figure, "png"),
     }
     return files if text is None else files | {"placed.toml": text}

@@ -28,10 +28,12 @@ def of_placement(placement: "Placement") -> list[str]:
     return [*lines, _confirmation(placement), _extent(placement)]
 
 
-def evidence_rows(placement: "Placement") -> list[tuple[str, str, str]]:
-    """What was tried and checked: each figure's name, value and meaning."""
+def evidence_rows(placement: "Placement", limits: dict[str, float]) -> list[tuple[str, str, str]]:
+    """What was tried and checked: each figure's name, value and meaning.
+
+    `limits` is the `confirmation` of the placement's JSON.
+    """
     search, check = placement.search, placement.confirmation
-    limits = placement.to_json()["confirmation"]
     rows = [
         ("Samples", str(search.samples), "Seeded placements, spread over each device's room."),
         ("Descents", str(search.descents), "Each follows the cost's gradient to a local minimum."),
