@@ -2,16 +2,23 @@
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest --numprocesses=logical --dist=loadgroup
 PYTHON ?= python3.12 python3.13 python3.14 python3 $(wildcard $(HOME)/.pyenv/versions/3.1[2-9]*/bin/python)
 PACKAGES := model analytic fem design compare cli
 
-.PHONY: verify test lint bench image-test install lock
+.PHONY: verify test test-slow test-all lint bench image-test install lock
 
 verify: install
 	$(BIN)/rodlqg verify $(ARGS)
 
 test: install
-	$(BIN)/python -m pytest --numprocesses=logical --dist=loadgroup $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: install
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: install
+	$(PYTEST) $(ARGS)
 
 # mypy needs the folders under their installed name, so it runs beside a link called rodlqg.
 lint: install

@@ -25,11 +25,11 @@ RUN apt-get update \
       python3-mpmath python3-numpy python3-pandas python3-pytest python3-pytest-xdist python3-rich \
       python3-scipy python3-setuptools \
  && rm -rf /var/lib/apt/lists/*
-# Debian has neither python-calamine nor python-control, which the tests use as a peer, and its
+# Debian lacks python-calamine, and python-control with Slycot, which the tests use as a peer. Its
 # threadpoolctl is older than pyproject.toml allows. These are pinned as in the lock file.
 COPY requirements.lock /tmp/
 RUN python3 -m venv --system-site-packages /opt/venv \
- && awk '/^[a-z]/ { keep = /^(control|python-calamine|threadpoolctl)==/ } keep' \
+ && awk '/^[a-z]/ { keep = /^(control|python-calamine|slycot|threadpoolctl)==/ } keep' \
       /tmp/requirements.lock > /tmp/extra.lock \
  && pip install --no-cache-dir --no-deps --require-hashes -r /tmp/extra.lock \
  && rm /tmp/*.lock
