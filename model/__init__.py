@@ -3,7 +3,8 @@
 from .case import Case, Cost, Disturbance
 from .casefile import case_from_dict, case_to_dict, load_case
 from .catalogue import BUILT_IN, EXAMPLES
-from .controller import Controller, load_controller
+from .controller import Controller
+from .controllerfile import load_controller
 from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
 from .plate import Plate
