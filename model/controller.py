@@ -40,7 +40,8 @@ class Controller:
             if getattr(self, name).shape != shape:
                 raise InputError(
                     f"{name} is {size_text(getattr(self, name).shape)}, but with "
-                    f"A {size_text(self.A.shape)} and D {size_text(self.D.shape)} it must be {size_text(shape)}"
+                    f"A {size_text(self.A.shape)} and D {size_text(self.D.shape)} "
+                    f"it must be {size_text(shape)}"
                 )
 
     @property
