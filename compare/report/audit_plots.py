@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
+from .canvas import COLOURS, PRINTED, legend, panels, styled
 
 if TYPE_CHECKING:
     from ..auditing import Audit
@@ -38,6 +38,4 @@ def finding_figure(audit: "Audit") -> Figure:
         (error, "gain's L² error, relative"),
     ):
         ax.set(xscale="log", yscale="log", title=title, xlabel="q/R")
-        decades(ax.xaxis)
-        decades(ax.yaxis)
     return legend(figure)

@@ -1,4 +1,4 @@
-"""The look that all figures share. They hold no user text, so none can be read as mathematics."""
+"""The look that all figures share."""
 
 import io
 import math
@@ -7,24 +7,21 @@ from functools import wraps
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter, LogLocator
-
-from .axes import Panel
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933", "#882255")
 PRINTED = "#D55E00"
 _STYLE: dict[Any, Any] = {
-    "axes.formatter.use_mathtext": False,  # a ruler writes plain text
+    "axes.axisbelow": True,
+    "axes.grid": True,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,
     "font.size": 9,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.6,
     "image.interpolation": "none",  # the viewer scales an image, so it is embedded as it is
     "legend.frameon": False,
     "lines.linewidth": 1.3,
@@ -32,14 +29,12 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "rodlqg",
+    "text.parse_math": True,  # for the ticks of a logarithmic axis; a user's text turns it off
     "text.usetex": False,
 }
-# In inches: room for the legend, and for the labels around the panels.
-_LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.75, 0.45
-_LEFT, _RIGHT, _BOTTOM, _TOP = 0.75, 0.3, 0.9, 0.3
-# As fractions of a panel's width.
-_IMAGE_SHARE, _BAR_START, _BAR_WIDTH = 0.8, 0.85, 0.04
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.75, 0.45  # in inches
+_LEGEND_COLUMNS = 7
+_BAR = (1.04, 0, 0.05, 1)  # a colour bar's box, in units of its image's
 
 
 def styled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
@@ -52,23 +47,13 @@ def styled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
 
 
 def panels(count: int, columns: int = 3, width: float = 3.5) -> tuple[Figure, list[Axes]]:
-    """A grid with room for a legend below. Fixed margins spare a second drawing pass."""
+    """A grid of axes, each `width` inches wide, with room for a legend below."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    across = max(width * columns, _LEAST_WIDTH)
-    down = _ROW_HEIGHT * rows + _LEGEND_HEIGHT
-    figure = Figure(figsize=(across, down))
-    grid = figure.add_gridspec(
-        rows,
-        columns,
-        left=_LEFT / across,
-        right=1 - _RIGHT / across,
-        bottom=_BOTTOM / down,
-        top=1 - _TOP / down,
-        wspace=0.3,
-        hspace=0.45,
-    )
-    return figure, [figure.add_subplot(grid[index], axes_class=Panel) for index in range(count)]
+    size = max(width * columns, _LEAST_WIDTH), _ROW_HEIGHT * rows + _LEGEND_HEIGHT
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    return figure, [figure.add_subplot(grid[index]) for index in range(count)]
 
 
 def legend(figure: Figure) -> Figure:
@@ -79,30 +64,15 @@ def legend(figure: Figure) -> Figure:
     }
     if entries:
         entries = dict(sorted(entries.items(), key=lambda item: not item[0].startswith("degree")))
-        figure.legend(entries.values(), entries, loc="lower center", ncols=min(len(entries), 7))
+        columns = min(len(entries), _LEGEND_COLUMNS)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     return figure
 
 
 def colour_bar(ax: Axes, image: AxesImage) -> None:
-    """A scale for `image`, which takes its room from the right of `ax`."""
-    left, bottom, width, height = ax.get_position(original=True).bounds
-    ax.set_position((left, bottom, _IMAGE_SHARE * width, height))
-    ax.set_anchor("E")
-    bar = Panel(ax.figure, (left + _BAR_START * width, bottom, _BAR_WIDTH * width, height))
-    ax.figure.add_axes(bar)
-    low, high = image.get_clim()
-    shades = np.linspace(0, 1, image.cmap.N)[:, None]
-    bar.imshow(shades, image.cmap, aspect="auto", origin="lower", extent=(0, 1, low, high))
-    bar.rulers["x"].set_visible(False)
-    bar.rulers["y"].side = "right"
-
-
-def decades(axis: Axis) -> None:
-    """Plain-text powers of ten, which draw far faster than Matplotlib's own."""
-    axis.set_major_locator(LogLocator(numticks=6))
-    axis.set_major_formatter(
-        FuncFormatter(lambda v, _: "10" + str(round(math.log10(v))).translate(_RAISED))
-    )
+    """A scale for `image`, as tall as it is. A grid would only hide the image."""
+    ax.grid(False)
+    ax.figure.colorbar(image, cax=ax.inset_axes(_BAR))
 
 
 @styled
@@ -115,7 +85,7 @@ def render(figure: Figure, kind: str) -> bytes:
 
 @styled
 def render_pages(figures: Iterable[Figure]) -> bytes:
-    """A PDF with one figure on each page. Embedding the font is slow, and this does it once."""
+    """A PDF with one figure on each page."""
     buffer = io.BytesIO()
     with PdfPages(buffer, metadata={"CreationDate": None}) as pages:
         for figure in list(figures) or [Figure()]:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator
 
-from .canvas import COLOURS, PRINTED, colour_bar, decades, legend, panels, styled
+from .canvas import COLOURS, PRINTED, colour_bar, legend, panels, styled
 
 if TYPE_CHECKING:
     from ...model import Problem
@@ -62,9 +61,7 @@ def draw_spectrum(ax: Axes, run: "CaseRun", part: str, finest: "Measurement") ->
             ax.plot(numbers, -stated, "x", color=PRINTED, markersize=6)
         if abs(exact[-1] / exact[0]) > _LOGARITHMIC_SPAN:
             ax.set_yscale("log")
-            decades(ax.yaxis)
-        ax.set(xlabel="number", ylabel="−λ")
-        ax.xaxis.set_major_locator(FixedLocator(numbers.tolist()))
+        ax.set(xlabel="number", ylabel="−λ", xticks=numbers)
     ax.set_title(f"{part} spectrum")
 
 

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator
 
 from ..convergence import Study
-from .canvas import COLOURS, PRINTED, decades, legend, panels, styled
+from .canvas import COLOURS, PRINTED, legend, panels, styled
 
 _LEAST_ERROR = 1e-16  # a logarithmic axis has no place for 0
 _LEAST_SPAN = 30  # of the error axis, so that it has a power of ten on it
@@ -24,7 +23,7 @@ def error_figure(groups: Mapping[str, Sequence[Study]]) -> Figure:
     figure, axes = panels(len(groups))
     for ax, (title, studies) in zip(axes, groups.items(), strict=True):
         _draw_group(ax, studies)
-        ax.set_title(title)
+        ax.set_title(title, parse_math=False)  # it may be a heading of a user's table
     for ax in axes[::3]:
         ax.set_ylabel("relative error")
     return legend(figure)
@@ -35,13 +34,13 @@ def _draw_group(ax: Axes, studies: Sequence[Study]) -> None:
     for degree in dict.fromkeys(study.degree for study in main):
         _draw_degree(ax, [study for study in main if study.degree == degree], degree)
     others = [study for study in studies if study.target != main[0].target]
-    if others := [study for study in others if study.degree == studies[0].degree]:
-        label = "against the paper's value"
-        ax.plot(*_joined(others), "x--", linewidth=0.8, color=PRINTED, label=label)
+    for study in others:
+        if study.degree == studies[0].degree:
+            label = "against the paper's value"
+            ax.plot(*_curve(study), "x--", linewidth=0.8, color=PRINTED, label=label)
 
     ax.set_xscale("log")
     ax.set_yscale("log")
-    decades(ax.yaxis)
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, high / _LEAST_SPAN), max(high, _LEAST_SPAN * low))
     _mark_cells(ax, np.concatenate([study.column("cells") for study in studies]))
@@ -52,10 +51,8 @@ def _mark_cells(ax: Axes, cells: np.ndarray) -> None:
     exponents = np.log2(cells)
     ticks = 2.0 ** np.arange(np.floor(exponents.min()), np.ceil(exponents.max()) + 1)
     ticks = ticks[:: 1 + len(ticks) // _MOST_TICKS]
-    low, high = ax.get_xlim()
-    ax.set_xlim(min(low, ticks[0]), max(high, ticks[-1]))
-    ax.xaxis.set_major_locator(FixedLocator(ticks.tolist()))
-    ax.xaxis.set_major_formatter(lambda tick, _: f"{tick:.0f}" if tick >= 1 else f"{tick:g}")
+    ax.set_xticks(ticks, [f"{tick:.0f}" if tick >= 1 else f"{tick:g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
     ax.set_xlabel("cells")
 
 
@@ -63,9 +60,10 @@ def _draw_degree(ax: Axes, studies: Sequence[Study], degree: int | None) -> None
     """The study with the largest error in full, and any others faintly."""
     colour = COLOURS[(degree or 1) - 1]
     worst = max(studies, key=lambda study: _relative(study).max())
-    if others := [study for study in studies if study is not worst]:
-        ax.plot(*_joined(others), color=colour, linewidth=0.6, alpha=0.35)
-    cells, errors = worst.column("cells"), _relative(worst)
+    for study in studies:
+        if study is not worst:
+            ax.plot(*_curve(study), color=colour, linewidth=0.6, alpha=0.35)
+    cells, errors = _curve(worst)
     ax.plot(cells, errors, "o-", color=colour, label=f"degree {degree}" if degree else "the solver")
     floored = worst.errors <= worst.column("floor")
     if floored.any():
@@ -88,8 +86,5 @@ def _relative(study: Study) -> np.ndarray:
     return np.maximum(study.errors / study.scale, _LEAST_ERROR)
 
 
-def _joined(studies: Sequence[Study]) -> tuple[np.ndarray, np.ndarray]:
-    """Cells and errors as one line with gaps, which draws faster than a line for each study."""
-    cells = [np.append(study.column("cells"), np.nan) for study in studies]
-    errors = [np.append(_relative(study), np.nan) for study in studies]
-    return np.concatenate(cells), np.concatenate(errors)
+def _curve(study: Study) -> tuple[np.ndarray, np.ndarray]:
+    return study.column("cells"), _relative(study)

@@ -80,6 +80,7 @@ def _draw_mesh(ax: Axes, run: "PlateRun", degree: int) -> None:
     """The second coarsest, whose lines can still be told apart."""
     case, cells = run.case, run.meshes[degree][:2][-1]
     grid = Grid.of(case, cells, run.aligned, run.grading(degree))
+    ax.grid(False)  # its lines would pass for the mesh's
     ax.vlines(grid.lines[0], 0, case.plate.size[1], color="0.3", linewidth=0.4)
     ax.hlines(grid.lines[1], 0, case.plate.size[0], color="0.3", linewidth=0.4)
     _mark(ax, case.points, _OTHER, "the other devices")

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...model import PlateCase
-from ..collector import collector_paused
 from ..convergence import Study, all_pass
 from ..files import write_files
 from ..wording import by_family, label
@@ -51,9 +50,7 @@ def write_report(result: "_Result", folder: str | Path) -> Path:
         "Design": design_files,
         "Placement": placement_files,
     }[type(result).__name__]
-    with collector_paused():
-        files = build(result)
-    return write_files(folder, files)[0]
+    return write_files(folder, build(result))[0]
 
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
