@@ -100,8 +100,9 @@ def _pencil(s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     random = np.random.default_rng(0).standard_normal((len(s), size, count))
     directions: Any = np.linalg.qr(random).Q * np.sqrt(s.imag)[:, None, None]
     mu, lam = np.repeat(s[::2], count)[:, None], np.repeat(s[1::2], count)
-    ell, r = np.vstack(directions[::2].mT), np.hstack(directions[1::2])
-    B, C = np.vstack(directions[::2].mT @ values[::2]), np.hstack(values[1::2] @ directions[1::2])
+    rows, columns = directions[::2].swapaxes(1, 2), directions[1::2]
+    ell, r = np.vstack(rows), np.hstack(columns)
+    B, C = np.vstack(rows @ values[::2]), np.hstack(values[1::2] @ columns)
 
     def real(numerator: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         """Each point and its conjugate, turned into a real and an imaginary part."""

@@ -44,9 +44,11 @@ class Response:
         _, B, C = self.candidate
         left = np.concatenate([self.after @ C @ self._resolvent, self.after], axis=2)
         right = np.concatenate([self._resolvent @ B @ self.before, self.before], axis=1)
-        weighted = self.weights[:, None, None] * left.conj().mT
-        gradient = (weighted @ self.error @ right.conj().mT).real.sum(axis=0)
-        matrix = np.tensordot(weighted @ left, right.conj() @ right.mT, axes=(0, 0)).real
+        weighted = self.weights[:, None, None] * left.conj().swapaxes(1, 2)
+        gradient = (weighted @ self.error @ right.conj().swapaxes(1, 2)).real.sum(axis=0)
+        matrix = np.tensordot(
+            weighted @ left, right.conj() @ right.swapaxes(1, 2), axes=(0, 0)
+        ).real
         return matrix.transpose(0, 2, 1, 3).reshape(gradient.size, -1), gradient
 
 

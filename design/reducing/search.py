@@ -40,7 +40,7 @@ def _idle(model: Surrogate, candidate: Candidate) -> Candidate:
 def _grown(model: Surrogate, at: Response) -> Response:
     """`at` with the further lag, column · row / (s + rate), that promises to save most."""
     low, high = model.slowest / _REACH, model.fastest * _REACH
-    slope = at.after.conj().mT @ at.error @ at.before.conj().mT
+    slope = at.after.conj().swapaxes(1, 2) @ at.error @ at.before.conj().swapaxes(1, 2)
     options = []
     for rate in np.geomspace(low, high, int(_POLES_A_DECADE * np.log10(high / low))):
         lag = 1 / (at.s + rate)
