@@ -101,6 +101,13 @@ def _parser() -> argparse.ArgumentParser:
     riccati.add_argument(
         "--out", metavar="GAINS", type=Path, required=True, help="a .mat or .npz file for K and L"
     )
+    for name, value, meaning in (
+        ("read", "NAME=VARIABLE", "take a matrix from this variable of the file, as in E=M"),
+        ("ignore", "VARIABLE", "pass over a variable that is no part of the model"),
+    ):
+        riccati.add_argument(
+            f"--{name}", metavar=value, nargs="+", action="extend", default=[], help=meaning
+        )
     simulate = command("simulate", "run the closed loop in time")
     simulate.add_argument(
         "--initial", metavar="FORMULA", help="z at t = 0 (default: 1, bent to 0 at a Dirichlet end)"

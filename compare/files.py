@@ -14,6 +14,7 @@ import numpy as np
 from ..model import InputError
 
 _MATLAB_BYTES = 2**31 - 256  # the most that MATLAB reads of one variable, less room for its header
+_SPARSE_PARTS = ("data", "indices", "indptr", "shape", "format")
 
 
 @contextlib.contextmanager
@@ -85,7 +86,7 @@ def write_matrices(path: str | Path, data: dict[str, Any]) -> None:
     """Save `fem.export`'s result for MATLAB (.mat) or NumPy (.npz).
 
     An .npz cannot hold a sparse matrix E without pickling, so it gets E_data, E_indices, E_indptr
-    and E_shape, in compressed-column form.
+    and E_shape, in compressed-column form, and E_format to say so.
     """
     import scipy.io
     import scipy.sparse
@@ -98,7 +99,10 @@ def write_matrices(path: str | Path, data: dict[str, Any]) -> None:
     else:
         arrays: dict[str, Any] = {}
         for key, value in data.items():
-            parts = ("data", "indices", "indptr", "shape") if scipy.sparse.issparse(value) else ()
-            arrays |= {f"{key}_{part}": getattr(value, part) for part in parts} or {key: value}
+            if scipy.sparse.issparse(value):
+                columns = value.tocsc()
+                arrays |= {f"{key}_{part}": getattr(columns, part) for part in _SPARSE_PARTS}
+            else:
+                arrays[key] = value
         np.savez(buffer, **arrays)
     write_files(path.parent, {path.name: buffer.getvalue()})

@@ -1,7 +1,10 @@
-"""A controller from a file, python-control or plain arrays."""
+"""A controller from a file, another library's system or plain arrays. See docs/controllers.md."""
 
 import json
+import os
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,93 +13,203 @@ import numpy as np
 from . import limits
 from .case import Case
 from .controller import Controller, ControllerLike, require_devices, shapes
-from .entries import real_matrix, size_text
+from .entries import is_empty, is_same, numbers_in, real_matrix, shown, size_text
 from .errors import InputError
-from .text import read_text
+from .matrixfile import is_matrix_file, read_variables
+from .meanings import MASS_NAMES, OF_A_CONTROLLER, OF_A_STATIC_GAIN
+from .text import read_text, without_paste_marks
 from .values import naming
+from .variables import Fits, Variables, unique, words_of
 
-_MATRICES = "ABCD"
-_SAMPLING_TIMES = ("dt", "Ts", "ts", "TS")
+_IN_A_WORKSPACE = ". If {} belongs to something else, save the controller alone"
+_SECOND_STATE_MATRIX = r"A|A_?(?i:k|c|ctrl)"
+_LIBRARIES = ("control", "scipy")  # whose systems hold labels and caches beside their matrices
 
 
 def load_controller(source: ControllerLike, case: Case) -> Controller:
-    """`source` as a controller from the sensors of `case` to its actuators."""
+    """`source` as a controller from the sensors of `case` to its actuators.
+
+    Whatever else in it could change its meaning is refused. Its `notes` say what was read.
+    """
     require_devices(case, "a controller")
-    is_file = isinstance(source, str | Path)
+    devices = len(case.actuators), len(case.sensors)
+    is_file = isinstance(source, str | os.PathLike)
     with naming(str(source) if is_file else "controller"):
-        given = _read(Path(source)) if is_file else _entries(source)
-        for name in _SAMPLING_TIMES:
-            _check_continuous(given.get(name), name)
-        return _fitted(given, len(case.actuators), len(case.sensors))
+        if isinstance(getattr(source, "controller", None), Controller):  # a design
+            source = source.controller
+        if isinstance(source, Controller):
+            matrices = {name: getattr(source, name) for name in "ABCD"}
+            return replace(source, **_fitted(matrices, source.order, *devices))
+        if not is_file:
+            variables = Variables(_content(source, devices))
+        elif is_matrix_file(path := Path(source)):
+            variables = Variables(read_variables(path), _IN_A_WORKSPACE)
+        else:
+            variables = Variables(_read_json(path))
+        return _controller(variables, *devices)
 
 
-def _read(path: Path) -> Mapping[str, Any]:
-    if path.suffix.lower() in (".mat", ".npz"):
-        from .matrixfile import read_matrices  # SciPy takes a while to import
-
-        return read_matrices(path, [*_MATRICES, "E", "dt", "Ts"], "AD").matrices
+def _read_json(path: Path) -> Mapping[str, Any]:
+    text = without_paste_marks(read_text(path, lossy=True, limit=limits.TABLE_BYTES))
     try:
-        data = json.loads(read_text(path, limit=limits.TABLE_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
+        data = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
         raise InputError(f"it is no .mat or .npz file, and not valid JSON: {error}") from None
     if not isinstance(data, dict):
         raise InputError('expected an object with the keys "A", "B", "C" and perhaps "D"')
-    return _entries(data)
+    return data
 
 
-def _entries(source: Any) -> Mapping[str, Any]:
+def _content(source: Any, devices: tuple[int, int]) -> Mapping[Any, Any]:
+    """The variables of an object in memory."""
     if isinstance(source, Mapping):
-        if isinstance(inner := source.get("controller"), Mapping):  # as `design` prints it
-            return _entries(inner)
-        small = {key.upper(): value for key, value in source.items() if key in tuple("abcde")}
-        return small | dict(source)
-    if isinstance(getattr(source, "controller", None), Controller):
-        return _entries(source.controller)
-    if all(hasattr(source, name) for name in _MATRICES):
-        return {name: getattr(source, name, None) for name in (*_MATRICES, "dt")}
+        return source
+    if hasattr(source, "_asdict"):
+        return source._asdict()
+    if all(hasattr(source, name) for name in "ABC") or all(hasattr(source, name) for name in "abc"):
+        return _attributes(source)
     if hasattr(source, "dt"):
-        raise InputError("it is no state-space model: convert it first, as with control.ss")
-    if isinstance(source, tuple) and len(source) in (3, 4):
-        return dict(zip(_MATRICES, source, strict=False))
+        Variables({"dt": source.dt}).refuse(OF_A_CONTROLLER)
+        raise InputError(
+            "it is no state-space model: convert it first, as with control.ss or SciPy's to_ss"
+        )
+    if isinstance(source, tuple):
+        return _items(source, devices)
     return {"D": source}
 
 
-def _check_continuous(time: Any, name: str) -> None:
-    if time is not None and np.any(np.asarray(time, dtype=object) != 0):
+def _attributes(system: Any) -> dict[str, Any]:
+    """Those that it stores, and any property whose name means something."""
+    is_known = type(system).__module__.partition(".")[0] in _LIBRARIES
+    stored = () if is_known else getattr(system, "__dict__", ())
+    telling = "|".join(["^[a-em]$", *(meaning.names for meaning in OF_A_CONTROLLER)])
+    names = [
+        name
+        for name in dir(system)
+        if name[0] != "_" and (name in stored or re.search(telling, words_of(name)))
+    ]
+    values = {name: getattr(system, name, None) for name in names}
+    return {name: value for name, value in values.items() if not callable(value)}
+
+
+def _items(source: tuple[Any, ...], devices: tuple[int, int]) -> dict[str, Any]:
+    """SciPy's tuples end in dt if they are sampled, and may hold polynomials or their roots."""
+    whole = numbers_in(source)
+    if len(source) not in (3, 4) and whole is not None and _fits(devices)(whole.shape):
+        return {"D": source}
+    if len(source) in (2, 3, 4) and _starts_with_polynomials(source):
         raise InputError(
-            f"it has a sampling time ({name} = {np.ravel(time)[0]}), and the rod needs a "
-            "controller in continuous time"
+            "it looks like SciPy's (num, den) or (zeros, poles, gain), perhaps with the dt of "
+            "cont2discrete: give (A, B, C, D) in continuous time, as from tf2ss or zpk2ss"
         )
+    if len(source) in (3, 4, 5):
+        return dict(zip(("A", "B", "C", "D", "dt"), source, strict=False))
+    return {"D": source}
 
 
-def _fitted(given: Mapping[str, Any], actuators: int, sensors: int) -> Controller:
-    found = {
-        name: real_matrix(given[name], name) for name in "ABCDE" if given.get(name) is not None
-    }
-    found = {name: matrix for name, matrix in found.items() if matrix.size}
-    dynamic = [name for name in "ABC" if name in found]
-    if not (dynamic or "D" in found):
-        raise InputError(f"it needs A, B and C, or D alone; it has {', '.join(given) or 'nothing'}")
-    if missing := [name for name in "ABC" if dynamic and name not in found]:
-        raise InputError(f"it has {' and '.join(dynamic)}, but no {' and no '.join(missing)}")
-    order = len(np.atleast_1d(found.get("A", ())))
+def _starts_with_polynomials(source: tuple[Any, ...]) -> bool:
+    first, second, *others = map(numbers_in, source)
+    if first is None or second is None or any(np.shape(other) for other in others):
+        return False
+    are_vectors = all(isinstance(item, np.ndarray) and item.ndim == 1 for item in source[:2])
+    is_square = first.shape == (int(np.prod(first.shape) ** 0.5),) * 2 or first.shape in ((), (1,))
+    return second.ndim == 1 and (are_vectors or not is_square or not others)
+
+
+def _controller(variables: Variables, actuators: int, sensors: int) -> Controller:
+    if not variables.find_home("A"):
+        variables.find_home("D")
+    variables.check_matrices("ABCDE")
+    state = variables.take("A", lambda shape: True)
+    order = 0 if is_empty(state) else (*_shape(state), 1)[0]
     if order > limits.CONTROLLER_ORDER:
         raise InputError(f"it has {order} states; the limit is {limits.CONTROLLER_ORDER}")
-    if "E" in found and not np.array_equal(np.atleast_2d(found["E"]), np.eye(order)):
-        raise InputError("it has a matrix E: divide A and B by it first")
+    wanted = shapes(order, actuators, sensors) | {"E": (order, order)}
+    given = {"A": state}
+    for letter in "BCDE":
+        # With no A, a small letter cannot be told by its shape.
+        given[letter] = variables.take(letter, _fits(wanted[letter]) if order else lambda _: True)
+    given = {letter: value for letter, value in given.items() if not is_empty(value)}
 
+    variables.refuse(OF_A_CONTROLLER)
+    if not order:
+        variables.refuse(OF_A_STATIC_GAIN)
+    _check_complete(given, variables)
+    matrices = _fitted(given, order, actuators, sensors, variables.read)
+    if not is_same(given.get("E", np.eye(order)), np.eye(order)):
+        raise InputError("it has a matrix E: divide A and B by it first")
+    _refuse_rivals(variables, matrices)
+
+    notes = [variables.sources(given)]
+    if "D" not in given:
+        notes.append("There is no D, so it is 0.")
+    if harmless := [name + shown(value) for name, value in variables.harmless.items()]:
+        notes.append(f"Without effect: {', '.join(harmless)}.")
+    if unread := variables.unread(but=variables.harmless):
+        notes.append(f"Not read: {', '.join(unread)}.")
+    return Controller(**matrices, notes=tuple(notes))
+
+
+def _check_complete(given: Mapping[str, Any], variables: Variables) -> None:
+    dynamic = [letter for letter in "ABC" if letter in given]
+    if not (dynamic or "D" in given):
+        raise InputError(f"it needs A, B and C, or D alone; it has {variables.contents()}")
+    if missing := [letter for letter in "ABC" if dynamic and letter not in given]:
+        raise InputError(f"it has {' and '.join(dynamic)}, but no {' and no '.join(missing)}")
+
+
+def _refuse_rivals(variables: Variables, matrices: Mapping[str, np.ndarray]) -> None:
+    """Refuse an unread variable that could as well be one of the controller's matrices."""
+    state = matrices["A"]
+    for name in variables.rivals(_SECOND_STATE_MATRIX, lambda shape: True, state):
+        own = variables.read.get("A") or variables.read["D"]
+        raise variables.refusal(f"it holds several models ({own}, {name})", name)
+    for name in variables.rivals(f"E|e|{MASS_NAMES}", _fits(state.shape), np.eye(len(state))):
+        if variables.is_inside(name) or name[-1] != "e":
+            raise variables.refusal(f"{name} may be a matrix E: divide A and B by it first", name)
+    for letter, matrix in matrices.items():
+        for name in variables.rivals(f"(?i){letter}", _fits(matrix.shape), matrix):
+            # A small letter outside the controller's struct is any variable of a workspace.
+            if variables.is_inside(name) or name[-1] == letter:
+                own = variables.read.get(letter, "the default 0")
+                raise variables.refusal(
+                    f"{own} and {name} differ, and either may be {letter}", name
+                )
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    """Without making a sparse matrix dense, since it may be far above the limit."""
+    return value.shape if hasattr(value, "shape") else real_matrix(value, "A").shape
+
+
+def _fits(wanted: tuple[int, int]) -> Fits:
+    """A number or a vector has no orientation, so it is whichever row or column fits."""
+    return lambda shape: (
+        shape == wanted
+        or (len(shape) < 2 and min(wanted) <= 1 and np.prod(shape) == np.prod(wanted))
+    )
+
+
+def _fitted(
+    given: Mapping[str, Any],
+    order: int,
+    actuators: int,
+    sensors: int,
+    names: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """A, B, C and D in their shapes. An error calls them by their `names`."""
     matrices = {}
-    for name, shape in shapes(order, actuators, sensors).items():
-        matrix = found.get(name, np.zeros(shape))
-        if name == "D" and matrix.size == 1 and not matrix.any():  # as MATLAB lets one write it
+    for letter, shape in shapes(order, actuators, sensors).items():
+        name = (names or {}).get(letter, letter)
+        matrix = real_matrix(given.get(letter, np.zeros(shape)), name)
+        if letter == "D" and matrix.size == 1 and not matrix.any():  # as MATLAB lets one write it
             matrix = np.zeros(shape)
-        # A number or a vector has no orientation, so it is whichever row or column fits.
-        if matrix.ndim < 2 and matrix.size == shape[0] * shape[1] and min(shape) <= 1:
-            matrix = matrix.reshape(shape)
-        if matrix.shape != shape:
+        if matrix.size + np.prod(shape) and not _fits(shape)(matrix.shape):
             raise InputError(
-                f"{name} is {size_text(matrix.shape)}, but with {order} state(s), {sensors} sensor(s) "
-                f"and {actuators} actuator(s) it must be {size_text(shape)}"
+                f"{name} is {size_text(matrix.shape)}, but with {order} state(s), "
+                f"{sensors} sensor(s) and {actuators} actuator(s) it must be {size_text(shape)}"
             )
-        matrices[name] = matrix
-    return Controller(**matrices)
+        matrices[letter] = matrix.reshape(shape)
+    return matrices

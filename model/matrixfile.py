@@ -1,134 +1,147 @@
-"""Named matrices from a .mat or .npz file."""
+"""The variables of a .mat or .npz file. Its content decides how it is read, whatever its suffix."""
 
 import contextlib
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-import scipy.io
-import scipy.sparse
 
+from .entries import Unreadable
 from .errors import InputError
+from .variables import unique
 
-_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
-_ZIP, _HDF5, _OCTAVE_TEXT = b"PK", b"\x89HDF", b"# Created by Octave"
+_ZIP, _MATLAB, _HDF5 = b"PK", b"MATLAB", b"\x89HDF"
 _MATLAB_HEADER = 512  # the bytes in front of the HDF5 data in a file of version 7.3
+_SAVE = "save it with save('{stem}.mat', '-v7')"
+_COLLECT = "put all the matrices in one file, as with scipy.io.savemat"
+# How the files that are not read begin, what they are, and what to do.
+_OTHER_FORMS = (
+    ((_HDF5, b"MATLAB 7.3"), "the HDF5 (-v7.3, -hdf5) form", _SAVE),
+    ((b"# Created by Octave", b"# name:"), "Octave's text form", _SAVE),
+    ((b"Octave-1-",), "Octave's -binary form", _SAVE),
+    ((b"\x1f\x8b",), "gzip's form, as from Octave's -zip", _SAVE),
+    ((b"%%MatrixMarket",), "Matrix Market's form for one matrix", _COLLECT),
+    ((b"\x93NUMPY",), "NumPy's .npy form for one matrix", _COLLECT),
+)
+_MATLAB_MODELS = ("ss", "sparss", "mechss", "tf", "zpk", "pid", "pidstd", "idss", "genss")
 
 
-@dataclass(frozen=True)
-class MatrixFile:
-    """The `matrices` that are not empty, by the names asked for, and the file's other names."""
+def is_matrix_file(path: Path) -> bool:
+    """Whether its suffix or its first bytes say so."""
+    if path.suffix.lower() in (".mat", ".npz"):
+        return True
+    starts = (_ZIP, _MATLAB, *(start for starts, _, _ in _OTHER_FORMS for start in starts))
+    with contextlib.suppress(OSError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return file.read(_MATLAB_HEADER).startswith(starts)
+    return False
 
-    matrices: dict[str, Any]
-    empty: list[str]
-    ignored: list[str]
 
+def read_variables(path: Path) -> dict[str, Any]:
+    """A struct is a mapping, and a variable that cannot be opened is `Unreadable`."""
+    from .sparseparts import with_parts_joined  # SciPy takes a while to import
 
-def read_matrices(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
-    """Those of `names` that the file has. One of the letters `leading` must be among them.
-
-    The file's content decides how it is read, whatever its suffix.
-    """
     try:
-        with path.open("rb") as file:
-            start = file.read(_MATLAB_HEADER + len(_HDF5))
+        file = path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from None
-    if start.startswith((_HDF5, _OCTAVE_TEXT, b"MATLAB 7.3")) or start.endswith(_HDF5):
-        form = "Octave's text" if start.startswith(_OCTAVE_TEXT) else "the HDF5 (-v7.3)"
-        raise InputError(
-            f"it is in {form} form, which rodlqg cannot read: "
-            f"save it with save('{path.stem}.mat', '-v7')"
-        )
-    with _refusing_damage():
+    with file, _refusing_damage():
+        start = file.read(_MATLAB_HEADER + len(_HDF5))
+        _refuse_other_forms(_HDF5 if start.endswith(_HDF5) else start, path)
+        file.seek(0)
         read = _read_npz if start.startswith(_ZIP) else _read_mat
-        return read(path, names, leading)
+        return with_parts_joined(unique(read(file)))
+
+
+def _refuse_other_forms(start: bytes, path: Path) -> None:
+    for starts, form, advice in _OTHER_FORMS:
+        if start.startswith(starts):
+            raise InputError(
+                f"it is in {form}, which rodlqg cannot read: {advice.format(stem=path.stem)}"
+            )
+    if start.isascii() and b"\0" not in start and start and not start.startswith(_MATLAB):
+        raise InputError(
+            "it is text, and no .mat or .npz file. If it is from save -ascii, which drops the "
+            f"names, {_SAVE.format(stem=path.stem)}"
+        )
 
 
 @contextlib.contextmanager
-def _refusing_damage() -> Iterator[None]:
+def _refusing_damage(what: str = "it is damaged, or is no .mat or .npz file") -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
     except Exception as error:  # the readers raise errors of a dozen kinds
-        cause = str(error) or type(error).__name__
-        raise InputError(f"it is damaged, or is no .mat or .npz file ({cause})") from None
+        raise InputError(f"{what} ({str(error) or type(error).__name__})") from None
 
 
-def _read_mat(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
-    with path.open("rb") as file:
-        content = scipy.io.loadmat(file)
-    variables = {key: value for key, value in content.items() if not key.startswith("__")}
-    structs = [key for key, value in variables.items() if _has(_fields(value), leading)]
-    if structs and not _has(variables, leading):
-        if len(structs) > 1:
-            raise InputError(f"it holds several models ({', '.join(structs)}): save one alone")
-        variables |= _fields(variables.pop(structs[0]))
-    return _choose(variables, variables.__getitem__, names, leading)
+def _read_mat(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
+    from scipy.io import matlab
+
+    # One at a time, since loadmat keeps only the last of two variables with one name.
+    is_version_4 = matlab.matfile_version(file)[0] == 0
+    for label, part in [("a variable", file)] if is_version_4 else matlab.varmats_from_mat(file):
+        with _refusing_damage(f"it is damaged, or SciPy cannot read the type of {label}"):
+            content = matlab.loadmat(part)
+        for name, value in content.items():
+            if isinstance(value, matlab.MatlabOpaque) and "s0" in (value.dtype.names or ()):
+                name = _text(value["s0"].flat[0])  # older SciPy calls every such object "None"
+            if not name.startswith("__"):
+                yield name, _opened(value)
 
 
-def _fields(value: Any) -> dict[str, Any]:
-    """The fields of a MATLAB struct. Anything else has none."""
-    is_struct = isinstance(value, np.ndarray) and value.dtype.names and value.size == 1
-    return {name: value[name].item() for name in value.dtype.names} if is_struct else {}
+def _opened(value: Any) -> Any:
+    from scipy.io import matlab
 
-
-def _read_npz(path: Path, names: Sequence[str], leading: str) -> MatrixFile:
-    with path.open("rb") as file, np.load(file) as archive:
-
-        def load(name: str) -> Any:
-            if name in archive:
-                return _plain_array(archive, name)
-            keys = [f"{name}_{part}" for part in _SPARSE_PARTS]
-            if missing := [key for key in keys if key not in archive]:
-                raise InputError(f"the sparse matrix {name} lacks {', '.join(missing)}")
-            data, indices, indptr, shape = (archive[key] for key in keys)
-            return scipy.sparse.csc_array((data, indices, indptr), shape=tuple(shape))
-
-        return _choose(dict.fromkeys(map(_variable, archive)), load, names, leading)
-
-
-def _variable(key: str) -> str:
-    """E for E_data."""
-    name, _, part = key.rpartition("_")
-    return name if name and part in _SPARSE_PARTS else key
-
-
-def _plain_array(archive: Any, name: str) -> np.ndarray:
-    try:
-        return archive[name]
-    except ValueError as error:
-        if "pickle" not in str(error):
-            raise
-        parts = ", ".join(f"{name}_{part}" for part in _SPARSE_PARTS)
-        raise InputError(
-            f"{name} is a pickled object, which is not safe to load: store a sparse matrix as "
-            f"{parts} in compressed-column form, or use scipy.io.savemat"
-        ) from None
-
-
-def _has(names: Collection[str], letters: str) -> bool:
-    return any(letter in names or letter.lower() in names for letter in letters)
-
-
-def _choose(
-    names: Collection[str], load: Callable[[str], Any], wanted: Sequence[str], leading: str
-) -> MatrixFile:
-    """A small letter stands for its capital, unless the file has both."""
-    if not _has(names, leading):
-        raise InputError(
-            f"it has no matrix {' or '.join(leading)}; it holds {', '.join(names) or 'nothing'}"
+    if isinstance(value, matlab.MatlabOpaque):
+        kind = _text(np.asarray(value).flat[0][-2])
+        is_model = kind in _MATLAB_MODELS
+        advice = ": save struct('A', sys.A, 'B', sys.B, 'C', sys.C, 'D', sys.D, 'Ts', sys.Ts)"
+        return Unreadable(
+            f"is an object of MATLAB's class {kind}, which only MATLAB can open{advice * is_model}",
+            is_model,
         )
-    keys = [name if name in names else name.lower() for name in wanted]
-    found = {name: load(key) for name, key in zip(wanted, keys, strict=True) if key in names}
-    for matrix in found.values():
-        if hasattr(matrix, "check_format"):
-            matrix.check_format()  # SciPy would follow a damaged index out of its array
-    empty = [name for name, matrix in found.items() if 0 in matrix.shape and name != "A"]
-    matrices = {name: matrix for name, matrix in found.items() if name not in empty}
-    return MatrixFile(matrices, empty, [name for name in names if name not in keys])
+    if isinstance(value, matlab.MatlabFunction):
+        return "a function handle"
+    if hasattr(value, "check_format"):
+        value.check_format()  # SciPy would follow a damaged index out of its array
+    if not isinstance(value, np.ndarray) or not value.size:
+        return value
+    if fields := value.dtype.names:
+        items = [{name: _opened(item[name]) for name in fields} for item in np.asarray(value).flat]
+        return items[0] if len(items) == 1 else items
+    if value.dtype.kind == "O":
+        if value.flat[0] is None:
+            return {}  # a struct with no fields
+        for index, item in np.ndenumerate(value):
+            value[index] = _opened(item)
+    return value
+
+
+def _text(value: Any) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _read_npz(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
+    with np.load(file) as archive:
+        if {"data", "format", "shape"} <= set(archive.files):
+            raise InputError(f"it holds one sparse matrix with no name, from save_npz: {_COLLECT}")
+        for name in archive.files:
+            try:
+                yield name, archive[name]
+            except ValueError as error:
+                if "pickle" not in str(error):
+                    raise
+                parts = ("data", "indices", "indptr", "shape", "format")
+                yield (
+                    name,
+                    Unreadable(
+                        "is a pickled object, which is not safe to load: store a sparse matrix as "
+                        f"{', '.join(f'{name}_{part}' for part in parts)}, or use scipy.io.savemat"
+                    ),
+                )

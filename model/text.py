@@ -47,6 +47,13 @@ def decode(data: bytes, *, lossy: bool = False) -> str:
     return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
+def without_paste_marks(text: str) -> str:
+    """`text` without what pasting from a page or a message adds. Its lines keep their numbers."""
+    text = re.sub(r"[\u200b-\u200f\u2060\ufeff]", "", text)  # characters of no width
+    text = re.sub(r"[^\S\n\t]", " ", text)  # no-break and other spaces
+    return re.sub(r"(?m)^[ \t]*(```|~~~)[`~]*[ \t]*\w*[ \t]*$", "", text)  # code fences
+
+
 def _decode_lossily(data: bytes, encoding: str) -> str:
     if encoding == "utf-8":
         # Among ASCII, the byte A0 is the no-break space of every Windows and ISO code page.

@@ -81,7 +81,7 @@ def test_d_may_be_left_out(direct):
         (GIVEN | {"C": [[1], [np.nan], [0]]}, "C holds NaN"),
         (GIVEN | {"A": [[None]]}, "A holds null"),
         (GIVEN | {"A": [[1j]]}, "A is complex"),
-        (GIVEN | {"A": [["1"]]}, "A must be a matrix of numbers"),
+        (GIVEN | {"A": [["one"]]}, "A must be a matrix of numbers"),
         (GIVEN | {"D": [[1, 2], [3]]}, "the rows of D differ in length"),
         (GIVEN | {"E": [[2.0]]}, "it has a matrix E"),
         (GIVEN | {"dt": 0.1}, r"a sampling time \(dt = 0.1\)"),
