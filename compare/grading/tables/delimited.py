@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 from ....model import InputError
+from .names import is_known
 from .numerals import is_number
 from .sheet import (
     HEADER_ROWS,
@@ -15,6 +16,7 @@ from .sheet import (
     candidate_headers,
     is_comment,
     no_header,
+    rows_text,
     sheet_under,
 )
 
@@ -23,12 +25,14 @@ _DELIMITERS = (";", "\t", ",", "|", " ")
 _BARS = str.maketrans("│┃", "||")
 # A rule across the table, or the size that pandas prints under a frame.
 _DECORATION = re.compile(r"[|:+=_\s\u2500-\u257f-]*|\[\d+ rows x \d+ columns\]")
+# A comment, which may hold any quotes, or a quoted cell.
+_QUOTED = re.compile(r'(?m)^[ \t]*[#%].*|(?<![^\n;\t,| ])("(?:[^"]|"")*+")(?![^\n;\t,| ])')
 _TRIAL_ROWS = 20  # enough to tell which delimiter the rows have
 
 
 def find_header(text: str) -> Header | None:
-    lines = text.translate(_BARS).split("\n")[:HEADER_ROWS]
-    uncommented = {row: line.lstrip("#%") for row, line in enumerate(lines, start=1)}
+    lines = list(_lines(text).items())[:HEADER_ROWS]
+    uncommented = {row: line.replace("\n", " ").lstrip("#%") for row, line in lines}
     return best_header(
         header
         for delimiter in (*_DELIMITERS, _GAP)
@@ -41,7 +45,7 @@ def read_delimited(text: str) -> Sheet:
     header = find_header(text)
     if header is None:
         raise no_header()
-    lines = dict(enumerate(text.translate(_BARS).split("\n"), start=1))
+    lines = _lines(text)
     if re.search(r"\s(\.\.\.\s|\\$)", lines[header.row]):
         raise InputError(
             f"row {header.row}: the frame was printed with its columns cut or wrapped; "
@@ -58,8 +62,21 @@ def read_delimited(text: str) -> Sheet:
         header = replace(header, names=["", *header.names])
     if delimiter == " ":
         _refuse_short_rows(header, grid)
+    notes = _uneven_rows(header, body, grid, delimiter)
     hint = "; decimal commas need ; between columns" if delimiter == "," else ""
-    return sheet_under(header, grid, hint)
+    sheet = sheet_under(header, grid, hint)
+    return replace(sheet, notes=sheet.notes + notes)
+
+
+def _lines(text: str) -> dict[int, str]:
+    """Each row by the line on which it starts. A quoted cell may hold line breaks."""
+    # No text has a NUL, so it can stand in for the breaks that end no row.
+    joined = _QUOTED.sub(lambda match: match[0].replace("\n", "\0"), text.translate(_BARS))
+    lines, row = {}, 1
+    for line in joined.split("\n"):
+        lines[row] = line.replace("\0", "\n")
+        row += 1 + line.count("\0")
+    return lines
 
 
 def _split(lines: dict[int, str], delimiter: str) -> Grid:
@@ -67,6 +84,7 @@ def _split(lines: dict[int, str], delimiter: str) -> Grid:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\n", " ")
     if delimiter == _GAP:
         return re.split(r"\s{2,}", line.strip())
     if delimiter == " ":
@@ -102,6 +120,29 @@ def _has_row_labels(header: Header, lines: dict[int, str], grid: Grid, delimiter
         if all(lines[row][:indent].strip() == cells[0] for row, cells in grid.items()):
             return True
     return all(lines[row].startswith(f'"{k}"') for k, row in enumerate(grid, start=1))
+
+
+def _uneven_rows(header: Header, body: dict[int, str], grid: Grid, delimiter: str) -> list[str]:
+    """Notes on rows that span lines or stop early. A stray quote does both, and hides results."""
+    width = max(k for k, name in enumerate(header.names, start=1) if is_known(name))
+    short = [row for row, cells in grid.items() if len(cells) < width and any(cells)]
+    spanning = [row for row, line in body.items() if "\n" in line]
+    for row in short:
+        if body[row].count('"') % 2:
+            raise InputError(f"row {row}: a quote is not closed")
+    for row in spanning:
+        for line in body[row].split("\n")[1:]:
+            cells = _cells(line.replace('"', ""), delimiter)
+            if len(cells) == len(header.names) and sum(map(is_number, cells)) > 1:
+                raise InputError(
+                    f"row {row}: a quoted cell goes on over {line!r}, which looks like a row of "
+                    "its own; close the quote, or take the line break out"
+                )
+    remarks = (
+        (spanning, "a quoted cell with a line break, read as one cell"),
+        (short, "fewer cells than headings; the last are read as empty"),
+    )
+    return [f"{rows_text(rows)}: {remark}." for rows, remark in remarks if rows]
 
 
 def _refuse_short_rows(header: Header, grid: Grid) -> None:

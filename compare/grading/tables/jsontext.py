@@ -1,11 +1,13 @@
 """A table as JSON: columns, records, a record on each line, or pandas' "split" form."""
 
 import json
+import math
 import re
 from decimal import Decimal
 from typing import Any
 
 from ....model import InputError
+from ....model.variables import unique
 from .memory import read_memory
 from .names import SPECTRA
 from .sheet import Sheet
@@ -19,9 +21,12 @@ def looks_like_json(text: str) -> bool:
 
 def read_json(text: str, axes: tuple[str, ...]) -> Sheet:
     data = _parse(_NOT_DATA.sub("", text))
+    others = []
     if isinstance(data, dict) and {"columns", "data"} <= data.keys():
+        others = [key for key in data if key not in ("columns", "data", "index")]
         data = _records(data["columns"], data["data"])
     sheet = read_memory(data, axes)
+    sheet.notes.extend(f"The key {key!r} is left out: 'data' holds the table." for key in others)
     for cells in sheet.rows.values():
         for k, name in enumerate(sheet.names):
             if name in SPECTRA and isinstance(cells[k], list):
@@ -33,7 +38,7 @@ def read_json(text: str, axes: tuple[str, ...]) -> Sheet:
 
 def _parse(text: str) -> Any:
     # A Decimal keeps the digits as they were printed.
-    decoder = json.JSONDecoder(parse_float=Decimal, parse_int=Decimal, object_pairs_hook=_object)
+    decoder = json.JSONDecoder(parse_float=Decimal, parse_int=Decimal, object_pairs_hook=unique)
     documents, end = [], 0
     try:
         while rest := text[end:].lstrip():
@@ -46,27 +51,25 @@ def _parse(text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result = {}
-    for key, value in pairs:
-        if key in result:
-            raise InputError(f"the key {key!r} is there twice")
-        result[key] = value
-    return result
-
-
 def _records(names: Any, rows: Any) -> list[dict[str, Any]]:
     try:
         pairs = [list(zip(map(str, names), row, strict=True)) for row in rows]
     except (TypeError, ValueError):
         raise InputError("each row of 'data' must have one entry for each of 'columns'") from None
-    return [_object(row) for row in pairs]
+    return [unique(row) for row in pairs]
 
 
 def _complex(cell: Any) -> Any:
     """JSON has no complex numbers, so they come as [re, im], as in rodlqg's own output."""
     if not isinstance(cell, list) or len(cell) != 2:
         return cell
-    if not all(isinstance(part, Decimal) for part in cell):
-        return None if None in cell else cell
-    return f"{cell[0]:e}{cell[1]:+e}j"
+    if None in cell:
+        return None
+    try:
+        # NaN and Infinity come as floats, and some programs quote them or every number.
+        real, imag = (Decimal(str(part)) for part in cell)
+    except ArithmeticError:
+        return cell
+    if not (real.is_finite() and imag.is_finite()):
+        return math.nan if real.is_nan() or imag.is_nan() else math.inf
+    return f"{real:e}{imag:+e}j"

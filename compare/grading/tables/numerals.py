@@ -19,9 +19,12 @@ _MANY_GROUPS = re.compile(
     r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:(?:\1\d{3})+|(?=[.,]))(?:(?!\1)[.,]\d+)?"
 )
 _COMPLEX = re.compile(r"\(?(.*?[\d.])\+?([+-][\d.,]+(?:e[+-]?\d+)?)\*?(?:i|j|im)\)?")
+SPREADSHEET_ERROR = re.compile(
+    r"(?i:#(n/a|div/0!|name\?|(num|value|ref|null|spill|calc)!)|err:\d+)"
+)
 _NOT_FINITE = re.compile(
     r"(\(?|.*[\d.](?=[+-]))[+-]?(nan|inf|infinity|∞)(\(ind\)|[+-].*|\*?(i|j|im))?\)?"
-    r"|<?n/?a>?|none|null|missing|#(n/a|num!|div/0!|value!)|\*{3,}"  # the last is Fortran's
+    rf"|<?n/?a>?|none|null|missing|{SPREADSHEET_ERROR.pattern}|\*{{3,}}"  # the last is Fortran's
 )
 _DASHES = ("", "-", "--", "---", "–", "—")
 _DOUBLE_DIGITS = 17  # from here on, digits show a double's binary expansion and not its precision
@@ -131,6 +134,11 @@ def _real(text: str, cell: str, mark: str | None, key: str) -> Digits:
         return _printed(text)
     if re.fullmatch(r"[\d.]+/[\d.]+", text.lstrip("+-")):
         return _fraction(number(text, key))
+    if text.startswith("="):
+        raise InputError(
+            f"{key}: the formula {cell!r} has no stored value; "
+            "open the file in a spreadsheet program and save it"
+        )
     raise InputError(f"{key}: {cell!r} is not a finite number")
 
 

@@ -1,14 +1,15 @@
 """Raw cells under their headings: the one shape that every form of table is brought to."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ....model import InputError
 from .names import AXES, heading, is_known, is_near_miss, is_result, mesh_kind
-from .numerals import is_blank
+from .numerals import SPREADSHEET_ERROR, is_blank
 
 HEADER_ROWS = 200  # how far down a header is looked for
+_NAMED = 5  # rows or cells, in one note
 
 type Grid = dict[int, list[Any]]
 """Rows of cells, by the number that a message gives them. An empty cell is ""."""
@@ -29,11 +30,15 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Header:
-    """A row that may be the header. `delimiter` parted it, if it is a line of text."""
+    """A row that may be the header. `delimiter` parted it, if it is a line of text.
+
+    `earlier` is the row of another table's header above it, if there is one.
+    """
 
     row: int
     names: list[str]
     delimiter: str = ""
+    earlier: int = 0
 
     @property
     def has_mesh(self) -> bool:
@@ -82,18 +87,32 @@ def best_header(candidates: Iterable[Header]) -> Header | None:
     """The first that has only known names; failing that, the likeliest that names the mesh."""
     with_mesh = [header for header in candidates if header.has_mesh]
     with_mesh.sort(key=lambda header: header.row)
-    for header in with_mesh:
-        if header.complete and not header.strangers:
-            return header
-    return max(with_mesh, key=lambda header: header.likeness, default=None)
+    clean = (header for header in with_mesh if header.complete and not header.strangers)
+    best = next(clean, None) or max(with_mesh, key=lambda header: header.likeness, default=None)
+    if best is None:
+        return None
+    alike = (each.row for each in with_mesh if each.complete and each.delimiter == best.delimiter)
+    first = next(alike, best.row)
+    return replace(best, earlier=first) if first < best.row else best
 
 
 def no_header() -> InputError:
     return InputError("no header row has a column named 'cells' or 'h'")
 
 
+def rows_text(rows: Sequence[int]) -> str:
+    """The start of a note on `rows`."""
+    return f"Row{'s' * (len(rows) > 1)} {first_few(rows)}"
+
+
+def first_few(items: Sequence[object]) -> str:
+    more = f" and {len(items) - _NAMED} more" if len(items) > _NAMED else ""
+    return ", ".join(map(str, items[:_NAMED])) + more
+
+
 def is_comment(cells: Sequence[Any]) -> bool:
-    return bool(cells) and str(cells[0]).lstrip().startswith(("#", "%", "```"))
+    start = str(cells[0]).lstrip() if cells else ""
+    return start.startswith(("#", "%", "```")) and not SPREADSHEET_ERROR.match(start)
 
 
 def sheet_under(header: Header, grid: Grid, hint: str = "") -> Sheet:
@@ -106,7 +125,10 @@ def sheet_under(header: Header, grid: Grid, hint: str = "") -> Sheet:
         if not all(map(is_blank, cells[width:])):
             raise InputError(f"row {row}: {len(cells)} cells under {width} headings{hint}")
         rows[row] = cells[:width] + [""] * (width - len(cells))
-    return Sheet(header.names, rows)
+    above = (
+        f"The table from row {header.earlier} is left out: only that from row {header.row} is read."
+    )
+    return Sheet(header.names, rows, [above] if header.earlier else [])
 
 
 def _repeats(header: Header, cells: list[Any]) -> bool:
