@@ -122,24 +122,25 @@ def _controller(variables: Variables, actuators: int, sensors: int) -> Controlle
     if not variables.find_home("A"):
         variables.find_home("D")
     variables.check_matrices("ABCDE")
-    state = variables.take("A", lambda shape: True)
+    state, read = variables.take("A", lambda shape: True), variables.read
     order = 0 if is_empty(state) else (*_shape(state), 1)[0]
     if order > limits.CONTROLLER_ORDER:
         raise InputError(f"it has {order} states; the limit is {limits.CONTROLLER_ORDER}")
     wanted = shapes(order, actuators, sensors) | {"E": (order, order)}
     given = {"A": state}
     for letter in "BCDE":
-        # With no A, a small letter cannot be told by its shape.
-        given[letter] = variables.take(letter, _fits(wanted[letter]) if order else lambda _: True)
+        # The controller is whole without d and e, so among capitals they may be anything.
+        is_doubtful = order and letter in "DE" and all(name[-1].isupper() for name in read.values())
+        given[letter] = variables.take(letter, None if is_doubtful else _fits(wanted[letter]))
     given = {letter: value for letter, value in given.items() if not is_empty(value)}
 
     variables.refuse(OF_A_CONTROLLER)
     if not order:
         variables.refuse(OF_A_STATIC_GAIN)
     _check_complete(given, variables)
-    matrices = _fitted(given, order, actuators, sensors, variables.read)
+    matrices = _fitted(given, order, actuators, sensors, read)
     if not is_same(given.get("E", np.eye(order)), np.eye(order)):
-        raise InputError("it has a matrix E: divide A and B by it first")
+        raise InputError(f"it has a matrix E: divide A and B by {read['E']} first")
     _refuse_rivals(variables, matrices)
 
     notes = [variables.sources(given)]
@@ -173,10 +174,7 @@ def _refuse_rivals(variables: Variables, matrices: Mapping[str, np.ndarray]) -> 
         for name in variables.rivals(f"(?i){letter}", _fits(matrix.shape), matrix):
             # A small letter outside the controller's struct is any variable of a workspace.
             if variables.is_inside(name) or name[-1] == letter:
-                own = variables.read.get(letter, "the default 0")
-                raise variables.refusal(
-                    f"{own} and {name} differ, and either may be {letter}", name
-                )
+                raise variables.rivalry(letter, name, f". Call it {letter}, or leave it out")
 
 
 def _shape(value: Any) -> tuple[int, ...]:

@@ -155,18 +155,13 @@ def _refuse_rivals(variables: Variables, matrices: Mapping[str, Any], letters: l
     for letter in letters:
         if (letter == "V" and not has_noise) or (letter == "R" and is_empty(matrices["B"])):
             continue
-        own = variables.read.get(letter)
-        names = letter if own and letter in _DOUBTFUL else f"{letter}|{letter.lower()}"
+        is_settled = letter in variables.read and letter in _DOUBTFUL
+        names = letter if is_settled else f"{letter}|{letter.lower()}"
         names += f"|{MASS_NAMES}" * (letter == "E")
         used = _default(letter, matrices) if is_empty(matrices[letter]) else matrices[letter]
         for name in variables.rivals(names, _fitting(letter, matrices), used):
-            cause = (
-                f"{own} and {name} differ, and either may be {letter}"
-                if own
-                else f"{name} may be meant as {letter}"
-            )
-            raise variables.refusal(
-                f"{cause}. If {name} is {letter}, add --read {letter}={name}", name
+            raise variables.rivalry(
+                letter, name, f". If {name} is {letter}, add --read {letter}={name}"
             )
 
 

@@ -22,7 +22,8 @@ def with_parts_joined(variables: Mapping[str, Any]) -> dict[str, Any]:
             groups.setdefault(match[1], {})[match[3]] = key
     # `export` stores compressed columns. Its first releases said so by these two names alone.
     default = "csc" if {"format", "conventions"} <= variables.keys() else ""
-    joined, owners = {}, {}
+    joined: dict[str, Any] = {}
+    owners: dict[str, str] = {}
     for name, keys in groups.items():
         if keys.keys() <= {"shape", "format"} or (len(keys) == 1 and len(name) > 1):
             continue  # an ordinary variable, such as test_data

@@ -161,6 +161,14 @@ class Variables:
     def refusal(self, cause: str, name: str) -> InputError:
         return InputError(cause + self._way_on.format(name))
 
+    def rivalry(self, letter: str, name: str, advice: str = "") -> InputError:
+        """The refusal of `name`, which is one of the `rivals` for the matrix `letter`."""
+        if own := self.read.get(letter):
+            return self.refusal(
+                f"{own} and {name} differ, and either may be {letter}{advice}", name
+            )
+        return self.refusal(f"{name} may be meant as {letter}, or be something else{advice}", name)
+
     def sources(self, letters: Iterable[str]) -> str:
         """A sentence on the variable that each of `letters` came from."""
         pairs = [(letter, self.read[letter]) for letter in letters]

@@ -100,6 +100,7 @@ def test_the_summary_is_printed_once():
     slowest = dense_lqg.regulator(E, A, B, C.T @ C)[1][0].real
     assert run.stdout.count("Wrote gains.mat: K 1×3, L 3×2.") == 1
     assert f"{slowest:.9f}"[:7] in run.stdout and "Not used: D." in run.stdout
+    assert run.stdout.count("Read E, A, B, C and W.") == 1
 
 
 @pytest.mark.parametrize(
@@ -107,6 +108,8 @@ def test_the_summary_is_printed_once():
     [
         ("model.mat: it has no matrix A; it holds M, N", {"M": E, "N": A}),
         (r"it holds several models \(one, two\)", {"one": MODEL, "two": MODEL}),
+        ("M and K but no A, so it is of second order", {"M": E, "D": E, "K": E, "B": B, "C": C}),
+        ("R is 3×3, but the system has 1 input", MODEL | {"R": E, "S": E}),
         ("the model needs B for a regulator", {"A": A, "C": C}),
         ("no weight on the state: give Q, H or C", {"A": A, "B": B}),
         ("asks for a filter, but it has no C", {"A": A, "B": B, "Q": E, "W": E}),
@@ -133,6 +136,10 @@ def test_a_bad_file_is_refused():
     Path("empty.mat").touch()
     Path("new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n")
     Path("octave.mat").write_text("# Created by Octave 9.2.0\n# name: A\n")
+    Path("binary.mat").write_bytes(b"Octave-1-L\0\1\0\0\0A")
+    Path("ascii.mat").write_text(" 1.0 2.0\n")
+    scipy.io.mmwrite("A.mtx", A)
+    scipy.sparse.save_npz("alone.npz", A)
     np.savez("pickled.npz", **MODEL)
     arrays = load("whole.npz")
     np.savez("indices.npz", **arrays | {"A_indices": arrays["A_indices"] + 10**6})
@@ -145,6 +152,10 @@ def test_a_bad_file_is_refused():
         "indices.npz": "it is damaged",
         "new.mat": r"HDF5 .* save\('new.mat', '-v7'\)",
         "octave.mat": "Octave's text .* '-v7'",
+        "binary.mat": "Octave's -binary .* '-v7'",
+        "ascii.mat": "it is text.* '-v7'",
+        "A.mtx": "Matrix Market",
+        "alone.npz": "one sparse matrix with no name",
         "pickled.npz": "E is a pickled object",
         "partial.npz": "E lacks E_indptr",
     }.items():
@@ -161,6 +172,12 @@ def test_bad_options_are_refused():
         ("must end in .mat or .npz", [], "gains.txt"),
         ("it is a folder", [], "folder.mat"),
         ("count: must be at least 1", ["--count", "0"], "gains.mat"),
+        ("expected NAME=VARIABLE", ["--read", "N=B"], "gains.mat"),
+        ("Q is given twice", ["--read", "Q=E", "Q=A"], "gains.mat"),
+        ("no variable 'Z'; it holds E, A, B, C", ["--ignore", "Z"], "gains.mat"),
+        ("both read and ignored", ["--read", "Q=E", "--ignore", "E"], "gains.mat"),
+        ("--read V=B: no gain of this model uses it", ["--read", "V=B"], "gains.mat"),
+        (r"Q is 2×3.* \(Q is the file's C\)", ["--read", "Q=C"], "gains.mat"),
         ("tolerance: must be positive", ["--tolerance", "0"], "gains.mat"),
     ]:
         with pytest.raises(InputError, match=cause):
@@ -170,3 +187,121 @@ def test_bad_options_are_refused():
 def test_under_mpi_a_refusal_is_said_once():
     run = rodlqg("riccati", "absent.mat", "--out", "gains.mat", ranks=2)
     assert run.returncode == 2 and run.stderr.count("absent.mat: cannot read it") == 1
+
+
+def assert_regulator(mass=E, weight=C.T @ C, penalty=1):
+    K, _ = dense_lqg.regulator(mass, A, B / penalty**0.5, weight)
+    assert relative(load("gains.npz")["K"], K / penalty**0.5) < 1e-8
+
+
+def parts(name, matrix, form):
+    sparse = scipy.sparse.coo_matrix(matrix).asformat(form)
+    keys = ("row", "col") if form == "coo" else ("indices", "indptr")
+    return {f"{name}_{key}": getattr(sparse, key) for key in ("data", *keys, "shape")}
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo"])
+@pytest.mark.parametrize("stated", [str, str.encode])
+def test_sparse_parts_are_read_in_their_stated_form(form, stated):
+    # E is symmetric and B and C are not square, so theirs need not be stated.
+    pieces = [parts(name, matrix, form) for name, matrix in MODEL.items()]
+    np.savez("model.npz", A_format=stated(form), **{k: v for p in pieces for k, v in p.items()})
+    assert riccati("model.npz")["ignored"] == []
+    assert_regulator()
+
+
+def test_compressed_parts_of_no_stated_form_are_refused_unless_they_are_an_export():
+    rest = {"E": E.toarray(), "B": B, "C": C}
+    np.savez("model.npz", **parts("A", A, "csc"), **rest)
+    with pytest.raises(InputError, match=r'A is not symmetric.* A_format="csr" or "csc"'):
+        riccati("model.npz")
+    np.savez("model.npz", **parts("A", A, "csc"), **rest, format=1, conventions="E z' = A z")
+    riccati("model.npz")
+    assert_regulator()
+
+
+@pytest.mark.parametrize(
+    ("cause", "change"),
+    [
+        ("only csr, csc and coo", {"A_format": "bsr"}),
+        ("does not count from 0", {"A_row": A.tocoo().row + 1}),
+        ("no whole number", {"A_row": A.tocoo().row / 2}),
+        ("A is there twice", {"A": A.toarray()}),
+    ],
+)
+def test_bad_sparse_parts_are_refused(cause, change):
+    np.savez("model.npz", **parts("A", A, "coo") | change, B=B, C=C)
+    with pytest.raises(InputError, match=cause):
+        riccati("model.npz")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [
+        ("Ts", 0.1, r"a sampling time \(Ts = 0.1\)"),
+        ("lti", {"tsam": 0.1}, r"a sampling time \(lti.tsam = 0.1\)"),
+        ("InputDelay", 2, "a delay"),
+        ("r", 0.005, "r may be meant as R"),
+        ("h", [1, 2, 3], "h may be meant as H"),
+        ("weights", {"R": 2}, "weights.R may be meant as R"),
+        ("M", 2 * E, "E and M differ"),
+        ("a", A.T, "A and a differ"),
+        ("old", {"A": 1}, r"several models \(A, old.A\)"),
+        ("N", B, "N may be a cross weight"),
+        ("S", B.T, "S may be a cross weight"),
+        ("D", [[1], [0]], "D may be a feedthrough"),
+    ],
+)
+def test_what_could_change_the_gain_is_refused_until_it_is_ignored(name, value, cause):
+    scipy.io.savemat("model.mat", MODEL | {name: value})
+    with pytest.raises(InputError, match=f"{cause}.* --ignore {name}"):
+        riccati("model.mat")
+    assert riccati("model.mat", "--ignore", name)["ignored"] == [name]
+    assert_regulator()
+
+
+def test_what_cannot_change_the_gain_is_listed():
+    others = {
+        "Ts": 0,
+        "N": 3,
+        "S": 0 * B,
+        "M": E,
+        "h": 0.5,
+        "r": 1,
+        "e": B,
+        "V": 2,
+        "D": [[1], [0]],
+    }
+    scipy.io.savemat("model.mat", MODEL | {"Q": E} | others)
+    data = riccati("model.mat")
+    assert data["ignored"] == ["C", *others] and data["read"] == {name: name for name in "EABQ"}
+    assert_regulator(weight=E)
+
+
+def test_a_mass_matrix_named_m_is_read_only_on_request():
+    scipy.io.savemat("model.mat", {"M": E, "A": A, "b": B, "C": C, "r": 4})
+    with pytest.raises(InputError, match=r"--read E=M.* --ignore M"):
+        riccati("model.mat")
+    data = riccati("model.mat", "--read", "E=M", "R=r")
+    assert data["notes"][0] == "Read E from M, A, B from b, C and R from r."
+    assert_regulator(penalty=4)
+
+
+def test_any_names_will_do_with_read():
+    scipy.io.savemat("model.mat", {"str": {"Mc": E, "MA": A, "MB": B, "C": C}, "R": 4})
+    data = riccati("model.mat", "--read", "A=MA", "B=str.MB", "--read", "E=Mc")
+    assert data["read"] == {"E": "str.Mc", "A": "str.MA", "B": "str.MB", "C": "str.C", "R": "R"}
+    assert_regulator(penalty=4)
+
+
+def test_small_letters_are_weights_in_a_model_of_small_letters():
+    scipy.io.savemat("model.mat", {"e": E, "a": A, "b": B, "q": E, "r": 4})
+    riccati("model.mat")
+    assert_regulator(weight=E, penalty=4)
+
+
+def test_slicots_factors_of_gramians_are_no_weights():
+    scipy.io.savemat("model.mat", MODEL | {"S": A, "R": A.T, "hsv": [3, 2, 1], "w": [1, 2, 3]})
+    data = riccati("model.mat")
+    assert data["ignored"] == ["S", "R", "hsv", "w"] and "factors of Gramians" in data["notes"][-1]
+    assert_regulator()

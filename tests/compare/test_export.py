@@ -72,3 +72,11 @@ def test_a_variable_too_large_for_matlab_is_refused(monkeypatch):
         compare.write_matrices("rod.mat", sparse)
     compare.write_matrices("rod.npz", sparse)
     assert [path.name for path in Path().iterdir()] == ["rod.npz"]
+
+
+@pytest.mark.parametrize("form", ["csr", "coo", "lil"])
+def test_any_sparse_matrix_is_stored_by_columns_and_says_so(form):
+    matrix = np.array([[1.0, 2], [0, 3]])
+    compare.write_matrices("model.npz", {"A": scipy.sparse.coo_matrix(matrix).asformat(form)})
+    stored = read("model.npz")
+    assert (stored["A"] == matrix).all() and stored["A_format"] == "csc"

@@ -92,6 +92,8 @@ def archive(files):
 
 def xlsx(**sheets):
     def cell(value):
+        if isinstance(value, bytes):  # the cell's own XML
+            return value.decode()
         if isinstance(value, str):
             return f'<c t="inlineStr"><is><t>{value}</t></is></c>'
         return f"<c><v>{value:.17g}</v></c>"
@@ -108,6 +110,43 @@ def xlsx(**sheets):
     files["xl/workbook.xml"] = f'<workbook xmlns:r="{kind}"><sheets>{listed}</sheets></workbook>'
     files["xl/_rels/workbook.xml.rels"] = f"<Relationships>{links}</Relationships>"
     return archive(files)
+
+
+def edited(book, old, new):
+    with zipfile.ZipFile(io.BytesIO(book)) as zipped:
+        files = {name: zipped.read(name).decode() for name in zipped.namelist()}
+    return archive({name: text.replace(old, new, 1) for name, text in files.items()})
+
+
+def with_last_eigenvalue(cell):
+    """As openpyxl and XlsxWriter do, the book asks whoever opens it to compute its formulas."""
+    book = xlsx(Results=[NAMES, *ROWS[:2], [CELLS[2], cell, GAINS[2]]])
+    return edited(book, "</sheets>", '</sheets><calcPr fullCalcOnLoad="1"/>')
+
+
+def ods(last_eigenvalue, last_row=""):
+    def cell(value):
+        if isinstance(value, bytes):
+            return value.decode()
+        kind = 'string"' if isinstance(value, str) else f'float" office:value="{value}"'
+        text = f"<text:p>{value}</text:p>"
+        return f'<table:table-cell office:value-type="{kind}>{text}</table:table-cell>'
+
+    rows = [NAMES, *ROWS[:2], [CELLS[2], last_eigenvalue, GAINS[2]]]
+    starts = ["<table:table-row>"] * 3 + [f"<table:table-row {last_row}>"]
+    body = "".join(
+        f"{start}{''.join(map(cell, row))}</table:table-row>"
+        for start, row in zip(starts, rows, strict=True)
+    )
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "text"))
+    table = f'<table:table table:name="Results">{body}</table:table>'
+    return archive(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:document-content {spaces}>{table}</office:document-content>",
+        }
+    )
 
 
 FORMS = {
@@ -145,6 +184,10 @@ FORMS = {
     .replace("-1.41264176", "**-1.41264176**"),
     "printed with the mesh as index": printed(FRAME.set_index("cells")),
     "workbook": xlsx(Results=[["Run 2"], NAMES, *ROWS]),
+    "stored formula": with_last_eigenvalue(b"<c><f>-ABS(X9)</f><v>-1.41225123</v></c>"),
+    "ods": ods(EIGENVALUES[2]),
+    "heading on two lines": TABLE.replace(NAMES[1], '"regulator\neigenvalue 1"'),
+    "json of quoted pairs": json.dumps(COLUMNS | {NAMES[1]: [[str(z), "0"] for z in EIGENVALUES]}),
     "json columns": json.dumps(COLUMNS, indent=1),
     "json in a fence": f"```json\n// run 2\n{json.dumps(COLUMNS)}\n```",
     "json records": json.dumps(RECORDS),
@@ -194,6 +237,61 @@ def test_each_column_left_out_has_a_note(content, left_out):
     table = read(content)
     assert_is_the_table(table)
     assert all(name in note for name, note in zip(left_out, table.notes, strict=True))
+
+
+BOOK = xlsx(Old=[NAMES, [4, 1, 1]], Results=[NAMES, *ROWS])
+HIDDEN = edited(BOOK, 'name="Old"', 'name="Old" state="hidden"')
+NOTED = FRAME.assign(note=["two\n# lines", "", 'a "b"']).to_csv(index=False)
+COMPUTED = "A formula with no stored value is computed here, in B4."
+REMARKS = [
+    (with_last_eigenvalue(b"<c><f>-1*1.41225123</f><v/></c>"), COMPUTED),
+    (with_last_eigenvalue(b"<c><f>-1.41225123*$A$4/1024</f><v>0</v></c>"), COMPUTED),
+    (ods(b'<table:table-cell table:formula="of:=-1.41225123*[.A2]/8"/>'), COMPUTED),
+    (ods(EIGENVALUES[2], 'table:visibility="filter"'), "Row 4: hidden, and read"),
+    (HIDDEN, "The hidden worksheet 'Old' is left out"),
+    (edited(FORMS["workbook"], "<row><c><v>16", '<row hidden="1"><c><v>16'), "Row 4: hidden"),
+    (
+        edited(
+            FORMS["workbook"], "<sheetD", '<cols><col min="2" max="2" hidden="1"/></cols><sheetD'
+        ),
+        "The column 'regulator_eigenvalue_1' is hidden",
+    ),
+    (NOTED, "Row 2: a quoted cell with a line break"),
+    (TABLE + "2048\n", "Row 5: fewer cells than headings"),
+    ("cells,regulator_cost,time\n4,1,2\n\n" + TABLE, "The table from row 1 is left out"),
+    (json.dumps({"columns": NAMES, "data": ROWS, "h": [1]}), "The key 'h' is left out"),
+]
+
+
+@pytest.mark.parametrize(("content", "note"), REMARKS, ids=[note for _, note in REMARKS])
+def test_what_a_glance_would_miss_gives_the_clean_table_and_a_note(content, note):
+    table = read(content)
+    assert_is_the_table(table)
+    assert table.notes[0].startswith(note)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        with_last_eigenvalue(b'<c t="e"><f>1/0</f><v>#DIV/0!</v></c>'),
+        with_last_eigenvalue(b'<c t="e"><v>#REF!</v></c>'),
+        ods(
+            b'<table:table-cell table:formula="of:=1/0" office:value-type="float" office:value="0">'
+            b"<text:p>#DIV/0!</text:p></table:table-cell>"
+        ),
+        json.dumps(COLUMNS | {NAMES[1]: [*EIGENVALUES[:2], [np.nan, np.nan]]}),
+        json.dumps(COLUMNS | {NAMES[1]: [*EIGENVALUES[:2], [-np.inf, 0]]}),
+        FRAME.assign(**{NAMES[1]: [*EIGENVALUES[:2], "#N/A"]})
+        .iloc[:, [1, 0, 2]]
+        .to_csv(index=False),
+    ],
+    ids=range(6),
+)
+def test_an_error_cell_or_a_pair_that_is_not_finite_is_a_failure(content):
+    table = read(content)
+    eigenvalue, gain = table.columns
+    assert (list(eigenvalue.values), eigenvalue.missing) == (EIGENVALUES[:2], (1 / 1024,))
+    assert list(gain.values) == GAINS and "is not a finite number" in table.notes[0]
 
 
 @pytest.mark.parametrize("cell", ["NaN", "-inf", "NA", "#DIV/0!", "(nan+nanj)", "1e999", "*****"])
@@ -402,6 +500,13 @@ REFUSALS = [
     ('{"cells": [8],\n"cells": [4]}', "is there twice"),
     ('{"cells": [8],\n"h" [1]}', "line 2: not valid JSON"),
     (archive({"a.txt": TABLE}), "cannot read this as a workbook"),
+    (with_last_eigenvalue(b"<c><f>-ABS(B3)</f><v>0</v></c>"), "'=-ABS(B3)' has no stored value"),
+    (with_last_eigenvalue(b"<c><f>-2^2</f></c>"), "'=-2^2' has no stored value"),
+    (with_last_eigenvalue(b"<c><f>B4+1</f></c>"), "'=B4+1' has no stored value"),
+    (edited(xlsx(A=[NAMES, *ROWS]), 'name="A"', 'name="A" state="hidden"'), "hidden worksheet 'A'"),
+    (NOTED.replace("-1.41264176", "x"), "row 4, column regulator_eig"),
+    (FRAME.assign(note="ditto").to_csv().replace("ditto", '"'), "looks like a row of its own"),
+    ('cells,note,regulator_cost\n4,"coarse,1\n8,,2\n', "row 2: a quote is not closed"),
     (Path("absent.csv"), "absent.csv: cannot read the file"),
 ]
 

@@ -1,7 +1,11 @@
 """Controllers in every form that they come in, and every refusal."""
 
 import json
+import re
+import struct
+from collections import namedtuple
 from pathlib import Path
+from types import SimpleNamespace
 
 import control
 import numpy as np
@@ -12,6 +16,7 @@ import scipy.signal
 from rodlqg.model import Controller, InputError, load_case, load_controller
 
 CASE = load_case("example3")  # three actuators and two sensors
+DATA = Path(__file__).parents[1] / "data"
 GIVEN = {
     "A": [[-2.0]],
     "B": [[1.0, 3.0]],
@@ -35,6 +40,15 @@ def as_npz(data):
     return "controller.npz"
 
 
+def as_text(text):
+    Path("controller.txt").write_text(text, encoding="utf-8")
+    return "controller.txt"
+
+
+def quoted(data):
+    return json.loads(json.dumps(data), parse_float=str, parse_int=str)
+
+
 FORMS = {
     "mapping": dict,
     "small letters": lambda data: {key.lower(): value for key, value in data.items()},
@@ -49,6 +63,18 @@ FORMS = {
     "mat": as_mat,
     "struct": lambda data: as_mat({"K": data | {"Ts": 0}}),
     "npz": as_npz,
+    "A, b, c and d": lambda data: dict(zip("Abcd", data.values(), strict=True)),
+    "fence": lambda data: as_text(f"```json\n{json.dumps(data, indent=1)}\n```\n"),
+    "no-break spaces": lambda data: as_text(json.dumps(data).replace(" ", "\xa0")),
+    "quoted": lambda data: as_json(quoted(data | {"dt": 0})),
+    "fractions": lambda data: data | {"C": [["-1"], ["1/2"], [4]]},
+    "mat with another suffix": lambda data: as_mat(data).rename("controller.bin"),
+    "loaded mat": lambda data: scipy.io.loadmat(as_mat({"K": data})),
+    "workspace": lambda data: as_mat(data | {"K": data, "a": "text", "e": [1, 2], "n": 3}),
+    "namespace": lambda data: SimpleNamespace(**data),
+    "tuple with dt": lambda data: (*data.values(), 0),
+    # Octave's control package wrote this: K = ss(A, B, C, D); save -v7 FILE K
+    "octave": lambda data: DATA / "octave-continuous.mat",
 }
 
 
@@ -106,3 +132,162 @@ def test_a_sampling_time_in_a_file_is_refused(form):
 def test_a_case_without_sensors_is_refused():
     with pytest.raises(InputError, match="'example1' has no sensor"):
         load_controller(GIVEN, load_case("example1"))
+
+
+CHANGES = [
+    *(
+        {name: 0.01}
+        for name in ["dt", "dT", "Ts", "TS", "tsam", "SampleTime", "sampling_period", "Ts_ms", "fs"]
+    ),
+    *({name: 0.5} for name in ["delay", "InputDelay", "ioDelay", "dead_time", "actuator_lag"]),
+    {"Ts": -1},
+    {"Ts": np.nan},
+    {"Ts": "1 ms"},
+    {"discrete": True},
+    {"continuous": False},
+    {"domain": "Discrete"},
+    {"OutputDelay": [0, 0, 0.5]},
+    {"lti": {"tsam": 0.01}},
+    {"Delay": {"Input": 0.5}},
+    {"sign": -1},
+    {"feedback": "negative"},
+    {"negative_feedback": True},
+    {"convention": "u = -K y"},
+    {"gain": 2},
+    {"TimeUnit": "minutes"},
+    {"limits": [-1, 1]},
+    {"u_max": 10},
+    {"offset": 0.1},
+    {"x0": 1},
+    {"e": 2},
+    {"M": 2},
+    {"Ak": -np.ones((2, 2))},
+    {"d": np.ones((3, 2))},
+]
+NO_CHANGES = {
+    "Ts": 0,
+    "InputDelay": [0, 0],
+    "sign": 1,
+    "feedback": "output",
+    "domain": "continuous",
+    "TimeUnit": "seconds",
+    "gain": 1,
+    "u_max": np.inf,
+    "delay_margin": 0.3,
+    "design": "by hand",
+    "E": 1,
+    "a": -2,
+}
+CARRIERS = {
+    "json": lambda data: as_text(json.dumps(data, default=np.ndarray.tolist)),
+    "mat": as_mat,
+    "struct": lambda data: as_mat({"K": data}),
+    "mapping": dict,
+    "object": lambda data: SimpleNamespace(**data),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES, ids=lambda change: next(iter(change)))
+def test_what_changes_the_meaning_is_refused_by_name_in_every_form(change):
+    for carrier in CARRIERS.values():
+        with pytest.raises(InputError, match=rf"[ (.]{next(iter(change))}\b"):
+            load_controller(carrier(GIVEN | change), CASE)
+
+
+@pytest.mark.parametrize("carrier", CARRIERS)
+def test_a_value_that_changes_nothing_is_accepted_and_named(carrier):
+    controller = load_controller(CARRIERS[carrier](GIVEN | NO_CHANGES), CASE)
+    assert controller.to_json() == GIVEN
+    assert NO_CHANGES.keys() <= set(re.findall(r"\w+", " ".join(controller.notes)))
+
+
+def test_the_notes_say_what_became_of_each_variable():
+    own = {"a": GIVEN["A"], "b": GIVEN["B"], "c": GIVEN["C"], "Ts": 0, "name": "lag"}
+    controller = load_controller(as_mat({"K": own, "d": np.ones((3, 2)), "rod": {"k": 1}}), CASE)
+    assert controller.to_json() == GIVEN | {"D": [[0, 0]] * 3}
+    assert controller.notes == (
+        "Read A from K.a, B from K.b and C from K.c.",
+        "There is no D, so it is 0.",
+        "Without effect: K.Ts = 0.",
+        "Not read: K.name, d, rod.",
+    )
+    assert load_controller(controller, CASE).notes == controller.notes
+
+
+def test_a_design_opens_although_it_has_a_delay_margin():
+    stored = {"margins": {"delay": 1.9, "gain": {"up": 12}}, "orders": [{"order": 1}]}
+    controller = load_controller(as_json(stored | {"controller": GIVEN}), CASE)
+    assert controller.to_json() == GIVEN and controller.notes[-1] == "Not read: margins, orders."
+
+
+def test_octaves_mark_for_a_static_gain_is_no_sampling_time():
+    controller = load_controller(DATA / "octave-static.mat", CASE)  # ss(D)
+    assert (controller.order, controller.D.tolist()) == (0, GIVEN["D"])
+
+
+def with_matlab_object(kind):
+    """The file's last variable is `sys`, of a class whose fields are kept out of sight."""
+
+    def element(code, data):
+        return struct.pack("<II", code, len(data)) + data + bytes(-len(data) % 8)
+
+    def flags(code):
+        return element(6, struct.pack("<II", code, 0))
+
+    handle = flags(13) + element(5, struct.pack("<ii", 1, 1)) + element(1, b"")
+    names = b"".join(element(1, name) for name in (b"sys", b"MCOS", kind))
+    with as_mat(GIVEN).open("ab") as file:
+        file.write(element(14, flags(17) + names + element(14, handle + element(6, bytes(4)))))
+    return "controller.mat"
+
+
+def test_a_matlab_object_is_refused_only_if_it_is_a_system():
+    assert load_controller(with_matlab_object(b"string"), CASE).notes[-1] == "Not read: sys."
+    with pytest.raises(InputError, match="sys is an object of MATLAB's class ss"):
+        load_controller(with_matlab_object(b"ss"), CASE)
+
+
+def appended():
+    later = as_mat({"A": -7}).read_bytes()[128:]
+    Path("twice.mat").write_bytes(as_mat(GIVEN).read_bytes() + later)
+    return "twice.mat"
+
+
+def with_delay(system):
+    system.InputDelay = 0.5
+    return system
+
+
+MATRICES = tuple(np.array(matrix, dtype=float) for matrix in GIVEN.values())
+AMBIGUOUS = [
+    (lambda: DATA / "octave-sampled.mat", "a sampling time (Kd.lti.tsam = 0.01)"),  # c2d(K, 0.01)
+    (lambda: as_mat({"K": GIVEN, "Ts": 0.1}), "a sampling time (Ts = 0.1)"),
+    (lambda: {"controller": GIVEN, "hardware": {"delay": 2}}, "(hardware.delay = 2)"),
+    (lambda: with_delay(control.ss(*MATRICES)), "(InputDelay = 0.5)"),
+    (lambda: scipy.signal.StateSpace(*MATRICES, dt=0.1), "a sampling time (dt = 0.1)"),
+    (lambda: scipy.signal.cont2discrete(MATRICES, 0.1), "a sampling time (dt = 0.1)"),
+    (lambda: scipy.signal.cont2discrete(([1, 3], [1, 1]), 0.1), "the dt of cont2discrete"),
+    (lambda: scipy.signal.cont2discrete(([-2], [-1], 1), 0.1), "the dt of cont2discrete"),
+    (lambda: scipy.signal.tf2zpk([1, 2], [1, 1]), "(zeros, poles, gain)"),
+    (lambda: namedtuple("K", "A B C dt")(*MATRICES[:3], 0.1), "a sampling time (dt = 0.1)"),
+    (lambda: {"P": 1, "I": 2, "D": GIVEN["D"]}, "a term of a PID controller"),
+    (lambda: as_mat({"K": {"num": 1, "den": [1, 1]}}), "a transfer function (K.num = 1)"),
+    (lambda: as_mat(GIVEN | {"K": GIVEN | {"A": -3}}), "several models (A, K)"),
+    (lambda: as_mat({"K": GIVEN, "D": np.ones((3, 2))}), "K.D and D differ"),
+    (lambda: dict(zip("ABCd", MATRICES, strict=True)), "d may be meant as D"),
+    (lambda: GIVEN | {"a": -3}, "A and a differ"),
+    (lambda: as_text(json.dumps(GIVEN)[:-1] + ', "A": -3}'), "'A' is there twice"),
+    (appended, "'A' is there twice"),
+    (lambda: GIVEN | {"D": {"value": 1}}, "D must be a matrix of numbers, but it has fields"),
+    (lambda: GIVEN | {"B": [[True, 3.0]]}, "B must be a matrix of numbers"),
+    (lambda: GIVEN | {"B": np.ma.masked_equal([[1, 3]], 3)}, "B has masked entries"),
+    (lambda: GIVEN | {"A": "1,000"}, "ambiguous"),
+    (lambda: as_text("Octave-1-L\0\1\0\0\0A"), "Octave's -binary form, which rodlqg cannot read"),
+    (lambda: as_text("# Created by Octave 9\n"), "save('controller.mat', '-v7')"),
+]
+
+
+@pytest.mark.parametrize(("source", "message"), AMBIGUOUS, ids=[text for _, text in AMBIGUOUS])
+def test_what_may_be_another_controller_is_refused_with_the_cause(source, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_controller(source(), CASE)
