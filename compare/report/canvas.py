@@ -19,6 +19,8 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.grid": True,
     "axes.titlesize": 10,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "font.size": 9,
     "grid.color": "0.88",
     "grid.linewidth": 0.6,
@@ -29,10 +31,10 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "rodlqg",
-    "text.parse_math": True,  # for the ticks of a logarithmic axis; a user's text turns it off
+    "text.parse_math": True,  # for logarithmic ticks. Draw a user's text with parse_math=False
     "text.usetex": False,
 }
-_LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.75, 0.45  # in inches
+_LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.85, 0.35  # in inches
 _LEGEND_COLUMNS = 7
 _BAR = (1.04, 0, 0.05, 1)  # a colour bar's box, in units of its image's
 

@@ -10,7 +10,6 @@ from ..convergence import Study
 from .canvas import COLOURS, PRINTED, legend, panels, styled
 
 _LEAST_ERROR = 1e-16  # a logarithmic axis has no place for 0
-_LEAST_SPAN = 30  # of the error axis, so that it has a power of ten on it
 _MOST_TICKS = 7
 _SLOPE_MESHES = 3  # the expected slope is drawn over the finest meshes above the floor
 # Factors that lift the slope clear of the errors, and its number clear of the slope.
@@ -41,8 +40,9 @@ def _draw_group(ax: Axes, studies: Sequence[Study]) -> None:
 
     ax.set_xscale("log")
     ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    ax.set_ylim(min(low, high / _LEAST_SPAN), max(high, _LEAST_SPAN * low))
+    ax.minorticks_off()
+    low, high = np.log10(ax.get_ylim())
+    ax.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))  # so that two ticks have labels
     _mark_cells(ax, np.concatenate([study.column("cells") for study in studies]))
 
 
@@ -52,7 +52,6 @@ def _mark_cells(ax: Axes, cells: np.ndarray) -> None:
     ticks = 2.0 ** np.arange(np.floor(exponents.min()), np.ceil(exponents.max()) + 1)
     ticks = ticks[:: 1 + len(ticks) // _MOST_TICKS]
     ax.set_xticks(ticks, [f"{tick:.0f}" if tick >= 1 else f"{tick:g}" for tick in ticks])
-    ax.set_xticks([], minor=True)
     ax.set_xlabel("cells")
 
 
