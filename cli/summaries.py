@@ -18,6 +18,7 @@ from ..compare.wording import (
     evidence,
     explain,
     family,
+    findings,
     label,
     number,
     order,
@@ -180,12 +181,18 @@ def audit(result: "Audit", page: Path) -> None:
         )
         return [evidence(value) for value in pairs[np.abs(np.diff(pairs)).argmax()]]
 
-    table(
-        ["claim", "verdict", "stated", "series"],
-        ([c.id, c.verdict, *widest_gap(c)] for c in result.claims),
-    )
-    findings = conclusion.of_sweep(result.sweep), conclusion.of_patches(result)
-    say([*conclusion.of_audit(result), *findings], page)
+    say(conclusion.of_audit(result))
+    for heading, items in findings.overview(result).items():
+        say(["", f"{heading}:", *(f"- {item}" for item in items)])
+    column = "Under 'example' is the verdict in the paper's own example."
+    say(["", findings.STANDARD, f"{findings.NO_QUOTATIONS} {column}", ""])
+    for group in findings.groups(result):
+        say([f"{group.title}:"])
+        table(
+            ["claim", "source", "verdict", "example", "stated", "series"],
+            ([c.id, c.source, c.verdict, c.in_example, *widest_gap(c)] for c in group.claims),
+        )
+    say([conclusion.of_sweep(result.sweep), conclusion.of_patches(result)], page)
 
 
 def grading(result: "Grading", page: Path) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,15 @@ from commands import ENVIRONMENT, TIMEOUT, python, rodlqg
 from scipy.optimize import brentq
 
 from rodlqg.analytic import ExactPlateRiccati, ExactRiccati
-from rodlqg.compare.wording import by_family, conclusion, evidence, label, number, order_range
+from rodlqg.compare.wording import (
+    by_family,
+    conclusion,
+    evidence,
+    findings,
+    label,
+    number,
+    order_range,
+)
 from rodlqg.model import BUILT_IN, load_case
 
 ROOT = Path(__file__).parent.parent
@@ -55,21 +64,48 @@ def table(headings, rows):
     return "".join(f"| {' | '.join(row)} |\n" for row in [headings, ["---"] * len(headings), *rows])
 
 
+def overview(audit):
+    sections = findings.overview(audit).items()
+    return "\n".join(
+        f"## {heading}\n\n" + "".join(paragraph(f"- {item}", "  ") for item in items)
+        for heading, items in sections
+    )
+
+
+def standard(_):
+    sources = "".join(f"- {source}: {meaning}.\n" for source, meaning in findings.SOURCES.items())
+    marks = f"{findings.NO_QUOTATIONS} Each statement is marked by how it stands in the paper:"
+    return f"{paragraph(findings.STANDARD)}\n{paragraph(marks)}\n{sources}"
+
+
+def paragraph(text, indent=""):
+    return textwrap.fill(text, 100, subsequent_indent=indent) + "\n"
+
+
 def claims(audit):
-    rows = [
-        [
-            f"`{c.id}`<br>{c.where}",
-            f"**{c.verdict}**",
-            f"*{c.statement}* {c.explanation}",
-            f"{c.quantity}<br>stated: {'' if c.relation == 'equals' else c.relation + ' '}"
-            f"{evidence(c.stated)}<br>series: {evidence(c.series)}<br>"
-            + (f"series only: {c.series_only}" if c.fem is None else f"elements: {evidence(c.fem)}")
-            + f"<br>tolerance: {number(c.tolerance)}",
+    def figures(check):
+        relation = "" if check.relation == "equals" else f"{check.relation} "
+        elements = f"elements: {evidence(check.fem)}"
+        return (
+            f"{check.quantity}<br>stated: {relation}{evidence(check.stated)}<br>"
+            f"series: {evidence(check.series)}<br>"
+            f"{f'series only: {check.series_only}' if check.fem is None else elements}<br>"
+            f"tolerance: {number(check.tolerance)}"
+        )
+
+    def row(claim):
+        return [
+            f"`{claim.id}`<br>{claim.where}, {claim.source}",
+            f"**{claim.verdict}** {findings.qualification(claim)}".strip(),
+            f"{claim.statement}<br>Finding: {claim.explanation}",
+            "<br><br>".join(map(figures, claim.checks)),
         ]
-        for c in audit.claims
-    ]
-    summary = conclusion.of_audit(audit)[0]
-    return f"{summary}\n\n" + table(["Id", "Verdict", "Statement and finding", "Evidence"], rows)
+
+    headings = ["Id", "Verdict", "Statement, in our words", "Evidence"]
+    return "\n".join(
+        f"### {group.title}\n\n" + table(headings, map(row, group.claims))
+        for group in findings.groups(audit)
+    )
 
 
 def costs(audit):
@@ -131,7 +167,7 @@ def written(page, section, computed):
     return computed
 
 
-@pytest.mark.parametrize("section", [claims, costs, sweep, patches, studies])
+@pytest.mark.parametrize("section", [overview, standard, claims, costs, sweep, patches, studies])
 def test_the_audit_page_has_the_computed_figures(audit, section):
     assert written("docs/audit.md", section.__name__, section(audit)) == section(audit)
 

@@ -1,6 +1,6 @@
 """A computed verdict on each statement of the paper."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +10,10 @@ from ...model.results import FORMAT, jsonable
 from ..convergence import Study
 from ..provenance import provenance
 from ..schedule import Progress
-from . import costs, studies
+from . import costs, findings, studies
 from .claims import Claim, derivation, examples, filtering, synthesis
 from .patches import PatchStudy, patch_study
-from .solutions import Solutions
+from .solutions import OTHER_CONSTANTS, Solutions
 
 PAPER = (
     "A. J. Krener, Linear Quadratic Gaussian Synthesis for a Heated/Cooled Rod Using Point "
@@ -42,12 +42,22 @@ class Audit:
         converge = all(study.passed for study in self.studies) and self.patches.passed
         return claims_agree and costs_agree and converge
 
+    @property
+    def merits(self) -> list[findings.Merit]:
+        return findings.merits(self.claims)
+
+    @property
+    def slips(self) -> list[findings.Slip]:
+        return findings.slips(self.claims)
+
     def to_json(self) -> dict[str, Any]:
         return jsonable(
             {
                 "format": FORMAT,
                 "passed": self.passed,
                 "paper": self.paper,
+                "merits": [asdict(merit) for merit in self.merits],
+                "slips": [asdict(slip) for slip in self.slips],
                 "claims": [claim.to_json() for claim in self.claims],
                 "studies": [study.to_json() for study in self.studies],
                 "costs": self.costs,
@@ -68,12 +78,13 @@ def audit(*, progress: Progress | None = None, comm: MPI.Comm | None = None) -> 
 def _audit(progress: Progress, ranks: int) -> Audit:
     one, two = Solutions("example1"), Solutions("example2")
     regulator, estimator = Solutions("example3"), Solutions("example3", "filter")
+    other = Solutions(OTHER_CONSTANTS), Solutions(OTHER_CONSTANTS, "filter")
     progress(0, 4, "the paper's statements")
     claims = [
-        *derivation.claims(one),
+        *derivation.claims(one, other[0]),
         *examples.claims(one, two),
-        *filtering.claims(estimator),
-        *synthesis.claims(regulator, estimator),
+        *filtering.claims(estimator, other[1]),
+        *synthesis.claims((regulator, estimator), other),
     ]
     progress(1, 4, "convergence to the paper's series")
     converging = list(studies.studies(one, two, estimator))

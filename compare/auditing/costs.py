@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtrsyl
 
 from ... import fem
 from ...analytic import paper
-from .claims import AGREEMENT
+from .check import AGREEMENT
 from .solutions import Solutions
 
 RATIOS = (0.01, 1.0, 10.0, 100.0, 1e3, 1e4, 1e5)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -10,13 +11,28 @@ from scipy.linalg import solve_continuous_are
 from ... import fem
 from ...analytic import ExactRiccati, paper
 from ...fem.runtime import MPI
-from ...model import Case, Cost, Problem
+from ...model import Actuator, Case, Cost, Disturbance, Problem, Sensor
 from ...model.casefile import load_rod_case
 from ..targets import exact_series
+from .check import Check
 
 # On these meshes the examples' errors are far below the claims' `AGREEMENT`.
 DEGREE, CELLS, DENSE_CELLS = 4, 64, 16
 _GAUSS_POINTS = 2 * DEGREE  # in each cell: ample for a product of two of its polynomials
+
+# The examples' constants are nearly all 1, which hides a lost factor. These meet the paper's
+# hypotheses too, and each point is on a node of every mesh.
+OTHER_CONSTANTS = Case(
+    actuators=[Actuator(0, 2), Actuator(0.25, 1.5), Actuator(1, 0.5)],
+    sensors=[Sensor(0.25, 1, 0.5), Sensor(0.75, 2, 2)],
+    cost=Cost(3, [2, 0.5, 1.5]),
+    disturbance=Disturbance(strength=1.5),
+    name="other",
+)
+_OTHER_WORDS = {
+    "regulator": "ξ = (0, ¼, 1), β = (2, 1.5, ½), q = 3, R = diag(2, ½, 1.5)",
+    "filter": "C = (1, 2), D = (½, 2), B = 1.5",
+}
 
 
 def _rule() -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +58,14 @@ class Solutions:
         if self.problem.weight.constant == ratio:
             return self
         return Solutions(replace(self.case, cost=Cost(state=ratio)))
+
+    def check(self, quantity: str, **evidence: Any) -> Check:
+        """A check of `quantity` on this problem, which says what its constants are."""
+        if self.case is OTHER_CONSTANTS:
+            quantity = f"{quantity}, for {_OTHER_WORDS[self.problem.name]}"
+            return Check(quantity=quantity, constants="other", **evidence)
+        number = self.case.name.removeprefix("example")
+        return Check(quantity=f"{quantity}, in Example {number}", **evidence)
 
     def discretise(self, degree: int, cells: int) -> fem.Discretisation:
         if (size := (degree, cells)) not in self._meshes:

@@ -43,7 +43,7 @@ def _environment() -> jinja2.Environment:
         "case_to_dict": case_to_dict,
         "compact": _compact,
     }
-    environment.globals["conclusion"] = wording.conclusion
+    environment.globals |= {"conclusion": wording.conclusion, "findings": wording.findings}
     return environment
 
 

@@ -1,4 +1,4 @@
-"""Studies as CSV and as LaTeX. Users' text stays text in both."""
+"""Results as CSV and as LaTeX. Users' text stays text in both."""
 
 import csv
 import io
@@ -6,11 +6,15 @@ import math
 import re
 from collections.abc import Sequence
 from itertools import batched
+from typing import TYPE_CHECKING
 
 from ...model.results import jsonable
 from ..convergence import Study
-from ..wording import label, printable
+from ..wording import conclusion, findings, label, printable
 from .latex_text import latex_text
+
+if TYPE_CHECKING:
+    from ..auditing import Audit
 
 _STUDY_FIELDS = ("expected_order", "observed_order", "gci", "verdict")
 _FLOATS = 16  # LaTeX stops if too many tables wait for a page; older versions hold 18
@@ -44,6 +48,20 @@ def latex_tables(studies: Sequence[Study]) -> str:
             groups.setdefault((study.case, study.degree), []).append(study)
     tables = [_latex_table(*key, group) for key, group in groups.items()]
     return "\\clearpage\n".join("\n".join(batch) for batch in batched(tables, _FLOATS))
+
+
+def latex_findings(audit: "Audit") -> str:
+    """What the paper gets right and its slips, as running text."""
+
+    def typeset(text: str) -> str:
+        return " ".join(map(latex_text, text.split()))  # by words, since a long text is cut short
+
+    opening = [f"The text audited is {audit.paper}.", *conclusion.of_audit(audit)]
+    lines = [r"\paragraph{An audit of the paper.}", *map(typeset, opening)]
+    for heading, items in findings.overview(audit).items():
+        lines += ["", rf"\medskip\noindent\textbf{{{typeset(heading)}}}", r"\begin{itemize}"]
+        lines += [*(rf"\item {typeset(item)}" for item in items), r"\end{itemize}"]
+    return "\n".join([*lines, typeset(f"{findings.STANDARD} {findings.NO_QUOTATIONS}"), "", ""])
 
 
 def _latex_table(case: str, degree: int | None, studies: list[Study]) -> str:

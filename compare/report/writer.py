@@ -16,7 +16,7 @@ from .controller_files import assessment_files, design_files
 from .error_plots import error_figure
 from .pages import page
 from .placement_files import placement_files
-from .tables import csv_table, latex_tables
+from .tables import csv_table, latex_findings, latex_tables
 from .time_plots import time_figure
 
 if TYPE_CHECKING:
@@ -60,13 +60,14 @@ def _verification(result: "Verification", repetition: "Repetition | None" = None
     figures = [figure for _, *pair in sections for figure in pair if figure] + [
         *(audit or {}).values()
     ]
+    findings = latex_findings(result.audit) if result.audit else ""
     return {
         "report.html": page(
             "verify", result=result, sections=sections, figures=audit, repetition=repetition
         ),
         "results.json": _json(repetition or result),
         "results.csv": csv_table(result.studies),
-        "results.tex": latex_tables(result.studies),
+        "results.tex": findings + latex_tables(result.studies),
         "figures.pdf": render_pages(figures),
     }
 

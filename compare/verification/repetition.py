@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...model import InputError, PlateCase, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
 from ...model.text import read_text
 from ...model.values import naming, whole
+from ..auditing.claims import Claim
 from ..convergence import PASSING
 from ..schedule import Progress
 from .case_studies import CaseRun
@@ -23,6 +24,12 @@ TOLERANCE = 1e-9  # what a solve is sure to reach, on any machine and number of 
 _FILE_BYTES = 100 * limits.FILE_BYTES  # results are far longer than the case that they come from
 
 type _Key = tuple[str, str, str, int]
+
+
+class _StoredClaim(NamedTuple):
+    verdict: str
+    series: np.ndarray
+    has_every_check: bool
 
 
 @dataclass(frozen=True)
@@ -74,14 +81,23 @@ def repeat(
         elif new[key]["passed"] != stored["passed"]:
             differences.append(f"{label}: was {stored['verdict']}, is {new[key]['verdict']}")
     for claim in verification.audit.claims if verification.audit else ():
-        if claims.get(claim.id, claim.verdict) != claim.verdict:
-            differences.append(f"claim {claim.id}: was {claims[claim.id]}, is {claim.verdict}")
+        if (then := claims.get(claim.id)) and (now := _verdict_now(claim, then)) != then.verdict:
+            differences.append(f"claim {claim.id}: was {then.verdict}, is {now}")
     return Repetition(verification, largest, differences)
+
+
+def _verdict_now(claim: Claim, stored: _StoredClaim) -> str:
+    """A stored claim with no `checks` had one, so its verdict is held against that same check."""
+    if not stored.has_every_check:
+        for check in claim.checks:
+            if np.shape(check.series) == stored.series.shape and check.finds(stored.series):
+                return check.outcome
+    return claim.verdict
 
 
 def _read(
     path: str | Path,
-) -> tuple[list[CaseRun], dict[str, Any], dict[_Key, Any], dict[str, str]]:
+) -> tuple[list[CaseRun], dict[str, Any], dict[_Key, Any], dict[str, _StoredClaim]]:
     try:
         data = json.loads(read_text(path, limit=_FILE_BYTES))
         if data["format"] != FORMAT:
@@ -89,7 +105,10 @@ def _read(
         options = {key: data["options"][key] for key in ("degrees", "cells", "aligned", "audit")}
         runs = [_run(entry, bool(options["aligned"])) for entry in data["cases"]]
         claims = {
-            claim["id"]: claim["verdict"] for claim in data.get("audit", {}).get("claims", ())
+            claim["id"]: _StoredClaim(
+                claim["verdict"], np.array(claim["series"], float), "checks" in claim
+            )
+            for claim in data.get("audit", {}).get("claims", ())
         }
         if not (runs and data["studies"]):
             raise InputError("it holds no study")

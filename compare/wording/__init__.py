@@ -1,6 +1,6 @@
 """Results in words, for the terminal and for every kind of report."""
 
-from . import conclusion
+from . import conclusion, findings
 from .explanation import bound, explain
 from .formatting import (
     by_family,
@@ -21,6 +21,7 @@ __all__ = [
     "evidence",
     "explain",
     "family",
+    "findings",
     "label",
     "number",
     "order",

@@ -42,13 +42,25 @@ def of_verification(result: "Verification") -> list[str]:
         lines.append(f"{len(result.failures)} solve(s) failed; the others were kept.")
     if result.audit and not result.audit.passed:
         lines.append("The audit's own checks did not all pass.")
-    printed = [study for study in result.studies if study.target == "paper"]
-    if missed := sum(study.verdict == "stalls" for study in printed):
-        lines.append(
-            f"They do not converge to the paper's printed values in {missed} of the "
-            f"{len(printed)} studies that have one."
-        )
+    if departures := _departures([study for study in result.studies if study.target == "paper"]):
+        lines.append(f"They part from some of the paper's printed values, in {departures}.")
     return lines
+
+
+def _departures(studies: "Sequence[Study]") -> str:
+    """By kind of quantity. A count of studies would count one slip once for each degree."""
+    kinds: dict[str, dict[str, None]] = {}
+    for study in studies:
+        if study.verdict == "stalls":
+            part, kind, *_ = study.quantity.split("_")
+            kinds.setdefault(part, {})[f"{kind}s" if kind in ("eigenvalue", "gain") else kind] = (
+                None
+            )
+    return ", and in ".join(f"the {label(part)}'s {_listed([*kinds[part]])}" for part in kinds)
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def of_plate_meshes(run: "PlateRun") -> str:
@@ -77,20 +89,27 @@ def of_repetition(repetition: "Repetition") -> str:
 
 
 def of_audit(audit: "Audit") -> list[str]:
-    counts = Counter(claim.verdict for claim in audit.claims)
+    """By cause. A count of failures would weigh a misprint like a wrong spectrum."""
 
     def ratios(gain: str, digits: int) -> str:
         rows = [row for row in audit.costs if row["gain"] == gain]
         return " and ".join(f"{row['cost_ratio']:.{digits}f}" for row in rows)
 
-    lines = [
-        f"Of {len(audit.claims)} statements in the paper, {counts['holds']} hold, "
-        f"{counts['fails']} fail and {counts['undecidable']} cannot be decided.",
-        f"From a uniform temperature, its gains cost {ratios('printed', 3)} times the optimum in "
-        f"Examples 1 and 2; with two slips repaired, they cost {ratios('repaired', 7)} times.",
-    ]
+    lines = []
     if not audit.passed:
         lines.append("The series and the finite elements disagree, so rely on none of this.")
+    merits = [merit.name for merit in audit.merits]
+    slips = [f"where {slip.name}" for slip in audit.slips if slip.weight == "major"]
+    if slips and any(merit.id == "riccati" for merit in audit.merits):
+        lines.append(f"The paper's method is sound, but {len(slips)} slips change its results.")
+    if merits:
+        lines.append(f"The paper is right about {_listed(merits)}.")
+    if slips:
+        lines.append(f"Its results go wrong {_listed(slips)}.")
+    lines.append(
+        f"From a uniform temperature, its gains cost {ratios('printed', 3)} times the optimum in "
+        f"Examples 1 and 2. With the two factors restored, they cost {ratios('repaired', 7)} times."
+    )
     return lines
 
 

@@ -1,22 +1,44 @@
 """The audit's verdicts, and that they follow from its numbers."""
 
+import json
+import re
 from dataclasses import replace
+from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from rods import DATA
 
+from rodlqg import compare
 from rodlqg.analytic import ExactRiccati, paper
+from rodlqg.cli import summaries
 from rodlqg.compare.auditing import costs
 from rodlqg.compare.auditing.claims import examples
 from rodlqg.compare.auditing.solutions import Solutions
+from rodlqg.compare.report.pages import page
+from rodlqg.compare.report.tables import latex_findings
+from rodlqg.compare.verification import repetition
+from rodlqg.compare.wording import conclusion, findings
 
 HOLDS = """open-loop-spectrum coefficient-table coefficient-bound example2-gamma filter-covariance
     example3-filter-gain example3-slowest-error root-equation separation example3-stable
-    impulse-response"""
+    riccati-equation error-dynamics"""
 FAILS = """quadratic-root delta-expansion diagonal-kernel example1-gain example2-gain
     example1-spectrum example2-spectrum filter-gain error-eigenproblem root-completeness
     root-brackets filter-kernel filter-equation slowest-error gamma-positive riccati-solution
-    example1-eigenfunction example1-symmetry"""
+    example1-eigenfunction example1-symmetry impulse-response error-equation"""
+RELEASED = DATA / "results-format-1-audit.json"
+
+
+def by_id(audit):
+    return {claim.id: claim for claim in audit.claims}
+
+
+def with_claim(audit, name, **changes):
+    claims = [replace(c, **changes) if c.id == name else c for c in audit.claims]
+    return replace(audit, claims=claims)
 
 
 def test_verdicts(audit):
@@ -51,7 +73,7 @@ def test_every_verdict_follows_its_stated_value(audit):
             "between": np.stack([found - 1, found + 1], axis=-1),
         }.get(claim.relation, found)
         wrong = right + (9 if claim.relation == "above" else -9)
-        assert replace(claim, stated=right).verdict == "holds"
+        assert replace(claim, stated=right, second=None).verdict == "holds"
         assert replace(claim, stated=wrong).verdict == (
             "undecidable" if claim.underdetermined else "fails"
         )
@@ -123,3 +145,139 @@ def test_the_elements_catch_a_wrong_cost_in_the_series(monkeypatch, solution):
     monkeypatch.setattr(solution, "cost", lambda self, initial: 1.00001 * right(self, initial))
     printed, *_ = costs.compare_gains(Solutions("example1"))
     assert not costs.methods_agree(printed)
+
+
+def test_a_general_statement_holds_only_if_it_does_at_other_constants_too(audit):
+    # The open loop has no constants, and Sections 3, 4 and 6 are about one example each.
+    general = [
+        claim
+        for claim in audit.claims
+        if claim.where in ("Section 2", "Section 5") and claim.id != "open-loop-spectrum"
+    ]
+    assert all(claim.checks[0].constants == "paper" for claim in audit.claims)
+    for claim in general:
+        if claim.in_example == "holds":
+            assert [check.constants for check in claim.checks] == ["paper", "other"]
+            assert claim.verdict == claim.checks[1].outcome
+    only_there = {c.id for c in audit.claims if (c.verdict, c.in_example) == ("fails", "holds")}
+    assert only_there == {
+        "filter-gain",
+        "impulse-response",
+        "error-equation",
+        "slowest-error",
+        "gamma-positive",
+    }
+
+
+def test_being_right_in_the_example_is_computed(audit):
+    claim = by_id(audit)["filter-gain"]
+    assert claim.second.series == pytest.approx([np.sqrt(0.5)] * 2)
+    assert replace(claim, second=replace(claim.second, stated=0.7)).in_example == "fails"
+    unconfirmed = with_claim(audit, claim.id, second=replace(claim.second, fem=[0.7, 0.7]))
+    assert by_id(unconfirmed)[claim.id].in_example == "undecidable" and not unconfirmed.passed
+    assert "rely on none" in conclusion.of_audit(unconfirmed)[0]
+
+
+def test_what_the_paper_does_not_assert_is_marked(audit):
+    sources = {claim.id: claim.source for claim in audit.claims}
+    assert (sources["diagonal-kernel"], sources["root-completeness"]) == ("assumed", "implied")
+    assert set(sources.values()) == findings.SOURCES.keys()
+
+
+def test_each_failure_has_one_slip(audit):
+    blamed = [name for slip in audit.slips for name in slip.claims]
+    assert sorted(blamed) == sorted(FAILS.split())
+    weights = {name: slip.weight for slip in audit.slips for name in slip.claims}
+    assert weights["root-brackets"] == weights["filter-equation"] == "misprint"
+    assert weights["example1-spectrum"] == "major"
+    shown = [claim.id for group in findings.groups(audit) for claim in group.claims]
+    assert sorted(shown) == sorted(by_id(audit))
+
+
+# At the other constants, Σ C²/D² = 5 and P⁰⁰ = 1.5/√5.
+P00, RATE = 1.5 / np.sqrt(5), 1.5 * np.sqrt(5)
+
+
+@pytest.mark.parametrize(
+    ("name", "mend"),
+    [
+        ("quadratic-root", lambda stated: stated / 2),
+        ("delta-expansion", lambda stated: stated * [1, 2, 2]),
+        ("root-brackets", lambda stated: np.pi * stated),
+        ("filter-gain", lambda stated: stated / np.square([0.5, 2])),
+        ("slowest-error", lambda _: -RATE),
+        ("impulse-response", lambda _: 4 * P00 * np.exp(-0.1 * RATE)),
+        ("error-equation", lambda _: P00 * (4 * 0.25 + 1 * 0.75)),
+    ],
+)
+def test_mending_the_slip_mends_the_statement(audit, name, mend):
+    stated = mend(np.asarray(by_id(audit)[name].stated))
+    mended = with_claim(audit, name, stated=stated)
+    assert by_id(mended)[name].verdict == "holds"
+    assert all(name not in slip.claims for slip in mended.slips)
+
+
+def test_the_filter_equation_balances_with_the_signs_of_the_lines_above(audit):
+    """As printed, the noise's B² and the quadratic term add up. They are equal."""
+    example, other = by_id(audit)["filter-equation"].checks
+    assert [example.series, other.series] == pytest.approx([2, 2 * 1.5**2])
+
+
+def test_credit_follows_the_verdicts(audit):
+    assert [merit.id for merit in audit.merits] == ["riccati", "covariance", "error", "stability"]
+    assert "the error dynamics" in conclusion.of_audit(audit)[1]
+    wrong = with_claim(audit, "error-dynamics", stated=0.0)
+    assert "the error dynamics" not in " ".join(conclusion.of_audit(wrong))
+    assert "error-dynamics" in [claim.id for claim in findings.groups(wrong)[-1].claims]
+
+
+def test_every_summary_leads_with_merits_and_slips(verification, audit, capsys):
+    summaries.audit(audit, Path("audit.html"))
+    blank = {"figures": {"finding": Figure(), "studies": Figure()}}
+    pages = (
+        page("audit", audit=audit, **blank),
+        page("verify", result=verification, sections=[], repetition=None, **blank),
+    )
+    for text in (capsys.readouterr().out, *map(unescape, pages), latex_findings(audit)):
+        marks = ("is sound, but 3 slips", "gets right", "change the results", "is judged over")
+        places = [text.index(mark) for mark in marks]
+        assert places == sorted(places) and "nothing here is a quotation" in text
+        assert not re.search(r"\d+ (fail|hold)\b|<(em|i|q|strong)>|\}U\+", text)
+
+
+def test_verify_names_what_differs_from_the_paper_and_does_not_count_it(verification):
+    assert conclusion.of_verification(verification)[-1] == (
+        "They part from some of the paper's printed values, in the regulator's eigenvalues, gains, "
+        "cost and kernel, and in the filter's eigenvalues."
+    )
+
+
+def test_each_released_claim_keeps_its_id_and_keys(audit):
+    data = audit.to_json()
+    for old in json.loads(RELEASED.read_text(encoding="utf-8"))["audit"]["claims"]:
+        (new,) = (claim for claim in data["claims"] if claim["id"] == old["id"])
+        assert old.keys() <= new.keys()
+
+
+@pytest.mark.parametrize("released", [True, False])
+def test_stored_verdicts_repeat_and_changed_ones_do_not(verification, monkeypatch, released):
+    monkeypatch.setattr(repetition, "carry_out", lambda *_: verification)
+    data = verification.to_json()
+    if released:
+        data["audit"] = json.loads(RELEASED.read_text(encoding="utf-8"))["audit"]
+
+    def differences():
+        Path("results.json").write_text(json.dumps(data))
+        return compare.repeat("results.json").differences
+
+    assert not differences()
+    (claim,) = (claim for claim in data["audit"]["claims"] if claim["id"] == "impulse-response")
+    true, false = ("holds", "fails") if released else ("fails", "holds")
+    claim["verdict"] = false
+    assert differences() == [f"claim impulse-response: was {false}, is {true}"]
+
+
+@pytest.mark.slow
+def test_results_with_the_released_audit_still_repeat():
+    repeated = compare.repeat(RELEASED)
+    assert repeated.agrees and repeated.verification.audit.passed

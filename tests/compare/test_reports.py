@@ -10,16 +10,19 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from matplotlib.axes import Axes
 from rods import named
 
 from rodlqg import compare
 from rodlqg.compare.files import write_files
-from rodlqg.compare.report.canvas import panels, render
+from rodlqg.compare.report.canvas import panels, render, styled
+from rodlqg.compare.report.error_plots import error_figure
 from rodlqg.compare.report.latex_text import latex_text
 from rodlqg.compare.report.tables import latex_tables
 from rodlqg.model import InputError
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_opens_with_its_conclusion(verification):
     page = compare.write_report(verification, "out").read_text(encoding="utf-8")
     assert (
@@ -35,7 +38,10 @@ def test_the_report_stands_alone_and_opens_with_its_conclusion(verification):
     with Path("out/results.csv").open() as file:
         errors = [float(row["error"]) for row in csv.DictReader(file)]
     assert errors == [error for study in data["studies"] for error in study["errors"]]
-    assert Path("out/results.tex").read_text().count(r"\begin{table}") == 9
+    typeset = Path("out/results.tex").read_text(encoding="ascii")
+    assert typeset.count(r"\begin{table}") == 9
+    for text, table in ((page, "<table"), (typeset, r"\begin{table}")):
+        assert text.index("gets right") < text.index("change the results") < text.index(table)
     assert b"/Count 8" in Path("out/figures.pdf").read_bytes()
 
 
@@ -43,6 +49,7 @@ def texts(svg):
     return list(ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text"))
 
 
+@pytest.mark.slow
 def test_moments_and_exact_families_are_drawn_only_if_they_fail(verification):
     def titles(run):
         page = compare.write_report(replace(verification, runs=[run], audit=None), "out")
@@ -59,8 +66,9 @@ def test_moments_and_exact_families_are_drawn_only_if_they_fail(verification):
     assert quiet <= titles(replace(run, studies=[stalled(study) for study in run.studies]))
 
 
-def test_a_ruler_puts_its_labels_where_the_data_are():
-    figure, (ax,) = panels(1)
+def test_ticks_are_where_the_data_are():
+    figure, (ax,) = styled(panels)(1)
+    assert type(ax) is Axes and all(line.get_visible() for line in ax.get_ygridlines())
     ax.set_xscale("log")
     ax.set_xticks([1, 10, 100], ["off", "ten", "hundred"])
     ax.set(xlim=(2, 500), ylim=(0, 3e-9))
@@ -70,6 +78,13 @@ def test_a_ruler_puts_its_labels_where_the_data_are():
     assert float(places["ten"]) == pytest.approx(float(places["at 10"]))
     assert float(places["hundred"]) == pytest.approx(float(places["at 100"]))
     assert "off" not in places and "1e−9" in places
+
+
+@pytest.mark.parametrize("heading", ["$a^$", r"$\alpha_1$ in \$"])
+def test_a_users_heading_is_not_drawn_as_mathematics(heading):
+    Path("table.csv").write_text("cells,regulator_eigenvalue_1\n8,-1.41\n16,-1.4117\n")
+    figure = error_figure({heading: compare.grade("example1", "table.csv").studies})
+    assert heading in {text.text for text in texts(render(figure, "svg"))}
 
 
 def test_users_text_stays_text():

@@ -1,6 +1,6 @@
 """The statements of the paper, section by section, and the evidence on each."""
 
 from . import derivation, examples, filtering, synthesis
-from .claim import AGREEMENT, Claim
+from .claim import Claim
 
-__all__ = ["AGREEMENT", "Claim", "derivation", "examples", "filtering", "synthesis"]
+__all__ = ["Claim", "derivation", "examples", "filtering", "synthesis"]

@@ -1,72 +1,52 @@
-"""A statement of the paper, and the comparison that decides it."""
+"""A statement of the paper, and its verdict."""
 
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any, Literal
 
 from ....model.results import jsonable
+from ..check import Check
 
-# The series and the finite elements must agree this well, or neither may judge the paper.
-AGREEMENT = 1e-6
+_WORST_FIRST = ("fails", "undecidable", "holds")
+
+type Source = Literal["printed", "paraphrase", "assumed", "implied"]
 
 
-@dataclass(frozen=True)
-class Claim:
-    """`series` should stand in `relation` to `stated`, within the absolute `tolerance`.
+@dataclass(frozen=True, kw_only=True)
+class Claim(Check):
+    """A statement, in our words, with the check that it rests on.
 
-    `quantity` says what the numbers are. If the paper leaves out data that the value depends on,
-    `underdetermined` is set: a match then confirms the claim, but a mismatch cannot refute it.
-    Where `fem` is None, `series_only` says why finite elements do not apply.
+    One that the paper makes for any constants, and that is right in the paper's example, has a
+    `second` check, so that it meets both that example and other constants.
     """
 
     id: str
     where: str
+    source: Source
     statement: str
-    quantity: str
-    stated: ArrayLike
-    series: ArrayLike
-    fem: ArrayLike | None = None
-    explanation: str = ""
-    tolerance: float = 1e-8
-    relation: str = "equals"
-    underdetermined: bool = False
-    series_only: str = ""
+    explanation: str
+    second: Check | None = None
+
+    @property
+    def checks(self) -> list[Check]:
+        """That in the paper's own example comes first."""
+        both: list[Check] = [self, self.second] if self.second else [self]
+        return sorted(both, key=lambda check: check.constants != "paper")
 
     @property
     def methods_agree(self) -> bool:
-        if self.fem is None:
-            return True
-        gap = np.abs(np.subtract(self.series, self.fem)).max()
-        return bool(gap <= AGREEMENT * max(1, np.abs(self.series).max()))
+        return all(check.confirmed for check in self.checks)
 
     @property
     def verdict(self) -> str:
-        if not self.methods_agree:
-            return "undecidable"
-        if self._satisfied():
-            return "holds"
-        return "undecidable" if self.underdetermined else "fails"
+        return min((check.outcome for check in self.checks), key=_WORST_FIRST.index)
 
-    def _satisfied(self) -> bool:
-        stated, found, slack = np.asarray(self.stated), np.asarray(self.series), self.tolerance
-        match self.relation:
-            case "equals":
-                within = np.abs(found - stated) <= slack
-            case "at most":
-                within = found <= stated + slack
-            case "below":
-                within = found < stated - slack
-            case "above":
-                within = found > stated + slack
-            case "between":
-                within = (stated[..., 0] + slack < found) & (found < stated[..., 1] - slack)
-            case _:
-                raise ValueError(f"unknown relation {self.relation!r}")
-        return bool(np.all(within))
+    @property
+    def in_example(self) -> str:
+        """The verdict at the constants of the paper's own example."""
+        return self.checks[0].outcome
 
     def to_json(self) -> dict[str, Any]:
-        keys = ("id", "verdict", "where", "statement", "quantity", "relation", "stated", "series")
-        more = ("fem", "tolerance", "explanation", "series_only")
-        return jsonable({key: getattr(self, key) for key in (*keys, *more)})
+        keys = ("id", "verdict", "in_example", "where", "source", "statement", "explanation")
+        checks = [check.evidence() | {"verdict": check.outcome} for check in self.checks]
+        named = {key: getattr(self, key) for key in keys}
+        return jsonable(named | self.evidence() | {"checks": checks})

@@ -10,38 +10,44 @@ from .... import fem
 from ....analytic import paper
 from ....fem.rod import point_feedback_spectrum
 from ....model.results import slowest_first
+from ..check import Check
 from ..solutions import Solutions
 from .claim import Claim
 
 _MODES = 256  # cosines, after which the slowest eigenvalues move by far less than `AGREEMENT`
 _CANDIDATES = 12  # eigenvalues sought by shift-and-invert Arnoldi: twice those compared
 
+type _Pair = tuple[Solutions, Solutions]
 
-def claims(regulator: Solutions, estimator: Solutions) -> Iterator[Claim]:
-    """Both are Example 3."""
+
+def claims(three: _Pair, other: _Pair) -> Iterator[Claim]:
+    """The regulator and the filter of Example 3, and those at other constants."""
+    estimator = three[1]
     exact, discrete = estimator.exact, estimator.discrete
     yield Claim(
-        "example3-filter-gain",
-        "Section 6",
-        "L₁ = L₂ = √2/2.",
-        "L₁ and L₂ at x = 0",
-        [np.sqrt(2) / 2] * 2,
-        exact.gain([0])[:, 0],
-        discrete.gain([0])[:, 0],
-        "Both gains are constant along the rod.",
+        id="example3-filter-gain",
+        where="Section 6",
+        source="printed",
+        statement="L₁ = L₂ = √2/2.",
+        quantity="L₁ and L₂ at x = 0",
+        stated=[np.sqrt(2) / 2] * 2,
+        series=exact.gain([0])[:, 0],
+        fem=discrete.gain([0])[:, 0],
+        explanation="Both gains are constant along the rod.",
     )
     yield Claim(
-        "example3-slowest-error",
-        "Section 6",
-        "The slowest error eigenvalue is −√2.",
-        "η₀",
-        -np.sqrt(2),
-        exact.eigenvalues(1)[0].real,
-        discrete.eigenvalues(1)[0].real,
-        "The constant is an eigenfunction of the true error dynamics.",
+        id="example3-slowest-error",
+        where="Section 6",
+        source="printed",
+        statement="The constant is an error mode, with the eigenvalue η₀ = −√2.",
+        quantity="η₀",
+        stated=-np.sqrt(2),
+        series=exact.eigenvalues(1)[0].real,
+        fem=discrete.eigenvalues(1)[0].real,
+        explanation="It is the slowest one.",
     )
     yield from _delta_problem(estimator)
-    yield from _compensator(regulator, estimator)
+    yield from _compensator(three, other)
 
 
 def _delta_problem(estimator: Solutions) -> Iterator[Claim]:
@@ -50,97 +56,110 @@ def _delta_problem(estimator: Solutions) -> Iterator[Claim]:
     gains = paper.filter_gain(problem)
     discrete = point_feedback_spectrum(estimator.mesh, problem.positions, gains, 9).eigenvalues.real
     yield Claim(
-        "error-eigenproblem",
-        "Section 5",
-        "The error modes solve θ″ − Σ L_i δ(x − ζ_i) θ = ηθ.",
-        "the slowest three in Example 3; those stated are the δ problem's",
-        series[:3],
-        estimator.exact.eigenvalues(3).real,
-        estimator.discrete.eigenvalues(3).real,
-        "The filter corrects the whole rod evenly, so its other eigenvalues stay at −n²π². "
-        "The δ problem is another operator, and θ = 1 is not its eigenfunction.",
+        id="error-eigenproblem",
+        where="Section 5",
+        source="printed",
+        statement="The error modes solve θ″ − Σ L_i δ(x − ζ_i) θ = ηθ.",
+        quantity="the slowest three in Example 3; those stated are the δ problem's",
+        stated=series[:3],
+        series=estimator.exact.eigenvalues(3).real,
+        fem=estimator.discrete.eigenvalues(3).real,
+        explanation="The paper's error equation, just above, has no δ, and its eigenvalues after "
+        "η₀ are −n²π². This δ problem is another operator, and θ = 1 is not its eigenfunction.",
     )
 
     stated = -16 * paper.roots(3) ** 2
     nearest = np.abs(np.subtract.outer(stated, series)).argmin(axis=1)
     yield Claim(
-        "root-equation",
-        "Section 6",
-        "The roots of σ = (√2/16) cot σ give eigenvalues −16σ² of that δ problem.",
-        "the first three, and the δ problem's nearest eigenvalues",
-        stated,
-        series[nearest],
-        discrete[nearest],
-        "They belong to the even modes that do not vanish at the sensors.",
+        id="root-equation",
+        where="Section 6",
+        source="paraphrase",
+        statement="The roots of σ = (√2/16) cot σ give eigenvalues −16σ² of that δ problem.",
+        quantity="the first three, and the δ problem's nearest eigenvalues",
+        stated=stated,
+        series=series[nearest],
+        fem=discrete[nearest],
+        explanation="They belong to the even modes that do not vanish at the sensors.",
     )
-    missed = ", ".join(f"{value:.6f}" for value in np.delete(series, nearest)[:4])
+    missed = ", ".join(f"{value:.6f}" for value in np.delete(series, nearest)[:4]).replace("-", "−")
     yield Claim(
-        "root-completeness",
-        "Section 6",
-        "Those roots give all the eigenvalues of the δ problem.",
-        "the slowest three",
-        stated,
-        series[:3],
-        discrete[:3],
-        f"They miss the odd modes and those that vanish at the sensors, starting {missed}.".replace(
-            "-", "−"
-        ),
+        id="root-completeness",
+        where="Section 6",
+        source="implied",
+        statement="Those roots give all the eigenvalues of the δ problem.",
+        quantity="the slowest three",
+        stated=stated,
+        series=series[:3],
+        fem=discrete[:3],
+        explanation="The paper does not say so, but bounds every η_n by them. It seeks only even "
+        "modes, and divides out those that vanish at the sensors. The missing ones start "
+        f"{missed}.",
     )
     yield Claim(
-        "root-brackets",
-        "Section 6",
-        "4(n − 1) < τ_n < 4(n − ½).",
-        "τ₁, τ₂, τ₃",
-        [[4 * (n - 1), 4 * (n - 0.5)] for n in (1, 2, 3)],
-        4 * paper.roots(3),
-        np.sqrt(-discrete[nearest]),
-        "The bounds lack a factor π, and those on η_n lack π².",
+        id="root-brackets",
+        where="Section 6",
+        source="printed",
+        statement="4(n − 1) < τ_n < 4(n − ½).",
+        quantity="τ₁, τ₂, τ₃",
+        stated=[[4 * (n - 1), 4 * (n - 0.5)] for n in (1, 2, 3)],
+        series=4 * paper.roots(3),
+        fem=np.sqrt(-discrete[nearest]),
+        explanation="The bounds on σ_n, one line above, are right. A factor π is lost in copying "
+        "them, and so π² in the bounds on η_n.",
         relation="between",
     )
 
 
-def _compensator(regulator: Solutions, estimator: Solutions) -> Iterator[Claim]:
-    n = np.arange(_MODES)
-    optimal = regulator.exact.coefficients(_MODES)
-    printed = np.diag(regulator.printed.coefficients(n) / np.where(n == 0, 1, 2))
-    series = [_coupled(regulator, estimator, kernel) for kernel in (optimal, printed)]
-    discrete = [
-        fem.coupled_spectrum(estimator.mesh, gain, estimator.discrete.gain).eigenvalues.real
-        for gain in (regulator.discrete.gain, regulator.printed.gain)
-    ]
-    union = np.append(regulator.exact.eigenvalues(6), estimator.exact.eigenvalues(6))
+def _compensator(three: _Pair, other: _Pair) -> Iterator[Claim]:
+    regulator, estimator = three
+    optimal = _separation(regulator, estimator)
     yield Claim(
-        "separation",
-        "Section 5",
-        "The spectrum of rod and compensator is the union of the regulator's and the filter's.",
-        "the slowest six in Example 3: the union, and the coupled system in (z, ẑ)",
-        slowest_first(union).real[:6],
-        series[0],
-        discrete[0],
-        "The coupled system was solved as it stands, not in triangular form.",
-        tolerance=1e-6,
+        id="separation",
+        where="Section 5",
+        source="paraphrase",
+        statement="The spectrum of rod and compensator is the union of the regulator's and the "
+        "filter's.",
+        explanation="The coupled system was solved as it stands, not in triangular form.",
+        **optimal.evidence(),
+        second=_separation(*other),
     )
+
+    n = np.arange(_MODES)
+    kernel = np.diag(regulator.printed.coefficients(n) / np.where(n == 0, 1, 2))
+    printed = fem.coupled_spectrum(estimator.mesh, regulator.printed.gain, estimator.discrete.gain)
     yield Claim(
-        "example3-stable",
-        "Section 6",
-        "The compensator stabilises the rod.",
-        "the slowest eigenvalue with the optimal gain, and with the printed one",
-        0.0,
-        [values[0] for values in series],
-        [values[0] for values in discrete],
-        "In both cases the filter sets the pace.",
+        id="example3-stable",
+        where="Section 6",
+        source="paraphrase",
+        statement="The compensator stabilises the rod.",
+        explanation="In both cases the filter sets the pace.",
+        quantity="the slowest eigenvalue with the optimal gain, and with the printed one",
+        stated=0.0,
+        series=[np.asarray(optimal.series)[0], _coupled(regulator, estimator, kernel)[0]],
+        fem=[np.asarray(optimal.fem)[0], printed.eigenvalues[0].real],
         relation="below",
     )
 
 
+def _separation(regulator: Solutions, estimator: Solutions) -> Check:
+    union = np.append(regulator.exact.eigenvalues(6), estimator.exact.eigenvalues(6))
+    coupled = fem.coupled_spectrum(estimator.mesh, regulator.discrete.gain, estimator.discrete.gain)
+    return estimator.check(
+        "the slowest six of the union, and of the coupled system in (z, ẑ)",
+        stated=slowest_first(union).real[:6],
+        series=_coupled(regulator, estimator, regulator.exact.coefficients(_MODES)),
+        fem=coupled.eigenvalues.real,
+        tolerance=1e-6,
+    )
+
+
 def _coupled(regulator: Solutions, estimator: Solutions, kernel: np.ndarray) -> np.ndarray:
-    """The slowest six eigenvalues in (z, ẑ), on the first cosine modes. R and D are 1 here."""
+    """The slowest six eigenvalues in (z, ẑ), on the first cosine modes."""
 
     def gram(solutions: Solutions) -> np.ndarray:
-        columns = (
-            paper.open_loop_modes(_MODES, solutions.problem.positions) * solutions.problem.strengths
-        )
-        return columns @ columns.T
+        problem = solutions.problem
+        columns = paper.open_loop_modes(_MODES, problem.positions) * problem.strengths
+        return columns @ np.linalg.solve(problem.penalty, columns.T)
 
     rod = np.diag(paper.open_loop_eigenvalues(_MODES))
     control = -gram(regulator) @ kernel
