@@ -146,7 +146,7 @@ def assess(options: Namespace, ranks: Ranks) -> Outcome:
 
     folder = _writable(options.out or _RESULTS, ranks)
     result = assess(options.case, options.controller, count=options.count)
-    return _reported("assessment", result, folder, ranks, result.stable)
+    return _reported("assessment", result, folder, ranks, bool(result.stable))
 
 
 def design(options: Namespace, ranks: Ranks) -> Outcome:

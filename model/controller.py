@@ -1,6 +1,7 @@
 """A controller of finite order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .case import Case
 from .entries import real_matrix, size_text
 from .errors import InputError
+from .schur import SchurForm, schur_form
 from .values import store
 
 _MATRICES = "ABCD"
@@ -48,11 +50,13 @@ class Controller:
     def order(self) -> int:
         return len(self.A)
 
+    @cached_property
+    def schur(self) -> SchurForm:
+        return schur_form(self.A, self.B, self.C, self.D)
+
     def transfer(self, s: ArrayLike) -> np.ndarray:
-        """Entry [j] is C (s[j] − A)⁻¹ B + D."""
-        rates = np.asarray(s, dtype=complex).reshape(-1, 1, 1)
-        inputs = np.broadcast_to(self.B, (len(rates), *self.B.shape))
-        return self.C @ np.linalg.solve(rates * np.eye(self.order) - self.A, inputs) + self.D
+        """Entry [j] is C (s[j] − A)⁻¹ B + D, however stiff or ill-conditioned the matrices are."""
+        return self.schur(np.asarray(s, dtype=complex).ravel())
 
     def to_json(self) -> dict[str, Any]:
         return {name: getattr(self, name).tolist() for name in _MATRICES}

@@ -39,7 +39,7 @@ def design_files(design: "Design") -> dict[str, str | bytes]:
 def _context(assessment: "Assessment") -> dict[str, Any]:
     return {
         "assessment": assessment,
-        "passed": assessment.stable and (assessment.confirmation or {}).get("agrees", True),
+        "passed": bool(assessment.stable) and (assessment.confirmation or {}).get("agrees", True),
         "margins": controllers.margin_rows(assessment),
         "loop": loop_figure(assessment),
         "provenance": provenance(finite_elements=assessment.confirmation is not None),

@@ -19,7 +19,7 @@ from ...model.values import positive, whole
 from ..provenance import provenance
 from ..targets import initial_state
 from .averages import CONFIDENCE, AverageCheck, settled_average
-from .controlled import under_controller
+from .controlled import ControlledRun, under_controller
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
 COST_TOLERANCE = 1e-4  # leaves room for the errors of the mesh and of the time steps
@@ -50,7 +50,11 @@ class CostCheck:
 
 @dataclass(frozen=True)
 class Simulation:
-    """`variance` is the mean of ∫ (z − ẑ)² dx. A given controller has `stable` and `mean_cost`."""
+    """`variance` is the mean of ∫ (z − ẑ)² dx.
+
+    A given controller has `mean_cost` and `stable`, which is None if there is no verdict.
+    `warnings` then say why, and what else is unsure. `notes` say how the controller was read.
+    """
 
     case: Case
     options: dict[str, Any]
@@ -60,11 +64,18 @@ class Simulation:
     provenance: dict[str, Any]
     stable: bool | None = None
     mean_cost: AverageCheck | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        return [*self.warnings, *self.notes]
 
     @property
     def passed(self) -> bool:
         checks = self.cost, self.variance, self.mean_cost
-        return self.stable is not False and all(c.passed is not False for c in checks if c)
+        holds = bool(self.stable) if "controller" in self.options else self.stable is not False
+        return holds and all(c.passed is not False for c in checks if c)
 
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"format": FORMAT, "passed": self.passed}
@@ -74,8 +85,8 @@ class Simulation:
         for key, check in (("variance", self.variance), ("mean_cost", self.mean_cost)):
             if check:
                 data[key] = asdict(check) | {"confidence": CONFIDENCE, "passed": check.passed}
-        if self.stable is not None:
-            data["stable"] = self.stable
+        if "controller" in self.options or self.stable is not None:
+            data |= {"stable": self.stable, "warnings": self.warnings, "notes": self.notes}
         record = {
             "case": case_to_dict(self.case),
             "options": self.options,
@@ -111,11 +122,18 @@ def simulate(
     state = Profile(initial, case.rod.length, "initial")
     if controller is not None:
         given = load_controller(controller, case)
-        options, stable, trajectory, mean = on_first_rank(
-            comm, lambda: _controlled(case, given, state, options)
-        )
+        options, found = on_first_rank(comm, lambda: _controlled(case, given, state, options))
         return Simulation(
-            case, options, trajectory, None, None, provenance(comm.size), stable, mean
+            case,
+            options,
+            found.trajectory,
+            cost=None,
+            variance=None,
+            provenance=provenance(comm.size),
+            stable=found.stable,
+            mean_cost=found.mean_cost,
+            warnings=found.warnings,
+            notes=given.notes,
         )
     options, trajectory, cost, variance = on_first_rank(
         comm, lambda: _simulate(case, state, options)
@@ -131,16 +149,16 @@ def _mesh(case: Case, state: Profile) -> fem.Discretisation:
 
 def _controlled(
     case: Case, controller: Controller, state: Profile, options: dict[str, Any]
-) -> tuple[dict[str, Any], bool, Trajectory, AverageCheck | None]:
+) -> tuple[dict[str, Any], ControlledRun]:
     mesh = _mesh(case, state)
-    time, stable, trajectory, mean = under_controller(mesh, controller, state, options)
+    found = under_controller(mesh, controller, state, options)
     more = {
-        "time": time,
+        "time": found.time,
         "degree": _DEGREE,
         "cells": mesh.cells,
         "controller": controller.to_json(),
     }
-    return options | more, stable, trajectory, mean
+    return options | more, found
 
 
 def _simulate(

@@ -17,7 +17,9 @@ type _Row = tuple[str, str, str]
 
 
 def of_assessment(assessment: "Assessment") -> list[str]:
-    if not assessment.stable:
+    if assessment.stable is None:
+        verdict = "There is no verdict on whether this controller keeps the rod stable."
+    elif not assessment.stable:
         verdict = "This controller leaves the exact rod unstable."
     elif math.isinf(assessment.cost):
         verdict = "This controller keeps the exact rod stable, but its mean cost is infinite."
@@ -25,14 +27,14 @@ def of_assessment(assessment: "Assessment") -> list[str]:
         verdict = "This controller keeps the exact rod stable."
     else:
         verdict = f"This controller keeps the exact rod stable, and costs {_above(assessment)}."
-    return [verdict, *_figures(assessment)]
+    return [_qualified(verdict, assessment), *_figures(assessment), *assessment.notes]
 
 
 def of_design(design: "Design") -> list[str]:
     subject = f"A controller with {_states(design.order)}"
     if not design.order:
         subject = "With no controller, the rod is stable and"
-    lines = [f"{subject} costs {_above(design.assessment)}."]
+    lines = [_qualified(f"{subject} costs {_above(design.assessment)}.", design.assessment)]
     if design.order:
         rank = (
             "the best found at that order"
@@ -67,6 +69,13 @@ def margin_rows(assessment: "Assessment") -> list[_Row]:
     return [*rows, ("Sensitivity peak", peak, f"{meaning}{_at(margins['sensitivity_frequency'])}.")]
 
 
+def _qualified(verdict: str, assessment: "Assessment") -> str:
+    disputed = (assessment.confirmation or {}).get("disputed")
+    if assessment.stable is None or not disputed:
+        return verdict
+    return f"{verdict} But finite elements do not confirm the {' or the '.join(disputed)}."
+
+
 def _classical_rows(margins: dict[str, Any]) -> list[_Row]:
     def limited(key: str, unit: str, meaning: str) -> tuple[str, str]:
         if math.isinf(margins[key]):
@@ -93,7 +102,7 @@ def _figures(assessment: "Assessment") -> list[str]:
             lines.append("That peak is high: a small error in the rod's model may destabilise it.")
     if assessment.confirmation:
         lines.append(assessment.confirmation["summary"])
-    return lines
+    return [*lines, *assessment.warnings]
 
 
 def _costs(assessment: "Assessment") -> list[str]:

@@ -1,7 +1,7 @@
 """`assess`, and what it returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,20 @@ from ...model.casefile import CaseLike, load_rod_case
 from ...model.controller import ControllerLike, require_devices
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
+from .conditioning import rounding_effect
 from .cost import added_cost, whole_cost
 from .direct import has_direct_cost
-from .feedback import Feedback
 from .margins import classical_margins
 from .peaks import peak_margins
 from .spectrum import Spectrum, closed_loop_spectrum
 from .sweep import Sweep
+
+_NOTICEABLE = 1e-6  # a relative error that would show in the seven digits of a summary
+_UNDECIDED = (
+    "Double precision does not determine this loop: a change in the last digit of the controller's "
+    "entries can move an eigenvalue across the imaginary axis. Compute the controller again in "
+    "better coordinates, such as balanced or modal ones, and without modes that it does not use."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +36,14 @@ class Assessment:
     has no `margins`. If the case has no optimal controller, `optimal_cost` and `excess` are NaN,
     and that is explained too. `loop[j]` is the loop transfer −K G at the actuators, at
     `frequencies[j]`.
+
+    `stable` is None where there is no verdict. The cost is NaN then, there are no margins, and the
+    `explanation` gives the reason. `warnings` say which figures are less sure than they look.
     """
 
     case: Case
     controller: Controller
-    stable: bool
+    stable: bool | None
     eigenvalues: np.ndarray
     cost: float
     optimal_cost: float
@@ -43,10 +53,23 @@ class Assessment:
     frequencies: np.ndarray
     loop: np.ndarray
     confirmation: dict[str, Any] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """On how the controller was read."""
+        return self.controller.notes
 
     def to_json(self) -> dict[str, Any]:
         names = "stable eigenvalues cost optimal_cost excess margins explanation confirmation"
-        return jsonable({"format": FORMAT} | {name: getattr(self, name) for name in names.split()})
+        keys = [*names.split(), "warnings", "notes"]
+        return jsonable({"format": FORMAT} | {key: getattr(self, key) for key in keys})
+
+
+def without_verdict(assessment: Assessment, reason: str) -> Assessment:
+    return replace(
+        assessment, stable=None, cost=math.nan, excess=math.nan, margins={}, explanation=reason
+    )
 
 
 def assess(
@@ -68,45 +91,76 @@ def assess(
     except NoSolutionError as error:
         rod, obstacle = OpenRod(case), f"The case has no optimal controller: {error}."
 
-    feedback = Feedback(controller)
+    feedback = controller.schur
     spectrum = closed_loop_spectrum(rod, feedback, count)
-    infinite = _why_infinite(spectrum, controller, advise=not obstacle)
-    if isinstance(rod, Plant):
-        optimum = rod.optimal_cost
-        added = math.inf if infinite else added_cost(rod, feedback, spectrum)
-        cost, excess = optimum + added, added / optimum if optimum else math.inf if added else 0.0
-    elif infinite or has_direct_cost(case):
-        optimum = excess = math.nan
-        cost = math.inf if infinite else whole_cost(rod, feedback, spectrum)
-    else:
-        raise NoSolutionError(
-            f"this controller is stable, but its cost cannot be found. {obstacle}"
-        )
-    sweep, margins = Sweep(rod, feedback, spectrum), {}
-    if spectrum.stable:
+    effect, is_decided = rounding_effect(controller, spectrum)
+    optimum = rod.optimal_cost if isinstance(rod, Plant) else math.nan
+    stable, cost, excess, margins = None, math.nan, math.nan, {}
+    explanation = _UNDECIDED
+    sweep = Sweep(rod, feedback, spectrum)
+    if is_decided:
+        stable, explanation = spectrum.stable, _why_infinite(spectrum, controller, not obstacle)
+        cost, excess = _cost(rod, controller, spectrum, obstacle)
+    if stable:
         single = min(controller.D.shape) == 1
         margins = (classical_margins(sweep) if single else {}) | peak_margins(sweep)
     shown = sweep.shown([w for w in margins.get("gain_frequency", {}).values() if w])
     return Assessment(
         case=case,
         controller=controller,
-        stable=spectrum.stable,
+        stable=stable,
         eigenvalues=spectrum.eigenvalues[:count],
         cost=cost,
         optimal_cost=optimum,
         excess=excess,
         margins=margins,
-        explanation=f"{infinite} {obstacle}".strip(),
+        explanation=f"{explanation} {obstacle}".strip(),
         frequencies=sweep.frequencies[shown],
         loop=sweep.loop[shown],
+        warnings=_warnings(effect if is_decided else 0.0, float(spectrum.errors[:count].max())),
     )
+
+
+def _cost(
+    rod: OpenRod, controller: Controller, spectrum: Spectrum, obstacle: str
+) -> tuple[float, float]:
+    """And its excess over the optimum."""
+    is_finite = spectrum.stable and not controller.D.any()
+    if isinstance(rod, Plant):
+        optimum = rod.optimal_cost
+        added = added_cost(rod, controller.schur, spectrum) if is_finite else math.inf
+        return optimum + added, added / optimum if optimum else math.inf if added else 0.0
+    if is_finite and not has_direct_cost(rod.case):
+        raise NoSolutionError(
+            f"this controller is stable, but its cost cannot be found. {obstacle}"
+        )
+    return whole_cost(rod, controller.schur, spectrum) if is_finite else math.inf, math.nan
+
+
+def _warnings(rounding: float, eigenvalue_error: float) -> tuple[str, ...]:
+    warnings = []
+    if rounding > _NOTICEABLE:
+        warnings.append(
+            "The figures are those of the controller's matrices exactly as stored. A change in "
+            f"their last digit changes the loop by a relative {rounding:.0e}."
+        )
+    if eigenvalue_error > _NOTICEABLE:
+        warnings.append(
+            f"A repeated eigenvalue is known only to a relative {eigenvalue_error:.0e}."
+        )
+    return tuple(warnings)
+
+
+def eigenvalue_text(value: complex) -> str:
+    return f"{value.real:.7g}" + (f" ± {abs(value.imag):.7g}i" if value.imag else "")
 
 
 def _why_infinite(spectrum: Spectrum, controller: Controller, advise: bool) -> str:
     if not spectrum.stable:
         worst = complex(spectrum.eigenvalues[0])
-        shown = f"{worst.real:.7g}" + (f" ± {worst.imag:.7g}i" if worst.imag else "")
-        fate = "grows" if worst.real else "is on the imaginary axis and never decays"
+        shown = eigenvalue_text(worst)
+        neutral = "is on the imaginary axis, as far as double precision tells, and never decays"
+        fate = "grows" if worst.real else neutral
         cause = f"The loop is unstable: its mode at {shown} {fate}, so the mean cost is infinite."
         advice = "Check the sign (u = C x + D y has no minus) and the gain, or design a controller."
         return f"{cause} {advice}" if advise else cause

@@ -8,23 +8,25 @@ import numpy as np
 from ...analytic.general.panels import gauss_rule
 from ...analytic.plant import OpenRod, Plant
 from ...model import ConvergenceError
+from ...model.schur import SchurForm
 from .direct import CostDensity
-from .feedback import Feedback
 from .sampling import around, decades
-from .spectrum import Spectrum
+from .spectrum import Spectrum, moves
 
 _GAUSS_POINTS = 10
+_PANELS_A_DECADE, _RATIO = 2, 3.0  # the second, of their widths around a resonance
 _TAIL_DECADES = 3  # above the fastest rate, after which one panel in 1/√ω takes the rest
 # Halving a panel must change the integral by less than this share of it, or of the optimum. The
 # halves are kept, and are better by far.
 _TOLERANCE, _OF_THE_OPTIMUM = 1e-9, 1e-17
 _ROUNDING = 1e-14  # of the loop's transfer: a resonance magnifies it by 1 over its damping
-_HALVINGS, _MOST_PANELS = 40, 4000
+_HALVINGS, _MORE_PANELS = 40, 4000
+_LEAST_DOUBLES = 32  # in a panel whose nodes stay distinct when they are rounded
 
 type Density = Callable[[np.ndarray], np.ndarray]
 
 
-def added_cost(plant: Plant, feedback: Feedback, spectrum: Spectrum) -> float:
+def added_cost(plant: Plant, feedback: SchurForm, spectrum: Spectrum) -> float:
     """Above the optimum: the mean of |u − K ẑ|² in R's norm, which keeps its digits however small.
 
     The loop is stable, and has no direct term.
@@ -33,56 +35,58 @@ def added_cost(plant: Plant, feedback: Feedback, spectrum: Spectrum) -> float:
     return _mean(partial(_density, plant, feedback), plant, feedback, spectrum, negligible)
 
 
-def whole_cost(plant: OpenRod, feedback: Feedback, spectrum: Spectrum) -> float:
+def whole_cost(plant: OpenRod, feedback: SchurForm, spectrum: Spectrum) -> float:
     """Of such a loop, where there is no optimum to start from."""
     density = CostDensity(plant.case, feedback, spectrum.response.panels)
     return _mean(density, plant, feedback, spectrum, 0.0)
 
 
 def _mean(
-    density: Density, plant: OpenRod, feedback: Feedback, spectrum: Spectrum, negligible: float
+    density: Density, plant: OpenRod, feedback: SchurForm, spectrum: Spectrum, negligible: float
 ) -> float:
-    roots, poles = spectrum.eigenvalues, np.append(spectrum.eigenvalues, spectrum.estimates)
+    roots = spectrum.eigenvalues
     slow = min(plant.rates[0], float(np.abs(roots).min()))
     fast = 10**_TAIL_DECADES * float(np.abs(np.append(feedback.poles, plant.rates[1])).max())
-    frequencies = np.union1d(decades(slow, fast, 1), around(poles, 0))
-    # Panels are even in t = arsinh(ω/slow). One more unit of t stands for all higher frequencies.
-    edges = np.arcsinh(np.append(0, frequencies) / slow)
-    integrate = partial(_integrals, density, slow, edges[-1])
-    starts, widths = edges, np.append(np.diff(edges), 1)
-    tolerance = _TOLERANCE + _ROUNDING * float(np.abs(roots / roots.real).max())
+    # The integrand's poles are the loop's, so no panel is much wider than its way to one of them.
+    edges = np.union1d(decades(slow, fast, _PANELS_A_DECADE), around(spectrum.roots, 0, _RATIO))
+    integrate = partial(_integrals, density, edges[-1])
+    starts, ends = np.append(0, edges), np.append(edges, 2 * edges[-1])
+    tolerance = _TOLERANCE + _ROUNDING * float((moves(roots, feedback) / -roots.real).max())
 
-    whole, total = integrate(starts, widths), 0.0
+    whole, total = integrate(starts, ends), 0.0
     for _ in range(_HALVINGS):
-        starts, widths = np.append(starts, starts + widths / 2), np.tile(widths / 2, 2)
-        halves = integrate(starts, widths)
+        middles = (starts + ends) / 2
+        starts, ends = np.append(starts, middles), np.append(middles, ends)
+        halves = integrate(starts, ends)
         allowed = tolerance * (total + halves.sum()) + negligible
         done = np.tile(np.abs(halves.reshape(2, -1).sum(axis=0) - whole) <= allowed, 2)
         total += float(halves[done].sum())
         if done.all():
             return total
-        starts, widths, whole = starts[~done], widths[~done], halves[~done]
-        if len(starts) > _MOST_PANELS:
+        starts, ends, whole = starts[~done], ends[~done], halves[~done]
+        if len(starts) > len(edges) + _MORE_PANELS:
             break
     raise ConvergenceError("the integral over frequency for the controller's cost did not converge")
 
 
-def _integrals(
-    density: Density, slow: float, end: float, starts: np.ndarray, widths: np.ndarray
-) -> np.ndarray:
-    """Over each panel in t. Past the `end`, 1/√ω falls evenly to 0."""
-    nodes, weights = gauss_rule(_GAUSS_POINTS)
-    t = starts[:, None] + np.outer(widths, nodes)
-    remaining = 1 - (t - end).clip(0)
-    frequencies = slow * np.sinh(t.clip(max=end)) / remaining**2
-    slopes = np.where(t > end, 2 * frequencies / remaining, slow * np.cosh(t))
-    values = density(1j * frequencies.ravel()).reshape(t.shape)
-    return widths * ((values * slopes) @ weights) / np.pi
+def _integrals(density: Density, top: float, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Over each panel in x. Up to `top` that is ω, and from there to twice it 1/√ω falls to 0."""
+    nodes, starts, widths = gauss_rule(_GAUSS_POINTS)[0], starts[:, None], (ends - starts)[:, None]
+    x = starts + widths * nodes
+    remaining = (2 - x / top).clip(max=1)
+    frequencies = x.clip(max=top) / remaining**2
+    slopes = np.where(x > top, 2 / remaining**3, 1)
+    values = density(1j * frequencies.ravel()).reshape(x.shape) * slopes
+    # In a narrow peak rounding moves the nodes, so this is the interpolant's mean at those.
+    moved = np.tile(nodes, (len(x), 1))
+    np.divide(x - starts, widths, out=moved, where=widths > _LEAST_DOUBLES * np.spacing(x[:, -1:]))
+    basis = np.polynomial.legendre.legvander(2 * moved - 1, _GAUSS_POINTS - 1)
+    return widths[:, 0] * np.linalg.solve(basis, values[..., None])[:, 0, 0] / np.pi
 
 
-def _density(plant: Plant, feedback: Feedback, s: np.ndarray) -> np.ndarray:
+def _density(plant: Plant, feedback: SchurForm, s: np.ndarray) -> np.ndarray:
     """The spectral density of u − K ẑ, which the innovations drive."""
-    m, p = feedback.controller.D.shape
+    m, p = feedback.D.shape
     transfer, control = plant.transfer(s), feedback(s)
     to_readings, to_optimal = transfer[:, :p], transfer[:, p:]
     controls = np.linalg.solve(

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...analytic.general.response import Response
 from ...model import ConvergenceError
-from .feedback import Feedback
-from .sampling import around, changes, decades, log_determinant, refined
+from ...model.schur import SchurForm
+from .sampling import changes, decades, following, log_determinant, refined
 
 _POINTS_PER_DECADE = 5
 _LARGEST_CHANGE = 0.5  # of the logarithm between neighbours, which is far less than a turn
@@ -15,7 +15,7 @@ _WEAK = 0.5  # a loop gain at which det(I − K G) can no longer circle 0
 
 
 def count_right_of(
-    response: Response, feedback: Feedback, line: float, clearance: float, roots: np.ndarray
+    response: Response, feedback: SchurForm, line: float, clearance: float, roots: np.ndarray
 ) -> int | None:
     """Those of rod and controller apart, plus the half-turns of det(I − K G) down Re s = `line`.
 
@@ -37,7 +37,7 @@ def count_right_of(
     grid = decades(_LOWEST * clearance, top, _POINTS_PER_DECADE)
     _, logarithms, followed = refined(
         lambda heights: log_determinant(np.eye(len(gains)) - loop(heights)),
-        np.union1d(np.append(0, grid), around(np.append(feedback.poles, roots), line)),
+        following(np.append(0, grid), np.append(feedback.poles, roots), line),
         lambda _, values: changes(values) > _LARGEST_CHANGE,
     )
     if not followed:

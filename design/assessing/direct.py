@@ -13,7 +13,7 @@ from ...analytic.general.grading import resolve
 from ...analytic.general.green import Green, blocks
 from ...analytic.general.panels import Panels
 from ...model import Case
-from .feedback import Feedback
+from ...model.schur import SchurForm
 
 
 def has_direct_cost(case: Case) -> bool:
@@ -23,7 +23,7 @@ def has_direct_cost(case: Case) -> bool:
 class CostDensity:
     """The spectral density of the cost's integrand. `panels` resolve the devices."""
 
-    def __init__(self, case: Case, feedback: Feedback, panels: Panels) -> None:
+    def __init__(self, case: Case, feedback: SchurForm, panels: Panels) -> None:
         self._feedback, self._adjoint = feedback, case.filter.local_weight is not None
         # One problem has the rod's inputs and the weight. The other has its outputs and the noise.
         weighing, driving = case.problems[::-1] if self._adjoint else case.problems

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .extrema import highest_between, hopeful_peaks
 from .sweep import Sweep
 
-_CONTENDERS, _CONTENDING = 3, 0.97  # the grid's local peaks that are polished: how many, how high
-_RESOLUTION = 1e-5  # of a peak's place, over the grid's step. Its height is off by the square
 _TIE = 1e-7  # relative: bounds that are this near count as equal
 _SCALING = 30.0  # the largest logarithm of a scale: a triangular matrix would take it to infinity
 
@@ -75,21 +74,13 @@ def _peak(
     frequencies: np.ndarray, heights: np.ndarray, function: Callable[[float], float], limit: float
 ) -> tuple[float, float]:
     """The highest value of `function` and its frequency. It tends to `limit` as that grows."""
-    from scipy.optimize import minimize_scalar
-
-    padded = np.pad(heights, 1)
-    (tops,) = np.nonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
-    tops = tops[np.argsort(-heights[tops])[:_CONTENDERS]]
-    best = (limit, math.inf)
-    for top in tops[heights[tops] > max(_CONTENDING * heights.max(), limit * (1 + _TIE))]:
+    best, highest = (limit, math.inf), int(heights.argmax())
+    level = max(heights[highest], limit) * (1 + _TIE)
+    tops = {highest} if heights[highest] > limit * (1 + _TIE) else set()
+    for top in tops.union(hopeful_peaks(frequencies, heights, level)):
         low, high = frequencies[np.clip([top - 1, top + 1], 0, len(heights) - 1)]
-        found = minimize_scalar(
-            lambda t, low=low, high=high: -function(low + t * (high - low)),
-            bounds=(0, 1),
-            method="bounded",
-            options={"xatol": _RESOLUTION},
-        )
-        best = max(best, (-float(found.fun), float(low + found.x * (high - low))))
+        sampled = function(frequencies[top]), float(frequencies[top])
+        best = max(best, sampled, highest_between(function, low, high))
     static = function(frequencies[0])
     return (max(static, best[0]), 0.0) if static * (1 + _TIE) >= best[0] else best
 

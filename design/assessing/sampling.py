@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-# Around a pole or a zero near the line, in multiples of its distance from the line. The two sides
-# differ, so that halving never lands on the point itself, where a function may be infinite.
-_OFFSETS = np.outer([-1, np.sqrt(1.5)], [0.25, 1.0, 3.0]).ravel()
 _NEAR = 0.3  # distance over height, above which a logarithmic grid notices the point anyway
-_LEAST_DISTANCE = 1e-9  # relative, for a point on the line
-# Steps are halved down to rounding at most, and only until there are this many points.
-_BISECTIONS, _MOST_POINTS = 44, 20_000
+_LEAST_DISTANCE = 4e-15  # relative, for a point on the line: a quarter of it is a few last places
+# Offsets above and below differ by this factor, so that halving never lands on the point itself.
+_SKEW = np.sqrt(1.5)
+_LARGEST_TURN = 1.0  # in radians, of all points together in a step: far less than could go unseen
+# Steps are halved down to rounding at most, and only until there are so many more points.
+_BISECTIONS, _MORE_POINTS, _MORE_FOR_EACH = 52, 20_000, 10
 
 
 def decades(low: float, high: float, density: float) -> np.ndarray:
@@ -18,11 +18,29 @@ def decades(low: float, high: float, density: float) -> np.ndarray:
     return np.geomspace(low, high, 2 + int(density * np.log10(high / low)))
 
 
-def around(points: np.ndarray, line: float) -> np.ndarray:
-    """Heights on Re s = `line` that resolve the resonance of each of `points` near to it."""
+def around(points: np.ndarray, line: float, ratio: float) -> np.ndarray:
+    """Heights on Re s = `line` that resolve the resonance of each of `points` near to it.
+
+    Their offsets grow by `ratio`, from within the peak to where a logarithmic grid takes over.
+    """
     distances = np.maximum(np.abs(points.real - line), _LEAST_DISTANCE * points.imag)
     near = distances < _NEAR * points.imag
-    return (points.imag[near, None] + np.outer(distances[near], _OFFSETS)).ravel()
+    heights = points.imag[near, None]
+    steps = np.arange(np.log(4 / _LEAST_DISTANCE) / np.log(ratio))
+    offsets = np.outer(distances[near] / 4, ratio**steps)
+    within = offsets < 2 * _NEAR * heights
+    return np.append((heights - offsets)[within], (heights + _SKEW * offsets)[within])
+
+
+def following(heights: np.ndarray, points: np.ndarray, line: float) -> np.ndarray:
+    """`heights` and more, so that a function with these poles and zeros never turns unseen."""
+
+    def turned(heights: np.ndarray) -> np.ndarray:
+        return np.arctan2(heights[:, None] - points.imag, np.abs(points.real - line)).sum(axis=1)
+
+    heights = np.union1d(heights, around(points, line, 2.0))
+    points = points[np.abs(points.real - line) > _LEAST_DISTANCE * np.abs(points)]
+    return refined(turned, heights, lambda _, angles: np.diff(angles) > _LARGEST_TURN)[0]
 
 
 def log_determinant(matrices: np.ndarray) -> np.ndarray:
@@ -41,12 +59,12 @@ def refined(
     is_coarse: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """`heights` and more, the `function` there, and whether no step `is_coarse` any longer."""
-    values = function(heights)
+    values, most = function(heights), _MORE_POINTS + _MORE_FOR_EACH * len(heights)
     for _ in range(_BISECTIONS):
         (coarse,) = np.nonzero(is_coarse(heights, values))
         if not len(coarse):
             return heights, values, True
-        if len(heights) > _MOST_POINTS:
+        if len(heights) > most:
             break
         middles = (heights[coarse] + heights[coarse + 1]) / 2
         heights = np.insert(heights, coarse + 1, middles)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...analytic.plant import OpenRod
-from .feedback import Feedback
-from .sampling import around, changes, decades, log_determinant, refined
+from ...model import ConvergenceError
+from ...model.schur import SchurForm
+from .sampling import changes, decades, following, log_determinant, refined
 from .spectrum import Spectrum
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
@@ -13,7 +14,7 @@ _BEYOND, _DENSE, _SPARSE = 100.0, 20, 3  # and its points in a decade, inside an
 # second, where the gain of integrators does not yet drown I in I + L.
 _STATIC, _FIRST = 1e-7, 1e-4
 _LARGEST_CHANGE = 0.2  # of a logarithm between neighbours: curves look smooth, and peaks show
-_FINEST = 1e-10  # relative: the least step, which ends the refinement at a pole on the axis
+_FINEST = 5e-16  # relative: the least step, which ends the refinement at a pole on the axis
 _NEUTRAL = 1e-11  # of the rod's rate: a slower pole is at 0
 # Shares of the loop's largest gain, or of 1 if that is less. Below the first, the phase may be
 # rounding. Below the second, a plot has nothing more to show.
@@ -23,26 +24,31 @@ _FAINT, _SHOWN = 1e-10, 1e-3
 class Sweep:
     """`rod` is G and `control` is K at the `frequencies`. `static` stands for the frequency 0."""
 
-    def __init__(self, plant: OpenRod, feedback: Feedback, spectrum: Spectrum) -> None:
+    def __init__(self, plant: OpenRod, feedback: SchurForm, spectrum: Spectrum) -> None:
         self._feedback, self._response = feedback, spectrum.response
         points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
         rates = np.append(np.abs(points), plant.rates)
-        rates = rates[rates > _NEUTRAL * plant.case.rod.rate + feedback.rounding]
+        rates = rates[rates > _NEUTRAL * plant.case.rod.rate]
         slowest = float(rates.min(initial=plant.rates[0]))
         self._low, high = slowest / _BEYOND, _BEYOND * float(rates.max(initial=plant.rates[1]))
         grids = (
             decades(_FIRST * slowest, self._low, 1),
             decades(self._low, high, _DENSE),
             decades(high, max(self._response.top, _BEYOND * high), _SPARSE),
-            around(np.append(points, spectrum.estimates), 0),
         )
-        self.static, grid = _STATIC * slowest, np.unique(np.concatenate(grids))
+        self.static = _STATIC * slowest
+        grid = following(np.concatenate(grids), np.append(feedback.poles, spectrum.roots), 0)
         to_poles = np.abs(1j * grid[:, None] - feedback.poles).min(axis=1, initial=np.inf)
-        self.frequencies, self.rod, _ = refined(
+        self.frequencies, self.rod, followed = refined(
             lambda frequencies: self._response(1j * frequencies),
             grid[to_poles > _FINEST * grid],
             self._is_coarse,
         )
+        if spectrum.stable and not followed:
+            raise ConvergenceError(
+                "the loop's frequency response turns too often to be followed, "
+                "so its margins cannot be found"
+            )
         self.control = feedback(1j * self.frequencies)
         self.loop: np.ndarray = -self.control @ self.rod
 

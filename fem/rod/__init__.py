@@ -3,6 +3,7 @@
 from ..domains.rod import Layout
 from .capacity import check_capacity
 from .choice import PlainPathWarning, prepare
+from .controlled_loop import controlled
 from .controlled_run import run_controlled
 from .dense import DenseRiccati, dense_rounding
 from .discretisation import Discretisation
@@ -17,7 +18,7 @@ from .spectra import (
     hamiltonian_eigenvalues,
     point_feedback_spectrum,
 )
-from .stationary import coarse_mesh, controlled, unresolved_cost
+from .stationary import coarse_mesh, unresolved_cost
 from .trajectory import Trajectory, run
 
 __all__ = [

@@ -7,6 +7,7 @@ from ...model.profile import Profile
 from ..domains.rod import apply
 from ..runtime import single_threaded
 from ..spectrum import state_feedback
+from .controlled_loop import in_good_coordinates
 from .discretisation import Discretisation
 from .trajectory import PICTURE_POINTS, Trajectory, disturbance_shapes, graded_steps, projection
 
@@ -25,10 +26,12 @@ def run_controlled(
     Within a step, the controller is its transfer function at the step's shift, and a known input.
     """
     case, system, random = mesh.case, mesh.system, np.random.default_rng(seed)
+    controller = in_good_coordinates(mesh, controller)
     inputs, outputs = (mesh.sources(problem) for problem in case.problems)
     weight, shapes = mesh.equation(case.regulator).weight, disturbance_shapes(mesh)
     noises = np.array([sensor.noise for sensor in case.sensors])
-    sizes = graded_steps(duration, steps, 1 / system.scales.fastest)
+    fastest = max(system.scales.fastest, np.abs(controller.A).max(initial=0))
+    sizes = graded_steps(duration, steps, 1 / fastest)
     x = np.linspace(0, case.rod.length, PICTURE_POINTS)
     sampler, z, state = system.point_loads(x), projection(mesh, initial), np.zeros(controller.order)
 

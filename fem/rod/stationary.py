@@ -1,4 +1,4 @@
-"""A rod under its noises, on a coarse mesh and by dense algebra: mean costs, and a loop's modes."""
+"""A rod under its noises, on a coarse mesh and by dense algebra: its mean cost."""
 
 import math
 from collections.abc import Callable
@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ...model import Case, Controller, ConvergenceError, NoSolutionError, Problem
-from ...model.results import slowest_first
+from ...model import Case, ConvergenceError, NoSolutionError, Problem
 from ..runtime import MPI, on_first_rank, single_threaded
 from .discretisation import Discretisation
 from .resolution import suitable_cells
@@ -17,7 +16,6 @@ _QUICK_UNKNOWNS, _MOST_UNKNOWNS = 260, 750  # dense algebra takes a fraction of 
 _CELL_SHARE, _DEGREE, _LEAST_DEGREE = 4, 6, 2
 # These take in rates within 10¹¹ of the shift. More would let a faster mode's rounding grow.
 _DOUBLINGS = 42
-_RESOLVED = 1e-11
 
 type Solver = Callable[[Discretisation, Problem], np.ndarray]
 """Gives a problem's gain on a mesh, as loads."""
@@ -44,28 +42,6 @@ def mean_cost(mesh: Discretisation, gain: Solver) -> float:
     return on_first_rank(mesh.system.comm, on_a_coarse_mesh)
 
 
-@single_threaded
-def controlled(mesh: Discretisation, controller: Controller) -> tuple[np.ndarray, float]:
-    """Every eigenvalue of the loop, slowest first, and its mean cost, which may be infinite."""
-    case, (mass, stiffness) = mesh.case, (matrix.toarray() for matrix in mesh.matrices())
-    inputs, outputs = (mesh.system.whole_loads(mesh.sources(each)) for each in case.problems)
-    operator = np.block(
-        [
-            [inputs.T @ controller.D @ outputs - stiffness, inputs.T @ controller.C],
-            [controller.B @ outputs, controller.A],
-        ]
-    )
-    loop = _DenseLoop(scipy.linalg.block_diag(mass, np.eye(controller.order)), operator, case)
-    values = loop.eigenvalues()
-    if values[0].real >= 0 or controller.D.any():
-        return values, math.inf
-    sensors = controller.B @ case.filter.penalty @ controller.B.T
-    effort = controller.C.T @ case.regulator.penalty @ controller.C
-    noise = scipy.linalg.block_diag(_noise(mesh), sensors)
-    weight = scipy.linalg.block_diag(_state_weight(mesh), effort)
-    return values, loop.mean(weight, noise) + unresolved_cost(mesh)
-
-
 class _DenseLoop:
     """E z′ = A z + noise. Shifted and inverted, its slow modes keep their digits."""
 
@@ -75,12 +51,6 @@ class _DenseLoop:
         self._inverted, (self._scales, _) = scipy.linalg.matrix_balance(
             self._resolvent @ mass, permute=False, separate=True
         )
-
-    def eigenvalues(self) -> np.ndarray:
-        inverted = np.linalg.eigvals(self._inverted)
-        # The fastest modes are lost in rounding, and could come out with either sign.
-        kept = np.abs(inverted) > _RESOLVED / self._shift
-        return slowest_first(self._shift - 1 / inverted[kept])
 
     def mean(self, weight: np.ndarray, noise: np.ndarray) -> float:
         """Of zᵀ `weight` z. A Cayley transform gives Stein's equation, which doubling sums."""
@@ -98,12 +68,12 @@ class _DenseLoop:
 @single_threaded
 def _optimum(mesh: Discretisation, gain: Solver) -> float:
     """The mean cost under state feedback, plus what the filter's error adds through K."""
-    case, whole, noise = mesh.case, mesh.system.whole_loads, _noise(mesh)
+    case, whole, noise = mesh.case, mesh.system.whole_loads, noise_covariance(mesh)
     mass, stiffness = (matrix.toarray() for matrix in mesh.matrices())
     inputs, feedback = whole(mesh.sources(case.regulator)), whole(gain(mesh, case.regulator))
     effort = feedback.T @ case.regulator.penalty @ feedback
     loop = _DenseLoop(mass, inputs.T @ feedback - stiffness, case)
-    cost = loop.mean(_state_weight(mesh) + effort, noise) + unresolved_cost(mesh)
+    cost = loop.mean(state_weight(mesh) + effort, noise) + unresolved_cost(mesh)
     if case.sensors:
         outputs, correction = whole(mesh.sources(case.filter)), whole(gain(mesh, case.filter))
         error = _DenseLoop(mass, -correction.T @ outputs - stiffness, case)
@@ -111,7 +81,7 @@ def _optimum(mesh: Discretisation, gain: Solver) -> float:
     return cost
 
 
-def _noise(mesh: Discretisation) -> np.ndarray:
+def noise_covariance(mesh: Discretisation) -> np.ndarray:
     """The covariance of the disturbance's load."""
     case, system, strength = mesh.case, mesh.system, mesh.case.disturbance_strength
     if case.disturbance.kind == "white":
@@ -120,7 +90,7 @@ def _noise(mesh: Discretisation) -> np.ndarray:
     return load.T @ load
 
 
-def _state_weight(mesh: Discretisation) -> np.ndarray:
+def state_weight(mesh: Discretisation) -> np.ndarray:
     outputs = mesh.whole_factor(mesh.case.regulator)
     local = mesh.whole(mesh.system.weighted_mass(mesh.case.state_weight))
     return local.toarray() + outputs.T @ outputs

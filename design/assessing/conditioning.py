@@ -1,0 +1,37 @@
+"""What the last digit of a controller's entries decides.
+
+The figures are those of the matrices as stored. Whoever made them rounded each entry, so the loop
+is closed again with every entry moved to a neighbouring double.
+"""
+
+import numpy as np
+
+from ...model import Controller
+from ...model.schur import SchurForm, schur_form
+from .spectrum import Spectrum, log_loop
+
+# Such a move is 3.5 times a typical rounding, so all trials fall short of one in 1% of loops.
+_TRIALS = 3
+_PROBE = 1.5  # the distance from an eigenvalue at which its move is read, over that from the axis
+
+
+def rounding_effect(controller: Controller, spectrum: Spectrum) -> tuple[float, bool]:
+    """The most that an eigenvalue moves, over its distance from the imaginary axis, and whether
+    the loop's stability is safe from that."""
+    roots = spectrum.roots[(spectrum.roots.imag >= 0) & (spectrum.roots.real != 0)]
+    s = roots + _PROBE * np.abs(roots.real)
+    rod, random = spectrum.response(s), np.random.default_rng(0)
+    stored = log_loop(controller.schur, s, rod)
+    trials = [log_loop(_neighbour(controller, random), s, rod) for _ in range(_TRIALS)]
+    # The characteristic function's relative change at s is a root's move over its distance from s.
+    shares = _PROBE * np.abs(np.expm1(np.array(trials) - stored)).max(axis=0)
+    if spectrum.stable:
+        is_safe = (shares < 1).all()
+    else:
+        is_safe = (shares[roots.real > 0] < 1).any() or (spectrum.eigenvalues.real == 0).any()
+    return float(shares.max()), bool(is_safe)
+
+
+def _neighbour(controller: Controller, random: np.random.Generator) -> SchurForm:
+    matrices = controller.A, controller.B, controller.C, controller.D
+    return schur_form(*(np.nextafter(M, M * random.choice([0, 2], M.shape)) for M in matrices))
