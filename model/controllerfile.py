@@ -23,6 +23,7 @@ from .variables import Fits, Variables, unique, words_of
 
 _IN_A_WORKSPACE = ". If {} belongs to something else, save the controller alone"
 _SECOND_STATE_MATRIX = r"A|A_?(?i:k|c|ctrl)"
+_QUOTED = 80  # characters of a bad line
 _LIBRARIES = ("control", "scipy")  # whose systems hold labels and caches beside their matrices
 
 
@@ -56,7 +57,10 @@ def _read_json(path: Path) -> Mapping[str, Any]:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"it is no .mat or .npz file, and not valid JSON: {error}") from None
+        line = text.split("\n")[getattr(error, "lineno", 1) - 1].strip()[:_QUOTED]
+        raise InputError(
+            f"it is no .mat or .npz file, and not valid JSON: {error}: {line!r}"
+        ) from None
     if not isinstance(data, dict):
         raise InputError('expected an object with the keys "A", "B", "C" and perhaps "D"')
     return data

@@ -1,6 +1,8 @@
 """The variables of a .mat or .npz file. Its content decides how it is read, whatever its suffix."""
 
 import contextlib
+import io
+import struct
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +16,7 @@ from .variables import unique
 
 _ZIP, _MATLAB, _HDF5 = b"PK", b"MATLAB", b"\x89HDF"
 _MATLAB_HEADER = 512  # the bytes in front of the HDF5 data in a file of version 7.3
+_HEADER = 128  # the bytes in front of the variables in a file of version 5 to 7
 _SAVE = "save it with save('{stem}.mat', '-v7')"
 _COLLECT = "put all the matrices in one file, as with scipy.io.savemat"
 # How the files that are not read begin, what they are, and what to do.
@@ -83,16 +86,25 @@ def _refusing_damage(what: str = "it is damaged, or is no .mat or .npz file") ->
 def _read_mat(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
     from scipy.io import matlab
 
-    # One at a time, since loadmat keeps only the last of two variables with one name.
     is_version_4 = matlab.matfile_version(file)[0] == 0
-    for label, part in [("a variable", file)] if is_version_4 else matlab.varmats_from_mat(file):
-        with _refusing_damage(f"it is damaged, or SciPy cannot read the type of {label}"):
+    for k, part in enumerate([file] if is_version_4 else _one_by_one(file), start=1):
+        with _refusing_damage(f"it is damaged, or SciPy cannot read the type of its variable {k}"):
             content = matlab.loadmat(part)
         for name, value in content.items():
             if isinstance(value, matlab.MatlabOpaque) and "s0" in (value.dtype.names or ()):
                 name = _text(value["s0"].flat[0])  # older SciPy calls every such object "None"
             if not name.startswith("__"):
                 yield name, _opened(value)
+
+
+def _one_by_one(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A file for each variable, since loadmat keeps only the last of two with one name."""
+    file.seek(0)
+    header = file.read(_HEADER)
+    order = "<" if header.endswith(b"IM") else ">"
+    while tag := file.read(8):
+        _, size = struct.unpack(f"{order}II", tag)
+        yield io.BytesIO(header + tag + file.read(size))
 
 
 def _opened(value: Any) -> Any:

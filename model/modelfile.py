@@ -116,7 +116,8 @@ def _gramian_notes(variables: Variables, matrices: dict[str, Any]) -> list[str]:
     """Set aside the R of a file from SLICOT's collection, which its Hankel singular values mark."""
     square = _shape(matrices["A"])
     factors = [matrices["R"], variables.values.get(f"{variables.home}S")]
-    if f"{variables.home}hsv" not in variables.values or set(map(_shape, factors)) != {square}:
+    is_marked = f"{variables.home}hsv" in variables.values
+    if not is_marked or any(each is None or _shape(each) != square for each in factors):
         return []
     variables.ignore(variables.read.pop("R"))
     variables.ignore(f"{variables.home}S")

@@ -219,6 +219,7 @@ class Variables:
 
 def words_of(name: str) -> str:
     """In lower case and parted by spaces, with a line for each field."""
+    name = re.sub(r"\(\d+\)", "", name)  # the number of an item in a list
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name).lower()
     return "\n".join(" ".join(re.findall(r"[^\W_]+", part)) for part in spaced.split("."))
 
