@@ -14,7 +14,7 @@ from ...model import InputError
 from ..runtime import MPI, PETSc, on_every_rank
 from .split import DOUBLE_SLACK, SINGLE_SLACK, Layout, SplitMatrix, own_rows, stacked
 
-_COPIES_AGREE = 1e-8  # ranks that compute one matrix may still round differently
+COPIES_AGREE = 1e-8  # ranks that compute one matrix may still round differently
 
 
 def shape_text(shape: Iterable[int]) -> str:
@@ -39,6 +39,8 @@ class GivenMatrix:
     def __init__(self, value: Any, name: str, comm: MPI.Comm) -> None:
         self.name, self._comm = name, comm
         self._spread: Layout | None = None
+        if len(set(comm.allgather(_is_petsc(value)))) > 1:
+            raise InputError(f"{name} is a PETSc object on some ranks only")
         if _is_petsc(value):
             value = self._from_petsc(value)
         self._rows, self.slack = on_every_rank(comm, lambda: _real_rows(value, name))
@@ -104,10 +106,14 @@ class GivenMatrix:
     def _check_copies(self) -> None:
         if self._comm.size == 1:
             return
-        copies = self._comm.allgather((self._rows.shape, np.abs(self._rows.data).sum()))
-        first_shape, first_sum = copies[0]
-        for rank, (shape, total) in enumerate(copies):
-            if shape != first_shape or abs(total - first_sum) > _COPIES_AGREE * first_sum:
+        # Random weights, so that the sum tells where each entry is, and its sign.
+        random = np.random.default_rng(0)
+        left, right = (random.random(length) for length in self._rows.shape)
+        sums = left @ (self._rows @ right), np.linalg.norm(self._rows.data)
+        copies = self._comm.allgather((self._rows.shape, *sums))
+        first_shape, first_sum, size = copies[0]
+        for rank, (shape, total, _) in enumerate(copies):
+            if shape != first_shape or abs(total - first_sum) > COPIES_AGREE * size:
                 raise InputError(
                     f"{self.name} differs between ranks 0 and {rank}: give every rank the whole "
                     "matrix, or give a distributed PETSc matrix, or pass comm=MPI.COMM_SELF"
@@ -140,6 +146,8 @@ def _real_rows(value: Any, name: str) -> tuple[scipy.sparse.csr_array, float]:
 
 def _array(value: Any, name: str) -> np.ndarray:
     refusal = f"{name} must be a SciPy, NumPy or PETSc matrix of numbers"
+    if np.ma.is_masked(value):
+        raise InputError(f"{refusal}, but some of its entries are masked")
     try:
         array = np.asarray(value)
     except ValueError:

@@ -7,14 +7,14 @@ import numpy as np
 from ...model import InputError
 from ..runtime import basix, dolfinx, on_every_rank
 from .assembly import owned_sum
-
-_BULGE = 0.25  # how far a curved cell may reach beyond the box of its nodes, in box sizes
-_ON_FACET = 1e-10  # a point this far outside a cell, in cell sizes, lies on its facet
-_COORDINATE_ROUNDING = 8 * np.finfo(float).eps
+from .locator import Hit, Locator
 
 
 class PointLoads:
-    """δ(x − point) as a load on a scalar `space`: each basis function's value at the point."""
+    """δ(x − point) as a load on a scalar `space`: each basis function's value at the point.
+
+    Every call is collective.
+    """
 
     def __init__(self, space: Any) -> None:
         if space.ufl_element().reference_value_shape != ():
@@ -22,72 +22,62 @@ class PointLoads:
                 "a point needs a scalar space, and this one is vector-valued or mixed: "
                 "give a linear form, which can say which component is meant"
             )
-        self._space, mesh = space, space.mesh
-        self._map, dofmap = _geometry_maps(mesh.geometry)
-        owned_cells = mesh.topology.index_map(mesh.topology.dim).size_local
-        # Entry [i, c] is node i of cell c.
-        self._nodes = mesh.geometry.x[:, : mesh.geometry.dim][dofmap[:owned_cells].T]
-        lowest, highest = self._nodes.min(axis=0), self._nodes.max(axis=0)
-        self._sizes = (highest - lowest).max(axis=1)
-        margin = _BULGE * self._sizes[:, None]
-        self._lowest, self._highest = lowest - margin, highest + margin
-
-        cell_type = mesh.basix_cell()
-        facets = basix.topology(cell_type)[-2]
-        self._facet_corners = basix.geometry(cell_type)[[vertices[0] for vertices in facets]]
-        self._facet_normals = _outward_normals(cell_type, self._facet_corners)
+        try:
+            self._element = space.element.basix_element
+        except RuntimeError:
+            raise InputError(
+                "a point needs basis functions that have a value everywhere, and this space's "
+                "have none: give a linear form"
+            ) from None
+        self._space, self._mesh, self._locator = space, space.mesh, Locator(space.mesh)
+        if space.element.needs_dof_transformations:
+            space.mesh.topology.create_entity_permutations()
 
     def load(self, point: np.ndarray) -> np.ndarray:
-        """The load on this rank's own dofs. It is collective.
+        """The load on this rank's own dofs.
 
         Of the cells that share the point, the one whose centre is furthest along x, then y, then z
         takes it. So the ranks make no difference, even where the basis functions jump.
         """
-        comm = self._space.mesh.comm
-        near = ((self._lowest <= point) & (point <= self._highest)).all(axis=1)
-        cells = [cell for cell in np.flatnonzero(near).tolist() if self._holds(cell, point)]
-        offers = [(tuple(self._nodes[:, cell].mean(axis=0)), comm.rank, cell) for cell in cells]
-        offers = comm.allreduce(offers)
+        comm = self._mesh.comm
+        hits = on_every_rank(comm, lambda: self._locator.hits(point))
+        offers = comm.allreduce([(hit.centre, comm.rank, k) for k, hit in enumerate(hits)])
         if not offers:
-            place = ", ".join(f"{coordinate:.12g}" for coordinate in point)
-            raise InputError(f"the point ({place}) lies outside the mesh")
-        _, rank, cell = max(offers)
-        function = dolfinx.fem.Function(self._space)
-        on_every_rank(comm, lambda: _fill(function, cell, point) if rank == comm.rank else None)
-        return owned_sum(function.x)
+            raise InputError(f"the point {_text(point)} lies outside the mesh{self._hint(point)}")
+        _, rank, k = max(offers)
+        load = dolfinx.fem.Function(self._space).x
+        if rank == comm.rank:
+            load.array[self._space.dofmap.cell_dofs(hits[k].cell)] = self._basis(hits[k])
+        return owned_sum(load)
 
-    def _holds(self, cell: int, point: np.ndarray) -> bool:
-        nodes = np.ascontiguousarray(self._nodes[:, cell])
-        try:
-            reference = self._map.pull_back(point[None].copy(), nodes)
-        except RuntimeError:  # Newton's method may fail on a curved cell, for a point outside it
-            return False
-        beyond_facets = ((reference - self._facet_corners) * self._facet_normals).sum(axis=1)
-        off_surface = np.abs(self._map.push_forward(reference, nodes) - point) / self._sizes[cell]
-        rounding = _COORDINATE_ROUNDING * np.abs(point).max() / self._sizes[cell]
-        return max(beyond_facets.max(), off_surface.max()) <= _ON_FACET + rounding
+    def _basis(self, hit: Hit) -> np.ndarray:
+        """The values of the cell's basis functions."""
+        values = self._element.tabulate(0, hit.reference[None])[0, 0, :, 0].copy()
+        if self._space.element.needs_dof_transformations:
+            orientation = self._mesh.topology.get_cell_permutation_info()[hit.cell]
+            self._element.T_apply(values, 1, int(orientation))
+        if self._element.map_type == basix.MapType.L2Piola:
+            values /= _determinant(hit.jacobian)
+        return values
 
-
-def _fill(function: Any, cell: int, point: np.ndarray) -> None:
-    """Set each of the cell's dofs in `function` to the value of its basis function at `point`."""
-    entries, dofs = function.x.array, function.function_space.dofmap.cell_dofs(cell)
-    place, cells = np.pad(point, (0, 3 - len(point)))[None], np.array([cell], dtype=np.int32)
-    values = []
-    for dof in dofs:
-        entries[dof] = 1
-        values.append(function.eval(place, cells).item())
-        entries[dof] = 0
-    entries[dofs] = values
+    def _hint(self, point: np.ndarray) -> str:
+        """A point on a curved boundary or surface often just misses the cells that stand for it."""
+        nodes = self._mesh.geometry.x[:, : len(point)]
+        distances = np.linalg.norm(nodes - point, axis=1)
+        nearest = np.flatnonzero(distances == distances.min(initial=np.inf))
+        distance, node = min(
+            self._mesh.comm.allreduce([(distances[k], tuple(nodes[k])) for k in nearest])
+        )
+        return f"; the nearest node is {_text(node)}, at a distance of {distance:.3g}"
 
 
-def _outward_normals(cell_type: Any, facet_corners: np.ndarray) -> np.ndarray:
-    if cell_type == basix.CellType.interval:
-        return 2 * facet_corners - 1
-    return basix.cell.facet_outward_normals(cell_type)
+def _determinant(jacobian: np.ndarray) -> float:
+    rows, columns = jacobian.shape
+    if rows == columns:
+        return float(np.linalg.det(jacobian))
+    return float(np.sqrt(np.linalg.det(jacobian.T @ jacobian)))
 
 
-def _geometry_maps(geometry: Any) -> tuple[Any, np.ndarray]:
-    """The coordinate element and each cell's nodes, which DOLFINx 0.11 keeps in lists."""
-    if isinstance(getattr(geometry, "cmaps", None), list):
-        return geometry.cmaps[0], geometry.dofmaps[0]
-    return geometry.cmap, geometry.dofmap
+def _text(point: Any) -> str:
+    """With every digit, so that it can be copied."""
+    return f"({', '.join(repr(float(coordinate)).removesuffix('.0') for coordinate in point)})"

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from ...model import InputError
 from ..runtime import dolfinx, on_every_rank
+from .assembly import owned_sum
 from .split import Layout, SplitMatrix
 
 _ZERO = 1e-14  # a boundary value such as sin(πx) at 1 is zero to rounding
@@ -23,8 +24,9 @@ class Unknowns:
         self.space, comm = space, space.mesh.comm
         own_dofs = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
         self.dofs = Layout.of_sizes(comm, own_dofs)
-        values = dolfinx.fem.Function(space).x.array
-        self.mask = ~on_every_rank(comm, lambda: _fixed(values, bcs))[:own_dofs]
+        marks = dolfinx.fem.Function(space).x
+        marks.array[:] = on_every_rank(comm, lambda: _fixed(marks.array, bcs))
+        self.mask = owned_sum(marks) == 0  # a rank may have fixed its ghost of another's dof
         self.layout = Layout.of_sizes(comm, int(self.mask.sum()))
 
     def restrict(self, matrix: SplitMatrix) -> SplitMatrix:
@@ -58,6 +60,8 @@ def _fixed(values: np.ndarray, bcs: Iterable[Any]) -> np.ndarray:
     fixed = np.zeros(len(values), dtype=bool)
     for k, bc in enumerate(bcs):
         dofs, _ = bc.dof_indices()
+        if ((dofs < 0) | (dofs >= len(values))).any():
+            raise InputError(f"bcs[{k}] fixes a dof that the space does not have on this rank")
         bc.set(values)
         if not (np.abs(values[dofs]) <= _ZERO).all():
             raise InputError(
