@@ -56,6 +56,8 @@ def qualification(claim: "Claim") -> str:
     """What a bare verdict would hide."""
     if claim.verdict != "holds" and claim.in_example == "holds":
         return "at other constants; right in the paper's example"
+    if claim.verdict == "fails" and claim.source in ("assumed", "implied"):
+        return f"but is only {claim.source}"
     return "at other constants too" if claim.verdict == "holds" and claim.second else ""
 
 
