@@ -1,15 +1,30 @@
 """Solving and exporting a case, whether it is a rod or a plate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from ..model import InputError, PlateCase, Solution, load_case
+from ..model import (
+    ConvergenceError,
+    InputError,
+    NoSolutionError,
+    PlateCase,
+    Robin,
+    Solution,
+    load_case,
+)
 from ..model.casefile import AnyCase, CaseLike
+from ..model.plate import EDGES
 from ..model.results import FORMAT
 from . import plate, rod
 from .runtime import MPI
+
+# Rounding is magnified by h ℓ/κ. From the first on it can reach the default tolerance, and from
+# the second on it can pass for a mode that does not decay.
+_STIFF, _SWAMPING = 1e6, 1e12
 
 CONVENTIONS = (
     "E z' = A z + B u + noise, y = C z + w, cost = integral of z'Qz + |Hz|^2 + u'Ru, "
@@ -44,10 +59,11 @@ def solve(
     case = load_case(case)
     options: dict[str, Any] = {"degree": degree, "cells": cells, "aligned": aligned, "comm": comm}
     options |= {"count": count, "at": at} | ({} if tolerance is None else {"tolerance": tolerance})
-    if isinstance(case, PlateCase):
-        return plate.solve(case, grading=grading, **options)
-    _refuse_grading(grading)
-    return rod.solve(case, **options)
+    with _naming_a_stiff_end(case):
+        if isinstance(case, PlateCase):
+            return plate.solve(case, grading=grading, **options)
+        _refuse_grading(grading)
+        return rod.solve(case, **options)
 
 
 def mesh_for_export(
@@ -63,14 +79,51 @@ def mesh_for_export(
 
 def export(discretisation: rod.Discretisation | plate.PlateDiscretisation) -> dict[str, Any]:
     """The matrices and gains that `CONVENTIONS` describes, on every rank. Large ones are sparse."""
-    if isinstance(discretisation, plate.PlateDiscretisation):
-        matrices = plate.export(discretisation)
-    else:
-        matrices = rod.export(discretisation)
+    if not isinstance(discretisation, rod.Discretisation | plate.PlateDiscretisation):
+        raise InputError(
+            "export takes a case on a mesh, from Discretisation(case, degree, cells) or "
+            f"PlateDiscretisation, but this is {type(discretisation).__name__}"
+        )
+    with _naming_a_stiff_end(discretisation.case):
+        if isinstance(discretisation, plate.PlateDiscretisation):
+            matrices = plate.export(discretisation)
+        else:
+            matrices = rod.export(discretisation)
     return {"format": FORMAT, "conventions": CONVENTIONS} | {
         key: scipy.sparse.csc_matrix(value) if scipy.sparse.issparse(value) else value
         for key, value in matrices.items()
     }
+
+
+@contextmanager
+def _naming_a_stiff_end(case: AnyCase) -> Iterator[None]:
+    """The solvers see only matrices, so they cannot tell that a Robin coefficient spoils them."""
+    try:
+        yield
+    except (ConvergenceError, NoSolutionError) as error:
+        biot, key = max(_biot_numbers(case), default=(0.0, ""))
+        is_stalled = isinstance(error, ConvergenceError)
+        if biot < (_STIFF if is_stalled else _SWAMPING):
+            raise
+        raise ConvergenceError(
+            f"{key}: h ℓ/κ is {biot:.3g}, and so large a Robin coefficient costs the finite "
+            'elements their digits. Make it smaller, or "dirichlet" if no device is on it; the '
+            "series has no such limit" + (f". As it is, {error}" if is_stalled else "")
+        ) from error
+
+
+def _biot_numbers(case: AnyCase) -> list[tuple[float, str]]:
+    """h ℓ/κ of each Robin end or edge, with its key."""
+    if isinstance(case, PlateCase):
+        name, sides, conductivity = "plate", [*EDGES[0], *EDGES[1]], case.plate.diffusivity
+    else:
+        name, sides, conductivity = "rod", [*EDGES[0]], case.rod.material.mean_conductivity
+    body = getattr(case, name)
+    return [
+        (end.h * body.length / conductivity, f"{name}.{side}")
+        for side in sides
+        if isinstance(end := getattr(body, side), Robin)
+    ]
 
 
 def _refuse_grading(grading: float | None) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import limits
 from .devices import Actuator, Device, Footprint, Output, Sensor, check_count
 from .errors import InputError
 from .problem import Problem
 from .profile import Profile, ProfileLike
 from .rod import Rod
+from .speed_limit import check_speed
 from .values import choice, number, plain, store
 
 _ROUNDING = 1e-14  # relative: what a formula may be off by, in a few operations
@@ -80,9 +80,7 @@ class Case:
                 )
         _ = self.disturbance_strength, self.outputs  # checked even where no problem needs them
         for problem in self.problems:
-            check_bandwidth(
-                problem.name, problem.bandwidth / self.rod.rate, limits.BANDWIDTH, "rod"
-            )
+            check_speed(problem)
 
     @cached_property
     def state_weight(self) -> Profile:
@@ -168,16 +166,6 @@ def check_basics(title: Any, actuators: Sequence[Actuator], sensors: Sequence[Se
         raise InputError(f"title: expected text in quotes, got {title!r}")
     if not actuators and not sensors:
         raise InputError("a case needs at least one actuator or one sensor")
-
-
-def check_bandwidth(part: str, ratio: float, limit: float, body: str) -> None:
-    """`ratio` is the bandwidth of the regulator or the filter over the rate of the `body`."""
-    if ratio > limit:
-        key = "cost.control" if part == "regulator" else "sensors.noise"
-        raise InputError(
-            f"{key}: so small that the {part} would be {ratio:.1e} times as fast "
-            f"as the {body}; the limit is {limit:g}"
-        )
 
 
 def _squared(profile: Profile, x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Cases to and from TOML files and plain dictionaries."""
 
 import inspect
+import os
 import re
 import tomllib
 from dataclasses import fields, is_dataclass
@@ -13,7 +14,7 @@ from .devices import Actuator, Output, Sensor
 from .errors import InputError
 from .plate import EDGES, Plate
 from .plate_case import PlateCase
-from .rod import Layer, Robin, Rod
+from .rod import Conductor, Layer, Robin, Rod
 from .text import read_text
 from .values import naming, suggestion
 
@@ -33,6 +34,11 @@ def load_case(source: CaseLike) -> AnyCase:
     """
     if isinstance(source, Case | PlateCase):
         return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "case: expected a Case, a PlateCase, the path of a case file or the name of a "
+            f"built-in case, but it is {_described(source)}"
+        )
     with naming(str(source)):
         path, name = Path(source), source.lower() if isinstance(source, str) else ""
         if name in EXAMPLES or (name in BUILT_IN and not path.is_file()):
@@ -87,24 +93,52 @@ def case_from_dict(data: dict[str, Any], name: str = "case") -> AnyCase:
 def case_to_dict(case: AnyCase) -> dict[str, Any]:
     """`case` with the keys of a case file, defaults included. A callable becomes None.
 
-    Capacity, velocity, layers, spans, shapes and outputs appear only where the case has them.
+    κ is always `diffusivity`. Capacity, velocity, layers, spans, shapes and outputs appear only
+    where the case has them.
     """
-    data = _stored(case)
+    return _sections(_stored(case, as_written=False))
+
+
+def case_as_written(case: AnyCase) -> dict[str, Any]:
+    """As `case_to_dict`, for people to read: κ has the name that the user gave it."""
+    return _sections(_stored(case, as_written=True))
+
+
+def _described(source: Any) -> str:
+    """By its classes' names, since `fem` is not imported here."""
+    advice = {
+        "System": "a System, whose gains fem.lqr and fem.kalman give",
+        "Rod": "a Rod: put it in Case(rod=..., actuators=...)",
+        "Plate": "a Plate: put it in PlateCase(plate=..., actuators=...)",
+        "dict": "a dict: pass it through case_from_dict",
+    }
+    kinds = [kind.__name__ for kind in type(source).__mro__]
+    return next((advice[kind] for kind in kinds if kind in advice), kinds[0])
+
+
+def _sections(data: dict[str, Any]) -> dict[str, Any]:
     del data["name"]
     if "layers" in data.get("rod", ()):
         data["layers"] = data["rod"].pop("layers")
     return {key: data[key] for key in _SECTIONS if key in data}
 
 
-def _stored(value: Any) -> Any:
+def _stored(value: Any, as_written: bool) -> Any:
     if isinstance(value, Robin):
         return {"robin": value.h}
     if isinstance(value, tuple):
-        return [_stored(item) for item in value]
+        return [_stored(item, as_written) for item in value]
     if is_dataclass(value) and not callable(value):
         defaults = {} if isinstance(value, Layer) else _STORED_IF_USED
         items = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {key: _stored(item) for key, item in items.items() if item != defaults.get(key)}
+        names = {}
+        if as_written and isinstance(value, Conductor):
+            names["diffusivity"] = value.conductivity_key
+        return {
+            names.get(key, key): _stored(item, as_written)
+            for key, item in items.items()
+            if item != defaults.get(key)
+        }
     return None if callable(value) else value
 
 

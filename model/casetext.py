@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .casefile import AnyCase, case_to_dict
+from .casefile import AnyCase, case_as_written
 from .errors import InputError
 
 # What a TOML string may not hold, and the invisible characters that a reader would not survive.
@@ -13,7 +13,7 @@ _SURROGATE = re.compile(r"[\ud800-\udfff]")  # half a character, which no file c
 
 def case_to_toml(case: AnyCase) -> str:
     """TOML that `load_case` reads back as `case`, but for its name. A callable is refused."""
-    return "\n".join(_lines(case_to_dict(case), "")).lstrip("\n") + "\n"
+    return "\n".join(_lines(case_as_written(case), "")).lstrip("\n") + "\n"
 
 
 def _lines(table: dict[str, Any], prefix: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import limits
 from .errors import InputError
-from .rod import Robin, Rod, end_condition
+from .rod import Conductor, Robin, Rod, end_condition
 from .values import number, pair, positive, store
 
 EDGES = (("left", "right"), ("bottom", "top"))
@@ -21,7 +21,7 @@ _ON_THE_EDGE = 1e-14  # in lengths: what a position may be off by, after a few o
 
 
 @dataclass(frozen=True)
-class Plate:
+class Plate(Conductor):
     """z_t = κ Δz + c z on a rectangle of this `size`, with a corner at the origin.
 
     An edge is "neumann", "dirichlet" or `Robin(h)`. `bottom` is the one at y = 0. κ is
@@ -39,14 +39,12 @@ class Plate:
     conductivity: InitVar[Any] = None
 
     def __post_init__(self, conductivity: Any) -> None:
-        if conductivity is not None and self.diffusivity is not None:
-            raise InputError("conductivity: it is another name for diffusivity, so give only one")
-        key = "diffusivity" if conductivity is None else "conductivity"
-        given = self.diffusivity if conductivity is None else conductivity
+        self._take_conductivity(conductivity)
+        given = self.diffusivity
         store(
             self,
             size=tuple(positive(side, "size") for side in pair(self.size, "size")),
-            diffusivity=1.0 if given is None else positive(given, key),
+            diffusivity=1.0 if given is None else positive(given, self.conductivity_key),
             reaction=number(self.reaction, "reaction"),
             **{edge: end_condition(getattr(self, edge), edge) for both in EDGES for edge in both},
         )

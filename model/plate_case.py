@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from . import limits
-from .case import Cost, Disturbance, check_bandwidth, check_basics, control_penalty
+from .case import Cost, Disturbance, check_basics, control_penalty
 from .devices import Actuator, Sensor, check_count
 from .errors import InputError
 from .plate import Plate, place
 from .plate_problem import PlateProblem
 from .profile import number_or_formula
+from .speed_limit import check_speed
 from .values import store
 
 
@@ -41,8 +41,7 @@ class PlateCase:
             raise InputError(f"cost.state: must not be negative, but is {self._state:g}")
         _ = self._strength  # checked even where no problem needs it
         for problem in self.problems:
-            ratio = problem.bandwidth / self.plate.rate
-            check_bandwidth(problem.name, ratio, limits.PLATE_BANDWIDTH, "plate")
+            check_speed(problem)
 
     @cached_property
     def regulator(self) -> PlateProblem:

@@ -32,8 +32,21 @@ class Robin:
         store(self, h=number(self.h, "robin"))
 
 
+class Conductor:
+    """What has a κ. It keeps the user's word for that, which is no part of its value."""
+
+    conductivity_key = "diffusivity"
+
+    def _take_conductivity(self, conductivity: Any) -> None:
+        if conductivity is None:
+            return
+        if vars(self)["diffusivity"] is not None:
+            raise InputError("conductivity: it is another name for diffusivity, so give only one")
+        store(self, diffusivity=conductivity, conductivity_key="conductivity")
+
+
 @dataclass(frozen=True)
-class Layer:
+class Layer(Conductor):
     """On `span`, it replaces any of the rod's coefficients, and the cost's `state`."""
 
     span: tuple[float, float]
@@ -47,11 +60,12 @@ class Layer:
 
     def __post_init__(self, conductivity: Any) -> None:
         store(self, span=interval(self.span, "span"))
-        _settle(self, conductivity, (*_COEFFICIENTS, "state"))
+        self._take_conductivity(conductivity)
+        _settle(self, (*_COEFFICIENTS, "state"))
 
 
 @dataclass(frozen=True)
-class Rod:
+class Rod(Conductor):
     """ρ z_t = (κ z_x)_x − v z_x + c z on 0 ≤ x ≤ ℓ. An end is "neumann", "dirichlet" or `Robin(h)`.
 
     Each coefficient is a number, a formula or a callable. κ is `diffusivity`, which defaults to 1
@@ -71,7 +85,12 @@ class Rod:
 
     def __post_init__(self, conductivity: Any) -> None:
         store(self, length=positive(self.length, "length"), layers=tuple(self.layers))
-        _settle(self, conductivity, _COEFFICIENTS)
+        self._take_conductivity(conductivity)
+        _settle(self, _COEFFICIENTS)
+        if self.diffusivity is None and any(
+            layer.conductivity_key == "conductivity" for layer in self.layers
+        ):
+            store(self, conductivity_key="conductivity")
         store(
             self,
             diffusivity=1.0 if self.diffusivity is None else self.diffusivity,
@@ -207,12 +226,8 @@ class Rod:
                 raise InputError(f"{side}: h ℓ/κ is {biot:g}; the lower limit is {limits.ROBIN:g}")
 
 
-def _settle(part: Rod | Layer, conductivity: Any, names: tuple[str, ...]) -> None:
-    """Check each of `names` that `part` has, and take `conductivity` for its diffusivity."""
-    if conductivity is not None:
-        if part.diffusivity is not None:
-            raise InputError("conductivity: it is another name for diffusivity, so give only one")
-        store(part, diffusivity=conductivity, _says_conductivity=True)
+def _settle(part: Rod | Layer, names: tuple[str, ...]) -> None:
+    """Check each of `names` that `part` has."""
     for name in names:
         if (source := getattr(part, name)) is not None or not _is_optional(part, name):
             store(part, **{name: number_or_formula(source, _spelling(part, name))})
@@ -224,8 +239,7 @@ def _is_optional(part: Rod | Layer, name: str) -> bool:
 
 def _spelling(part: Rod | Layer, name: str) -> str:
     """Errors call κ what the user called it."""
-    renamed = name == "diffusivity" and hasattr(part, "_says_conductivity")
-    return "conductivity" if renamed else name
+    return part.conductivity_key if name == "diffusivity" else name
 
 
 def end_condition(end: Any, key: str) -> str | Robin:
