@@ -6,10 +6,11 @@ from typing import Any, TextIO, cast
 
 
 class _Forgiving:
-    """A stream that discards its text once nobody reads it."""
+    """A stream that discards its text once nobody reads it, or after a `failure` to write."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self.failure: str | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -17,25 +18,33 @@ class _Forgiving:
     def write(self, text: str) -> int:
         try:
             self._stream.write(text)
-        except BrokenPipeError:
-            self._discard()
+        except OSError as error:
+            self._discard(error)
         return len(text)
 
     def flush(self) -> None:
         try:
             self._stream.flush()
-        except BrokenPipeError:
-            self._discard()
+        except OSError as error:
+            self._discard(error)
 
-    def _discard(self) -> None:
+    def _discard(self, error: OSError) -> None:
+        if not isinstance(error, BrokenPipeError):
+            self.failure = error.strerror or str(error)
         null = os.open(os.devnull, os.O_WRONLY)
         os.dup2(null, self._stream.fileno())
         os.close(null)
 
 
-def forgive_closed_streams() -> None:
+def forgive_failing_streams() -> None:
     sys.stdout = _forgiving(sys.stdout)
     sys.stderr = _forgiving(sys.stderr)
+
+
+def write_failure(stream: TextIO) -> str | None:
+    """Why some of its text was lost, as on a full disk."""
+    stream.flush()
+    return getattr(stream, "failure", None)
 
 
 def claim_output() -> TextIO:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
+from ..runtime import claim_blas_buffers
 from .definite import positive_definite
 from .petsc_system import PetscSystem
 from .split import ROUNDING, Layout, SplitMatrix
@@ -30,6 +31,7 @@ class GivenSystem(PetscSystem):
     ) -> None:
         if not isinstance(petsc_options, Mapping | None):
             raise InputError("petsc_options must be a dictionary, such as {'pc_type': 'lu'}")
+        claim_blas_buffers(self.layout.comm)
         mass = positive_definite(mass, mass_name)
         symmetric = self.layout.everywhere(operator.asymmetry <= ROUNDING * operator.row_sizes)
         super().__init__(

@@ -1,7 +1,7 @@
 """The FEniCS stack, the ranks and the machine: what every other part of `fem` stands on."""
 
 from .collective import on_every_rank, on_first_rank
-from .limits import available_memory, check_global_size, check_room
+from .limits import available_memory, check_global_size, check_room, claim_blas_buffers
 from .options import (
     BACKWARD_ERROR,
     EIGENSOLVER,
@@ -30,6 +30,7 @@ __all__ = [
     "basix",
     "check_global_size",
     "check_room",
+    "claim_blas_buffers",
     "dolfinx",
     "given_options",
     "on_every_rank",

@@ -1,7 +1,9 @@
 """What the machine and this build of PETSc can hold."""
 
 import contextlib
+import math
 import os
+import resource
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,7 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from ...model import InputError
-from .stack import MPI, PETSc
+from .collective import on_every_rank
+from .stack import MPI, PETSc, basix
+
+_BLAS_BUFFER = 2**27 + 2**23  # OpenBLAS's default, and a little for the product that claims it
+_BUFFERED_SIZE = 256  # OpenBLAS multiplies smaller matrices without its buffer
 
 
 def check_room(
@@ -19,8 +25,11 @@ def check_room(
 
     Each has a matrix with `row` entries for each of its `unknowns`, and takes the bytes `needed`.
     """
-    machines = dict(comm.allgather((MPI.Get_processor_name(), available_memory())))
-    available = min(machines.values()) * len(machines)
+    claim_blas_buffers(comm)
+    ranks = comm.allgather((MPI.Get_processor_name(), available_memory(), _room_under_ulimit()))
+    machines, memories, rooms = zip(*ranks, strict=True)
+    shared, own = min(memories) * len(set(machines)), min(rooms) * comm.size
+    available = min(shared, own)
     # PETSc and DOLFINx index a rank's matrix entries with 32 bits.
     if unknowns * row * solves >= comm.size * 2**31:
         raise InputError(
@@ -30,10 +39,43 @@ def check_room(
     check_global_size(unknowns + comm.size)
     if (total := solves * needed()) > available:
         raise InputError(
-            f"cells: {unknowns} unknowns need about {round(total / 1e9, 1):g} GB of memory"
+            f"cells: {unknowns} unknowns need about {_amount(total)} of memory"
             + (f" for {solves} solves at once" if solves > 1 else "")
-            + f", and there are {round(available / 1e9, 1):g} GB"
+            + f", and there are {_amount(available)}"
+            + (" left under the limit that ulimit sets" if own < shared else "")
         )
+
+
+def claim_blas_buffers(comm: MPI.Comm) -> None:
+    """OpenBLAS ends the process if ulimit denies it its buffer, so it takes that first.
+
+    PETSc and Basix may each have a copy of it.
+    """
+    on_every_rank(comm, _claim_blas_buffers)
+
+
+@cache
+def _claim_blas_buffers() -> None:
+    for use_blas in (_make_an_element, _multiply_in_petsc):
+        if (room := _room_under_ulimit()) == math.inf:
+            return
+        if room < _BLAS_BUFFER:
+            raise InputError(
+                f"too little memory: a BLAS library needs {_amount(_BLAS_BUFFER)} more, and there "
+                f"are {_amount(room)} left under the limit that ulimit sets"
+            )
+        use_blas()
+
+
+def _make_an_element() -> None:
+    basix.create_element(basix.ElementFamily.P, basix.CellType.hexahedron, 2)
+
+
+def _multiply_in_petsc() -> None:
+    matrix = PETSc.Mat().createDense(_BUFFERED_SIZE, comm=PETSc.COMM_SELF)
+    matrix.setUp().assemble()
+    matrix.matMult(matrix).destroy()
+    matrix.destroy()
 
 
 def check_global_size(entries: int) -> None:
@@ -53,6 +95,29 @@ def available_memory(root: Path = Path("/")) -> int:
         with contextlib.suppress(OSError, ValueError):  # absent, or "max"
             limits.append(int(file.read_text()))
     return min(limits)
+
+
+def _amount(size: float) -> str:
+    return f"{round(size / 1e9, 1):g} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _room_under_ulimit() -> float:
+    """The bytes that this process may still map, under `ulimit -v` and `ulimit -d`."""
+    room = math.inf
+    for kind, field in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            room = min(room, max(limit - _bytes_in_use(field), 0))
+    return room
+
+
+def _bytes_in_use(field: str) -> int:
+    """Linux tells it. Elsewhere it counts as none."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/status").read_text(errors="replace").splitlines():
+            if line.startswith(f"{field}:"):
+                return 1024 * int(line.split()[1])
+    return 0
 
 
 @cache

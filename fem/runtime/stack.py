@@ -26,6 +26,11 @@ try:
     from petsc4py import PETSc
     from slepc4py import SLEPc
 except (ImportError, RuntimeError) as error:
+    if "failed to map segment" in str(error):
+        raise MissingStackError(
+            f"the finite elements' libraries could not be loaded ({error}): "
+            "is memory limited, as by `ulimit -v`?"
+        ) from error
     raise MissingStackError(
         f"the finite elements need DOLFINx 0.9 to 0.11 with petsc4py and slepc4py ({error}). "
         "Install rodlqg into an environment that has them (conda-forge: fenics-dolfinx slepc4py; "

@@ -150,3 +150,60 @@ if __name__ == "__main__":
 """)
     run = python("pool.py")
     assert (run.returncode, run.stdout, run.stderr) == (0, "-1.412251\n", "")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
+@pytest.mark.parametrize("arguments", ["--help", "cases", "cases wall --json"])
+def test_a_full_standard_output_is_one_error(arguments):
+    with Path("/dev/full").open("w") as full:
+        run = run_with(arguments, full)
+    message = "rodlqg: cannot write to standard output: No space left on device\n"
+    assert (run.returncode, run.stderr) == (2, message)
+
+
+@pytest.mark.parametrize(
+    ("module", "command"),
+    [("argparse", "cases"), ("numpy", "cases"), ("dolfinx", "solve example1")],
+)
+def test_ctrl_c_during_an_import(module, command):
+    """The import turns it into another error, as those of compiled modules do."""
+    interrupt = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            sys.meta_path.remove(self)
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise ImportError("initialisation failed") from None
+sys.meta_path.insert(0, Interrupter())
+"""
+    run = rodlqg(*command.split(), before=interrupt)
+    assert (run.returncode, run.stderr) == (130, "rodlqg: interrupted\n")
+
+
+def limited(kind, megabytes):
+    return f"import resource as r; r.setrlimit(r.RLIMIT_{kind}, ({megabytes} * 10**6,) * 2)"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+@pytest.mark.parametrize(
+    ("kind", "megabytes", "arguments", "message"),
+    [
+        ("AS", 150, "reference example1", "`ulimit -v` allows each process 150 MB"),
+        ("DATA", 150, "reference example1", "`ulimit -d` allows each process 150 MB"),
+        ("AS", 500, "solve example1", "too little memory to load the libraries"),
+        ("AS", 3000, "solve example1 --degree 2 --cells 1500000", "limit that ulimit sets"),
+    ],
+)
+def test_ulimit_is_a_limit_like_any_other(kind, megabytes, arguments, message):
+    run = rodlqg(*arguments.split(), before=limited(kind, megabytes))
+    (line,) = run.stderr.splitlines()
+    assert run.returncode == 2 and message in line
+
+
+def test_what_fits_under_ulimit_is_solved():
+    data = rodlqg_json("solve", "example1", before=limited("AS", 3000))
+    assert data["regulator"]["eigenvalues"][0][0] == pytest.approx(-1.412251, abs=1e-6)
