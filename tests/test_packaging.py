@@ -28,6 +28,18 @@ def test_debians_image_installs_every_requirement():
     assert pinned <= locked
 
 
+def test_the_oldest_lock_is_at_the_lower_bounds():
+    """Each is the first of its series that has a wheel for the oldest Python."""
+    lock = (ROOT / "requirements-oldest.lock").read_text()
+    locked = dict(re.findall(r"(?m)^([\w-]+)==(\S+)", lock))
+    first_wheels = {"scipy>=1.11": "1.11.2"}
+    for requirement in PROJECT["project"]["dependencies"]:
+        name, bound = requirement.split(">=")
+        expected = first_wheels.get(requirement, bound)
+        assert re.fullmatch(rf"{re.escape(expected)}(\.0)*", locked[name]), requirement
+    assert "://" not in lock
+
+
 def test_every_subpackage_is_installed():
     setuptools = PROJECT["tool"]["setuptools"]
     found = {
