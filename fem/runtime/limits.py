@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from ...model import InputError
-from .collective import on_every_rank
 from .stack import MPI, PETSc, basix
 
 _BLAS_BUFFER = 2**27 + 2**23  # OpenBLAS's default, and a little for the product that claims it
@@ -26,9 +25,8 @@ def check_room(
     Each has a matrix with `row` entries for each of its `unknowns`, and takes the bytes `needed`.
     """
     claim_blas_buffers(comm)
-    ranks = comm.allgather((MPI.Get_processor_name(), available_memory(), _room_under_ulimit()))
-    machines, memories, rooms = zip(*ranks, strict=True)
-    shared, own = min(memories) * len(set(machines)), min(rooms) * comm.size
+    shared = _pooled(comm, MPI.Get_processor_name(), available_memory())
+    own = _pooled(comm, _this_process(), _room_under_ulimit())
     available = min(shared, own)
     # PETSc and DOLFINx index a rank's matrix entries with 32 bits.
     if unknowns * row * solves >= comm.size * 2**31:
@@ -51,20 +49,32 @@ def claim_blas_buffers(comm: MPI.Comm) -> None:
 
     PETSc and Basix may each have a copy of it.
     """
-    on_every_rank(comm, _claim_blas_buffers)
+    if not _pooled(comm, _this_process(), _has_blas_buffers()):
+        raise InputError(
+            f"too little memory: a BLAS library needs {_amount(_BLAS_BUFFER)} to work in, and less "
+            "is left under the limit that ulimit sets"
+        )
+
+
+def _pooled(comm: MPI.Comm, holder: str, size: float) -> float:
+    """What even shares can add up to, if each `holder` has its `size` for its ranks."""
+    sizes = dict(comm.allgather((holder, size)))
+    return min(sizes.values()) * len(sizes)
+
+
+def _this_process() -> str:
+    return f"{MPI.Get_processor_name()} {os.getpid()}"
 
 
 @cache
-def _claim_blas_buffers() -> None:
+def _has_blas_buffers() -> bool:
+    if _room_under_ulimit() == math.inf:
+        return True
     for use_blas in (_make_an_element, _multiply_in_petsc):
-        if (room := _room_under_ulimit()) == math.inf:
-            return
-        if room < _BLAS_BUFFER:
-            raise InputError(
-                f"too little memory: a BLAS library needs {_amount(_BLAS_BUFFER)} more, and there "
-                f"are {_amount(room)} left under the limit that ulimit sets"
-            )
+        if _room_under_ulimit() < _BLAS_BUFFER:
+            return False
         use_blas()
+    return True
 
 
 def _make_an_element() -> None:
