@@ -10,9 +10,6 @@ import numpy as np
 
 from .errors import ConvergenceError
 
-# Scaling the states can magnify an error by the square of the entries' range, so that many digits
-# are added to these. They leave a double's 16 where a cancellation or a triple pole takes the rest.
-_LEAST_DIGITS, _MOST_DIGITS = 54, 400
 _GUARD_DIGITS = 4  # above the rounding, at which an entry below the diagonal counts as 0
 # A repeated eigenvalue gains only a fraction of a digit in a step. Every so many steps have an
 # arbitrary shift, which breaks a cycle.
@@ -27,9 +24,9 @@ class PreciseSystem:
     `blocks` are the rows of its diagonal blocks, each with a real pole or a complex pair.
     """
 
-    def __init__(self, A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> None:
-        exponents = np.log10(np.abs(A[A != 0])) if A.any() else np.zeros(1)
-        digits = min(_LEAST_DIGITS + 2 * int(np.ptp(exponents)), _MOST_DIGITS)
+    def __init__(
+        self, A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, digits: int
+    ) -> None:
         self._context = decimal.Context(digits, traps=[])
         # In this order, a step of the QR algorithm touches one run of rows and one of columns.
         self._system = system = _decimals(np.block([[C, D], [A, B]]))

@@ -15,6 +15,10 @@ _MOST_CANCELLATION = 1e3  # the terms' sizes over their sum's, up to which doubl
 _QUICK_ORDER = 60  # up to which the precise form takes under a second; that grows like the cube
 # Above that order LAPACK's form will do, if that of the transposed system agrees with it so well.
 _AGREEMENT = 1e-8
+# Scaling the states can magnify an error by the square of the entries' range, so that many digits
+# are added to the least. Those leave a double's 16 where a cancellation takes the rest.
+_LEAST_DIGITS, _MOST_DIGITS, _DOUBLE_DIGITS = 54, 400, 16
+_CLUSTER = 0.05  # relative: poles this near may be one repeated pole, split by rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +56,24 @@ def schur_form(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> Sc
     if len(A) > _QUICK_ORDER and (form := _checked_in_doubles(A, B, C, D)):
         return form
     order = _triangular_order(A)
-    precise = PreciseSystem(A[np.ix_(order, order)], B[order], C[:, order], D)
+    exponents = np.log10(np.abs(A[A != 0])) if A.any() else np.zeros(1)
+    digits = _LEAST_DIGITS + 2 * int(np.ptp(exponents))
+    while True:
+        digits = min(digits, _MOST_DIGITS)
+        precise = PreciseSystem(A[np.ix_(order, order)], B[order], C[:, order], D, digits)
+        if digits == _MOST_DIGITS or digits - _digits_lost(precise.poles) >= _DOUBLE_DIGITS:
+            break
+        digits *= 2
     A, B, C = (matrix.astype(float) for matrix in (precise.A, precise.B, precise.C))
     return SchurForm(A, B, C, D, precise.poles, precise)
+
+
+def _digits_lost(poles: np.ndarray) -> float:
+    """By the worst of them: a polynomial's root is as sensitive as its slope there is small."""
+    poles = poles[poles != 0]
+    gaps = np.abs(poles - poles[:, None]) / np.abs(poles)
+    is_near = (gaps > 10.0**-_DOUBLE_DIGITS) & (gaps < _CLUSTER)
+    return float(-np.log10(np.where(is_near, gaps, 1)).sum(axis=0).min(initial=0))
 
 
 def _triangular_order(A: np.ndarray) -> np.ndarray:

@@ -72,6 +72,8 @@ def without_verdict(assessment: Assessment, reason: str) -> Assessment:
     )
 
 
+# At rates far above the rod's own its Wronskian underflows, where only G is used.
+@np.errstate(divide="ignore")
 def assess(
     case: CaseLike, controller: ControllerLike, *, count: int = 6, plant: Plant | None = None
 ) -> Assessment:

@@ -10,25 +10,25 @@ from ...model import Controller
 from ...model.schur import SchurForm, schur_form
 from .spectrum import Spectrum, log_loop
 
-# Such a move is 3.5 times a typical rounding, so all trials fall short of one in 1% of loops.
+# Such a move is 3.5 times a typical rounding, so that a few trials seldom all fall short of one.
 _TRIALS = 3
-_PROBE = 1.5  # the distance from an eigenvalue at which its move is read, over that from the axis
+_PROBE = 0.1  # of an eigenvalue's distance from the axis: so far right of it, no pole interferes
+_SAFE = 0.5  # a root crosses the axis only where the function changes by all of itself (Rouché)
 
 
 def rounding_effect(controller: Controller, spectrum: Spectrum) -> tuple[float, bool]:
-    """The most that an eigenvalue moves, over its distance from the imaginary axis, and whether
-    the loop's stability is safe from that."""
+    """The largest relative change in the characteristic function along the imaginary axis, and
+    whether the loop's stability is safe from it."""
     roots = spectrum.roots[(spectrum.roots.imag >= 0) & (spectrum.roots.real != 0)]
-    s = roots + _PROBE * np.abs(roots.real)
+    s = _PROBE * np.abs(roots.real) + 1j * roots.imag
     rod, random = spectrum.response(s), np.random.default_rng(0)
     stored = log_loop(controller.schur, s, rod)
     trials = [log_loop(_neighbour(controller, random), s, rod) for _ in range(_TRIALS)]
-    # The characteristic function's relative change at s is a root's move over its distance from s.
-    shares = _PROBE * np.abs(np.expm1(np.array(trials) - stored)).max(axis=0)
+    shares = np.abs(np.expm1(np.array(trials) - stored)).max(axis=0)
     if spectrum.stable:
-        is_safe = (shares < 1).all()
+        is_safe = (shares < _SAFE).all()
     else:
-        is_safe = (shares[roots.real > 0] < 1).any() or (spectrum.eigenvalues.real == 0).any()
+        is_safe = (shares[roots.real > 0] < _SAFE).any() or (spectrum.eigenvalues.real == 0).any()
     return float(shares.max()), bool(is_safe)
 
 

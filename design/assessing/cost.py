@@ -10,7 +10,7 @@ from ...analytic.plant import OpenRod, Plant
 from ...model import ConvergenceError
 from ...model.schur import SchurForm
 from .direct import CostDensity
-from .sampling import around, decades
+from .sampling import around, decades, on_axis
 from .spectrum import Spectrum, moves
 
 _GAUSS_POINTS = 10
@@ -49,7 +49,7 @@ def _mean(
     fast = 10**_TAIL_DECADES * float(np.abs(np.append(feedback.poles, plant.rates[1])).max())
     # The integrand's poles are the loop's, so no panel is much wider than its way to one of them.
     edges = np.union1d(decades(slow, fast, _PANELS_A_DECADE), around(spectrum.roots, 0, _RATIO))
-    integrate = partial(_integrals, density, edges[-1])
+    integrate = partial(_integrals, lambda w: density(on_axis(w, feedback.poles)), edges[-1])
     starts, ends = np.append(0, edges), np.append(edges, 2 * edges[-1])
     tolerance = _TOLERANCE + _ROUNDING * float((moves(roots, feedback) / -roots.real).max())
 
@@ -76,7 +76,7 @@ def _integrals(density: Density, top: float, starts: np.ndarray, ends: np.ndarra
     remaining = (2 - x / top).clip(max=1)
     frequencies = x.clip(max=top) / remaining**2
     slopes = np.where(x > top, 2 / remaining**3, 1)
-    values = density(1j * frequencies.ravel()).reshape(x.shape) * slopes
+    values = density(frequencies.ravel()).reshape(x.shape) * slopes
     # In a narrow peak rounding moves the nodes, so this is the interpolant's mean at those.
     moved = np.tile(nodes, (len(x), 1))
     np.divide(x - starts, widths, out=moved, where=widths > _LEAST_DOUBLES * np.spacing(x[:, -1:]))

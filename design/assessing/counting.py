@@ -29,15 +29,19 @@ def count_right_of(
 
     top = max(response.top, _ABOVE_POLES * np.abs(feedback.poles).max(initial=0))
     gains = np.linalg.eigvals(loop(np.array([top]))[0])
-    if np.abs(gains).max() > _WEAK:
+    grid = decades(_LOWEST * clearance, top, _POINTS_PER_DECADE)
+    grid = following(np.append(0, grid), np.append(feedback.poles, roots), line)
+    # Above its own top the rod is not resolved, and its gain there is at most that at the top.
+    beyond = feedback(line + 1j * np.append(response.top, grid[grid > response.top]))
+    most = np.abs(np.linalg.eigvals(beyond @ response(np.array([line + 1j * response.top])))).max()
+    if most > _WEAK:
         raise ConvergenceError(
-            f"the loop's gain is still {np.abs(gains).max():.3g} at the frequency {top:.3g}, "
+            f"the loop's gain may still be {most:.3g} from the frequency {response.top:.3g} up, "
             "which is the highest that the rod is resolved for: check the controller's units"
         )
-    grid = decades(_LOWEST * clearance, top, _POINTS_PER_DECADE)
     _, logarithms, followed = refined(
         lambda heights: log_determinant(np.eye(len(gains)) - loop(heights)),
-        following(np.append(0, grid), np.append(feedback.poles, roots), line),
+        grid,
         lambda _, values: changes(values) > _LARGEST_CHANGE,
     )
     if not followed:

@@ -89,6 +89,8 @@ def _crossings(
             low, high = max(low, root * (1 - 2 * _RELATIVE)), min(high, root * (1 + 2 * _RELATIVE))
         # In a narrow resonance L moves visibly from one double to the next.
         first, second = loop(low), loop(high)
+        if abs(first - second) > max(abs(first), abs(second)):  # through a pole or a zero
+            continue
         below, above = np.abs(measure(np.array([first, second])))
         share = below / (below + above) if below else 0.0
         found[float(low + share * (high - low))] = complex(first + share * (second - first))

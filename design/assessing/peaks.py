@@ -25,9 +25,10 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
     def at_outputs(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
         return _sensitivity(rod @ control)
 
+    frequencies, *samples = _samples(sweep)
     peak, frequency = _peak(
-        sweep.frequencies,
-        _norms(at_inputs(sweep.control, sweep.rod)),
+        frequencies,
+        _norms(at_inputs(*samples)),
         lambda w: float(_norms(at_inputs(*sweep.at(w)))[0]),
         limit=1.0,
     )
@@ -40,6 +41,12 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
     }
 
 
+def _samples(sweep: Sweep) -> tuple[np.ndarray, ...]:
+    """The frequencies at which S keeps its digits, and K and G there."""
+    apart = sweep.is_apart(sweep.frequencies)
+    return sweep.frequencies[apart], sweep.control[apart], sweep.rod[apart]
+
+
 def _disk(
     sweep: Sweep, sensitivity: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> dict[str, Any]:
@@ -48,7 +55,8 @@ def _disk(
         return matrices - np.eye(matrices.shape[1]) / 2
 
     # A scaling that is best at one frequency bounds μ at all, so few need one of their own.
-    matrices = balanced(sweep.control, sweep.rod)
+    frequencies, *samples = _samples(sweep)
+    matrices = balanced(*samples)
     bounds, best = _norms(matrices), 0.0
     while bounds.max() > best * (1 + _TIE):
         highest = int(bounds.argmax())
@@ -59,7 +67,7 @@ def _disk(
         (matrix,) = balanced(*sweep.at(frequency))
         return float(_norms(_scaled(matrix, _best_scaling(matrix))))
 
-    peak, frequency = _peak(sweep.frequencies, bounds, mu, limit=0.5)
+    peak, frequency = _peak(frequencies, bounds, mu, limit=0.5)
     alpha = 1 / peak
     down = (2 - alpha) / (2 + alpha)
     return {

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 DOUBT = 4.0  # a root may be off by this many of its last steps, as a repeated one is
-_STEPS, _SETBACKS = 80, 3  # a double root gains a bit a step, and is left once it stops gaining
+# A double root gains a bit a step, a tenfold one a quarter. Each is left once it stops gaining.
+_STEPS, _SETBACKS = 160, 3
 # These are relative to a root's size.
 CONVERGED = 1e-14
 _SETTLED = 1e-6  # below which a step that does not shrink is rounding
@@ -17,6 +18,7 @@ _NUDGE = 1e-8  # off the real axis, or two real estimates could never become a c
 _REAL = 1e-7  # a pair that is nearer to the real axis is a double root, split by rounding
 _DIFFERENCE = 1e-7  # for a derivative: its error only slows the last step
 _OF_THE_GAP = 0.01  # the most that the difference may be of the way to the next root
+_CIRCLE_POINTS = 16  # half of them give a double's digits, on a circle of that radius
 
 
 def polished(
@@ -58,7 +60,35 @@ def polished(
         # Among rounding errors one step may be small by chance, so the earlier ones count too.
         earlier = np.where(moved > tolerance, errors[active] / 2, 0)
         last[active], errors[active] = moved, np.maximum(np.abs(steps), earlier)
+    if len(noisy := np.flatnonzero(last > tolerance)):
+        roots[noisy], errors[noisy] = _from_a_circle(logarithm, roots, noisy, errors[noisy])
     return roots[wanted], errors[wanted]
+
+
+def _from_a_circle(
+    logarithm: Callable[[np.ndarray], np.ndarray],
+    roots: np.ndarray,
+    chosen: np.ndarray,
+    errors: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those roots and their errors, by one Newton step on Cauchy's integrals where that is surer.
+
+    Beside a pole that it nearly cancels, a determinant of several channels has half its digits.
+    """
+    centres, gaps = roots[chosen], np.abs(roots[chosen, None] - roots)
+    radii = _OF_THE_GAP * np.partition(gaps, 1, axis=1)[:, 1]
+    turns = np.exp(2j * np.pi * np.arange(_CIRCLE_POINTS) / _CIRCLE_POINTS)
+    with np.errstate(all="ignore"):
+        values = logarithm(np.ravel(centres + np.outer(turns, radii))).reshape(len(turns), -1)
+        values = np.exp(values - values[0])
+        # Every other point makes a rule, and the two rules' difference is the error.
+        first, second = (
+            values[k::2].sum(axis=0) / (turns[k::2].conj() @ values[k::2]) for k in (0, 1)
+        )
+        steps, doubts = radii * (first + second) / 2, radii * np.abs(first - second)
+        doubts += np.abs(steps) ** 2 / radii
+    surer = doubts < errors
+    return np.where(surer, centres - steps, centres), np.where(surer, doubts, errors)
 
 
 def paired(roots: np.ndarray, errors: np.ndarray, least_size: float) -> tuple[np.ndarray, ...]:

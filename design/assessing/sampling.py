@@ -43,6 +43,12 @@ def following(heights: np.ndarray, points: np.ndarray, line: float) -> np.ndarra
     return refined(turned, heights, lambda _, angles: np.diff(angles) > _LARGEST_TURN)[0]
 
 
+def on_axis(frequencies: np.ndarray, poles: np.ndarray) -> np.ndarray:
+    """s = iω, with the next double for a frequency that is exactly a pole's."""
+    is_pole = np.isin(frequencies, poles.imag)
+    return 1j * np.where(is_pole, np.nextafter(frequencies, np.inf), frequencies)
+
+
 def log_determinant(matrices: np.ndarray) -> np.ndarray:
     signs, sizes = np.linalg.slogdet(matrices)
     return sizes + 1j * np.angle(signs)

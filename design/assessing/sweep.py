@@ -5,7 +5,7 @@ import numpy as np
 from ...analytic.plant import OpenRod
 from ...model import ConvergenceError
 from ...model.schur import SchurForm
-from .sampling import changes, decades, following, log_determinant, refined
+from .sampling import changes, decades, following, log_determinant, on_axis, refined
 from .spectrum import Spectrum
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
@@ -15,6 +15,7 @@ _BEYOND, _DENSE, _SPARSE = 100.0, 20, 3  # and its points in a decade, inside an
 _STATIC, _FIRST = 1e-7, 1e-4
 _LARGEST_CHANGE = 0.2  # of a logarithm between neighbours: curves look smooth, and peaks show
 _FINEST = 5e-16  # relative: the least step, which ends the refinement at a pole on the axis
+_BESIDE = 1e-4  # a pole, as a share of its way to the loop's nearest eigenvalue
 _NEUTRAL = 1e-11  # of the rod's rate: a slower pole is at 0
 # Shares of the loop's largest gain, or of 1 if that is less. Below the first, the phase may be
 # rounding. Below the second, a plot has nothing more to show.
@@ -38,10 +39,11 @@ class Sweep:
         )
         self.static = _STATIC * slowest
         grid = following(np.concatenate(grids), np.append(feedback.poles, spectrum.roots), 0)
-        to_poles = np.abs(1j * grid[:, None] - feedback.poles).min(axis=1, initial=np.inf)
+        self._resonances = feedback.poles[feedback.poles.imag > 0]
+        self._radii = _BESIDE * np.abs(self._resonances[:, None] - spectrum.roots).min(axis=1)
         self.frequencies, self.rod, followed = refined(
             lambda frequencies: self._response(1j * frequencies),
-            grid[to_poles > _FINEST * grid],
+            grid,
             self._is_coarse,
         )
         if spectrum.stable and not followed:
@@ -49,12 +51,12 @@ class Sweep:
                 "the loop's frequency response turns too often to be followed, "
                 "so its margins cannot be found"
             )
-        self.control = feedback(1j * self.frequencies)
+        self.control = feedback(on_axis(self.frequencies, feedback.poles))
         self.loop: np.ndarray = -self.control @ self.rod
 
     def at(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
         """K and G at one more `frequency`, each as a stack of one."""
-        s = np.array([1j * frequency])
+        s = on_axis(np.array([frequency]), self._feedback.poles)
         return self._feedback(s), self._response(s)
 
     @property
@@ -62,15 +64,22 @@ class Sweep:
         """Where the loop's gain is well above rounding."""
         return _above(self.loop, _FAINT)
 
+    def is_apart(self, frequencies: np.ndarray) -> np.ndarray:
+        """From the controller's resonances. Beside one, L drowns I in I + L, and S is flat."""
+        return (np.abs(1j * frequencies[:, None] - self._resonances) >= self._radii).all(axis=1)
+
     def shown(self, marks: list[float]) -> np.ndarray:
         """Which frequencies a plot needs, if it is to have the `marks` too."""
         last = max([*self.frequencies[_above(self.loop, _SHOWN)][-1:], *marks, _BEYOND * self._low])
-        return (self.frequencies >= self._low) & (self.frequencies <= 2 * last)
+        within = (self.frequencies >= self._low) & (self.frequencies <= 2 * last)
+        return within & self.is_apart(self.frequencies)
 
     def _is_coarse(self, frequencies: np.ndarray, rod: np.ndarray) -> np.ndarray:
-        loop = -self._feedback(1j * frequencies) @ rod
+        loop = -self._feedback(on_axis(frequencies, self._feedback.poles)) @ rod
         with np.errstate(invalid="ignore"):  # at a root on the axis
             turning = changes(log_determinant(np.eye(loop.shape[1]) + loop)) > _LARGEST_CHANGE
+        apart = self.is_apart(frequencies)
+        turning &= apart[:-1] & apart[1:]
         sizes = np.linalg.norm(loop, axis=(1, 2))
         moving = np.linalg.norm(np.diff(loop, axis=0), axis=(1, 2)) > _LARGEST_CHANGE * sizes[1:]
         # A power of ω hides nothing, so far out only a turning phase is followed.

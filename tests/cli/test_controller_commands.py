@@ -83,3 +83,20 @@ def test_refusals_name_the_cause(arguments, message):
     saved(SLOW)
     run = rodlqg(*arguments.split())
     assert run.returncode == 2 and message in run.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "assess {} mine.json",
+        pytest.param("simulate {} --controller mine.json", marks=pytest.mark.slow),
+    ],
+)
+def test_routes_that_disagree_about_stability_exit_1(command):
+    saved(SLOW)
+    fault = (
+        "from rodlqg.fem import rod; right = rod.controlled\n"
+        "rod.controlled = lambda *given: (right(*given)[0] + 100, float('inf'))"
+    )
+    arguments = (word.format(SPILLOVER) for word in command.split())
+    assert rodlqg_json(*arguments, status=1, before=fault)["stable"] is None

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from rods import named, relative
+from rods import DATA, named, relative
 
 from rodlqg import compare, fem
 from rodlqg.model import Case, Disturbance, InputError, Rod, Sensor
@@ -63,3 +63,25 @@ def test_noise_follows_its_seed_and_a_short_run_claims_nothing():
 def test_an_uncontrolled_growing_rod_cannot_be_followed_for_ever():
     with pytest.raises(InputError, match="grows without bound"):
         compare.simulate(Case(rod=Rod(reaction=5), sensors=[Sensor(0)]), time=100)
+
+
+def test_a_run_does_not_depend_on_the_controllers_coordinates():
+    """The change of coordinates has whole entries and the determinant 1, so it is exact."""
+    A, B, C = np.diag([-50.0, -2.0]), np.array([[50.0], [1.0]]), np.array([[-4.0, -1.0]])
+    T, inverse = (
+        np.array([[1e6, 1e6 - 1], [1e6 + 1, 1e6]]),
+        np.array([[1e6, 1 - 1e6], [-1e6 - 1, 1e6]]),
+    )
+    plain, disguised = (
+        compare.simulate(DATA / "spillover.toml", controller=each, time=2).trajectory
+        for each in ((A, B, C), (inverse @ A @ T, inverse @ B, C @ T))
+    )
+    assert relative(disguised.controls[-1], plain.controls[-1]) < 1e-5
+    assert disguised.cost == pytest.approx(plain.cost, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_controller_too_fast_for_the_steps_leaves_the_mean_cost_unchecked():
+    result = compare.simulate(DATA / "spillover.toml", controller=(-1e8, 1e8, -3), noise=True)
+    assert result.passed and result.mean_cost.passed is None
+    assert "far faster than the time steps" in result.warnings[0]
