@@ -1,5 +1,6 @@
 """The Riccati equation projected on a basis: dense, and graded from slow modes to fast ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,19 +57,30 @@ def solve_projected(
 ) -> Projected:
     """Newton–Kleinman from a Schur start. `unit` is a slow rate, and `band` the bandwidth."""
     size = len(weight)
-    slow = max(1, int(np.searchsorted(modes.rates, _FEELS_FEEDBACK * band)))
-    for count in dict.fromkeys((slow, size)):
-        start = np.zeros((size, size))
-        part = np.s_[:count, :count]
-        if inputs[:count].any() and (modes.rates[0] <= 0 or (weight @ inputs).any()):
-            extra = _START_WEIGHT * unit
-            start[part] = _schur(modes.decay[part], inputs[:count], weight[part], extra, band)
+    for subspace in _start_subspaces(modes, unit, band):
+        start, reach = np.zeros((size, size)), subspace.T @ inputs
+        if reach.any() and (modes.rates[0] <= 0 or (weight @ inputs).any()):
+            decay, part = (subspace.T @ each @ subspace for each in (modes.decay, weight))
+            start = subspace @ _schur(decay, reach, part, _START_WEIGHT * unit, band) @ subspace.T
         if (solution := _newton(modes.decay, inputs, weight, start)) is not None:
             return Projected(modes, inputs, weight, solution)
     raise ConvergenceError(
         f"the {name}'s Riccati equation did not converge: "
         "it is too close to one with no stabilising solution for double precision"
     )
+
+
+def _start_subspaces(modes: RitzModes, unit: float, band: float) -> Iterator[np.ndarray]:
+    """Orthonormal columns, on which to solve for a start: first the modes that feel the feedback.
+
+    A flow couples those to the rest, so their start may fail. One on the left invariant subspace of
+    the modes that barely decay leaves the others as they are, and is sure to stabilise.
+    """
+    slow = max(1, int(np.searchsorted(modes.rates, _FEELS_FEEDBACK * band)))
+    yield np.eye(len(modes.rates), slow)
+    graded = modes.decay.T[::-1, ::-1]
+    _, vectors, count = scipy.linalg.schur(graded, sort=lambda rate, _: rate < unit)
+    yield vectors[::-1, :count]
 
 
 def _newton(

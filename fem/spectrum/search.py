@@ -143,6 +143,9 @@ def nearest(
             break
         inverted, states = np.append(inverted, more.values), np.concatenate([states, more.states])
     finite = inverted[np.argsort(-np.abs(inverted), kind="stable")[: loop.unknowns]]
+    if len(states) > loop.unknowns:
+        # An entry that is no unknown adds λ = ∞, which rounding puts on either side of the axis.
+        states = _spanning(loop, states, lambda value: abs(value) > abs(finite[-1]) / 2)
     return shift - 1 / finite, states
 
 
@@ -200,11 +203,16 @@ def ritz_pairs(loop: Loop, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def right_of(loop: Loop, states: np.ndarray, line: float) -> np.ndarray:
     """Of the modes that orthonormal `states` span, states for those with Re λ > `line`."""
+    return _spanning(
+        loop, states, lambda value: bool(value and loop.shift - (1 / value).real > line)
+    )
 
-    def wanted(real: float, imaginary: float) -> bool:
-        return bool(real or imaginary) and (loop.shift - 1 / complex(real, imaginary)).real > line
 
-    _, vectors, count = scipy.linalg.schur(_projected(loop, states), sort=wanted)
+def _spanning(loop: Loop, states: np.ndarray, wanted: Callable[[complex], bool]) -> np.ndarray:
+    """Of the modes that `states` span, orthonormal states for those whose 1/(σ − λ) is `wanted`."""
+    _, vectors, count = scipy.linalg.schur(
+        _projected(loop, states), sort=lambda real, imaginary: wanted(complex(real, imaginary))
+    )
     return np.tensordot(vectors[:, :count].T, states, 1)
 
 
