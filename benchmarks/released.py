@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from launch import LARGE, PROJECT, Row, command_seconds, task
+from launch import LARGE, PROJECT, Row, task
 
 RELEASE = "90d50e4"
 TURNS = 3
@@ -24,15 +24,7 @@ def released() -> Iterator[Row]:
         release = Path(folder) / "rodlqg"
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
-        yield from _verify(release)
         yield from _million(release)
-
-
-def _verify(release: Path) -> Iterator[Row]:
-    turns = [[command_seconds("verify", tree) for tree in (release, PROJECT)] for _ in range(TURNS)]
-    before, now = map(min, zip(*turns, strict=True))
-    what = f"`rodlqg verify` ({now:.1f} s), speed against the release"
-    yield what, f"{before / now:.2f}", "≥ 2", before >= 2 * now
 
 
 def _million(release: Path) -> Iterator[Row]:

@@ -15,7 +15,7 @@ from peers import PEERS
 from plates import plate
 from released import released
 
-from rodlqg.compare.report.canvas import COLOURS, decades, legend, panels, render, styled
+from rodlqg.compare.report.canvas import COLOURS, legend, panels, render, styled
 
 PEER_CAP = 90  # seconds
 PLATE_SIDE = 500
@@ -58,8 +58,6 @@ def plot(curves: dict[str, dict[int, dict[str, Any]]]) -> None:
             label=name,
         )
     ax.set(xlabel="unknowns", ylabel="seconds", title="Example 2's Riccati equation, degree 1")
-    decades(ax.xaxis)
-    decades(ax.yaxis)
     (OUT / "riccati-time.svg").write_bytes(render(legend(figure), "svg"))
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For building many small objects that all stay in use, such as modules or figures."""
+    """For building many small objects that all stay in use, such as modules."""
     was_running = gc.isenabled()
     gc.disable()
     try:
