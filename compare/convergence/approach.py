@@ -1,30 +1,32 @@
-"""Evidence that a ladder of values does tend to the reference, and how fast."""
+"""Evidence that values on a sequence of meshes do tend to the reference, and how fast.
+
+There are three kinds: the error reaches its floor, the values extrapolate to the reference, or the
+finest error lies under a line that the coarser ones have set.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .errors import Errors, Expectation
-from .richardson import Extrapolation, at_order, richardson
+from .richardson import at_order, richardson, with_a_logarithm
 
 # The constants here were set on the tests' own solvers. docs/verdicts.md has the rates they give.
 
-ORDER_SLACK = 0.25  # on usable meshes, the error's next term still moves the order this far
+# On usable meshes, the error's next term moves the order this far, or a high one by this share.
+_ORDER_SLACK, _ORDER_SHARE = 0.25, 0.1
 # An extrapolated limit may miss the reference by this share of the finest error, for each unit of
 # order up to two. Slow convergence gets less room, since it looks so much like a bias.
 _MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
-# From this order up, errors may also fall faster than foreseen. Below it, that is often luck.
-_BRISK_ORDER = 1.5
-# A step at a lower order than this cannot be told from one that is levelling off.
-_FALLING_ORDER = 0.75
+# A logarithm mimics any lower order, so it gets the room that order 1.5 would need to pass for 2.
+_MISS_WITH_A_LOGARITHM = 0.1
 _WHOLE_ORDER_SLACK = 0.03  # one biased pair in twenty is this near a whole order by luck
-# Errors scatter about a stated order if their constants are within this factor of each other.
-_BAND = 5.0
-# Errors lie on a line if their orders are within this factor. A bias as large as the finest error
-# spreads them by 1.4 or more.
-_STRAIGHTNESS = 1.25
-# Errors that change sign have no Richardson limit, and count only if they fall at this order.
-_PLUNGING_ORDER = 4.0
+# Errors that fall at a lower order than this cannot be told from those that are levelling off.
+_FALLING_ORDER = 0.75
+# A bias bends a steep line to look like a shallow one, which must therefore hold for two steps.
+_STEEP_ORDER, _SHALLOW_STEPS = 1.5, 2
+_CROSSING_ORDER = 4.0  # below this, an error that changes sign often falls steeply by luck
+_LINE_MESHES = 5  # coarser meshes say little about the finest
 # Where in its cell a point falls can lift an erratic error this far above the coarser meshes' line.
 _SCATTER = 3.0
 
@@ -35,27 +37,24 @@ class Approach:
 
     order: float | None
     best_order: float
+    logarithmic: bool = False
 
 
 def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
-    """The first pattern that `errors` follow. There must be two, and one above its floor."""
+    """The most favourable evidence. There must be two errors, and one above its floor."""
     if not errors.resolved[-1]:
         return _into_the_floor(errors)
-    order = expected.algebraic_order
-    if order and expected.erratic and (approach := _under_a_line(errors, order)):
-        return approach
-    if len(errors) == 2:
-        order = order or _whole_order(errors)
-        fit = at_order(errors.widths, errors.signed, errors.floors, order) if order else None
-        return _confirmed(errors, fit)
-    return (
-        _extrapolated(errors[-3:])
-        # Errors often alternate between two families of meshes.
-        or (_extrapolated(errors[-5::2]) if len(errors) >= 5 else None)
-        or (_at_the_stated_order(errors, order) if order and order >= _BRISK_ORDER else None)
-        or (_on_a_line(errors[-4:]) if len(errors) >= 4 else None)
-        or _plunging(errors[-3:])
-    )
+    # Errors often alternate between two families of meshes, so every second mesh is tried too.
+    for sequence in [errors, errors[-5::2]] if len(errors) >= 5 else [errors]:
+        kinds = _extrapolated, _extrapolated_with_a_logarithm, _under_a_line
+        if found := [approach for kind in kinds if (approach := kind(sequence, expected))]:
+            return max(found, key=lambda approach: approach.best_order)
+    return None
+
+
+def least_order(order: float, share: float = _ORDER_SHARE) -> float:
+    """The least observed order that counts as `order`."""
+    return order - max(_ORDER_SLACK, share * order)
 
 
 def _into_the_floor(errors: Errors) -> Approach:
@@ -69,6 +68,23 @@ def _into_the_floor(errors: Errors) -> Approach:
     return Approach(order, max(_best_order(seen[-3:-1]), _best_order(seen[-2:]), last_step))
 
 
+def _extrapolated(errors: Errors, expected: Expectation) -> Approach | None:
+    """Whether Richardson's limit shows a bias that is less than the finest mesh's own error."""
+    finest = errors[-3:]
+    values = finest.widths, finest.signed, finest.floors
+    if len(finest) == 3:
+        fit = richardson(*values)
+    else:
+        order = expected.algebraic_order or _whole_order(finest)
+        fit = at_order(*values, order) if order else None
+    if not (fit and fit.order and finest.one_signed):
+        return None
+    room = _MISS_PER_ORDER * min(fit.order, _FULL_ORDER) * min(finest.sizes[-1], fit.correction)
+    if abs(fit.limit) > room + finest.floors[-1]:
+        return None
+    return Approach(finest.orders[-1], _best_order(finest[-2:]))
+
+
 def _whole_order(two: Errors) -> float | None:
     """A bias rarely leaves two errors at a whole order of two or more, so that may stand in."""
     (order,) = two.orders
@@ -76,55 +92,41 @@ def _whole_order(two: Errors) -> float | None:
     return nearest if nearest >= 2 and abs(order - nearest) <= _WHOLE_ORDER_SLACK else None
 
 
-def _under_a_line(errors: Errors, order: float) -> Approach | None:
-    """Whether the finest error is under a line of `order` through an error well before it."""
-    coarser = errors[-5:-2] if len(errors) > 2 else errors[:1]
-    line = (coarser.sizes * (errors.widths[-1] / coarser.widths) ** order).max()
-    if errors.sizes[-1] > min(_SCATTER * line, coarser.sizes.max() / 2):
+def _extrapolated_with_a_logarithm(errors: Errors, expected: Expectation) -> Approach | None:
+    """Such errors seem to have a lower order, and may change sign on the way."""
+    if len(three := errors[-3:]) < 3 or not (order := expected.logarithm_at):
         return None
-    return Approach(errors[-4:].fitted_order, order)
-
-
-def _extrapolated(three: Errors) -> Approach | None:
-    return _confirmed(three, richardson(three.widths, three.signed, three.floors))
-
-
-def _confirmed(errors: Errors, fit: Extrapolation | None) -> Approach | None:
-    """Whether the bias that `fit` finds is smaller than the finest discretisation error."""
-    if not (fit and fit.order and errors.one_signed):
+    fit = with_a_logarithm(three.widths, three.signed, three.floors, order)
+    # The finest error as it would be with no change of sign nearby.
+    finest = (three.sizes * (three.widths[-1] / three.widths) ** order).max()
+    if abs(fit.limit) + fit.noise > _MISS_WITH_A_LOGARITHM * finest:
         return None
-    finest = errors.sizes[-1]
-    room = _MISS_PER_ORDER * min(fit.order, _FULL_ORDER) * min(finest, fit.correction)
-    hits = abs(fit.limit) <= room + errors.floors[-1]
-    outruns = fit.order >= _BRISK_ORDER and finest < fit.correction
-    return Approach(errors.orders[-1], _best_order(errors[-2:])) if hits or outruns else None
+    return Approach(three.orders[-1], order, logarithmic=True)
 
 
-def _at_the_stated_order(errors: Errors, order: float) -> Approach | None:
-    """Whether three errors fall and reach `order`, or five scatter about it with no late rise."""
-    three, five = errors[-3:], errors[-5:]
-    earlier, last = three.orders
-    if three.one_signed and earlier >= _FALLING_ORDER and last >= order - ORDER_SLACK:
-        return Approach(last, last)
-    constants = five.sizes * (five.widths[0] / five.widths) ** order
-    in_a_band = constants.max() <= _BAND * constants.min() and constants.argmax() < 3
-    if len(five) == 5 and five.one_signed and in_a_band:
-        return Approach(five.fitted_order, order)
-    return None
+def _under_a_line(errors: Errors, expected: Expectation) -> Approach | None:
+    """A bias would lift the finest error above a line of the stated order, or of the errors' own.
 
-
-def _on_a_line(four: Errors) -> Approach | None:
-    """Whether four errors keep to an order of their own. A bias would bend their line."""
-    least, most = four.orders.min(), four.orders.max()
-    if four.one_signed and least >= _FALLING_ORDER and most <= _STRAIGHTNESS * least:
-        return Approach(four.fitted_order, most)
-    return None
-
-
-def _plunging(three: Errors) -> Approach | None:
-    if three.one_signed or three.orders.min() < _PLUNGING_ORDER:
+    The line goes through the error before. For erratic errors, it lies over all the earlier ones.
+    """
+    recent, stated = errors[-_LINE_MESHES:], expected.algebraic_order
+    trend = recent[:-1].fitted_order or 0.0
+    order, falling = stated or trend, trend >= _FALLING_ORDER
+    if expected.erratic and (stated or falling):
+        before = recent[: max(len(recent) - 2, 1)]
+        line = (before.sizes * (recent.widths[-1] / before.widths) ** order).max()
+        if recent.sizes[-1] <= min(_SCATTER * line, before.sizes.max() / 2):
+            return Approach(recent[-4:].fitted_order, order)
+    steps = 1 if order >= _STEEP_ORDER else _SHALLOW_STEPS
+    if (
+        not falling
+        or len(recent) <= steps + 1
+        or not (recent.one_signed or order >= _CROSSING_ORDER)
+    ):
         return None
-    return Approach(three.orders[-1], _best_order(three[-2:]))
+    best = _best_order(recent[-2:])
+    reached = min([*recent.orders[-steps:-1], best]) >= max(least_order(order), _FALLING_ORDER)
+    return Approach(recent.orders[-1], best) if reached else None
 
 
 def _best_order(two: Errors) -> float:

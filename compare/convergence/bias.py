@@ -27,7 +27,7 @@ def shows_bias(errors: Errors, erratic: bool) -> bool:
     errors = _without_blind_meshes(errors)
     if len(errors) < 2 or not errors.resolved[-1]:
         return False
-    if _out_of_reach(errors) or _grows(errors):
+    if _out_of_reach(errors) or _diverges(errors):
         return True
     return not erratic and _limits_agree_elsewhere(errors)
 
@@ -60,7 +60,8 @@ def _limits_agree_elsewhere(errors: Errors) -> bool:
 def _out_of_reach(errors: Errors) -> bool:
     """Whether the values would fall short of the reference even if they went on at the least order.
 
-    Values can also gather speed, as they do for a point that lies very near a node.
+    Values can also gather speed toward it: past a peak of the error, or for a point that lies very
+    near a node.
     """
     finest = errors[-3:]
     spread = np.abs(finest.signed - finest.signed[-1]).max() + finest.floors.max()
@@ -70,17 +71,21 @@ def _out_of_reach(errors: Errors) -> bool:
 
 
 def _gathers_speed(errors: Errors) -> bool:
-    """Whether the last change is toward the reference, and more than the least order allows."""
+    """Whether the last change is toward the reference, and more than the one before foretold."""
     steps = -np.diff(errors.widths**LEAST_ORDER)
-    earlier = abs(errors.signed[1] - errors.signed[0]) + errors.floors[:2].sum()
+    earlier = errors.sizes[0] - errors.sizes[1] + errors.floors[:2].sum()
     later = errors.sizes[1] - errors.sizes[2] - errors.floors[1:].sum()
-    return bool(later / steps[1] > earlier / steps[0])
+    return bool(later / steps[1] > max(earlier / steps[0], 0))
 
 
-def _grows(errors: Errors) -> bool:
-    """Whether the error has grown twice running, to the largest of four meshes or more."""
+def _diverges(errors: Errors) -> bool:
+    """Whether the error has grown twice running, to the largest of four meshes or more.
+
+    One that grows ever more slowly may be about to peak.
+    """
     if len(errors) < 4:
         return False
     finest, sizes = errors[-3:], errors.sizes
-    rising = finest.one_signed and (np.diff(finest.sizes) > 0).all()
+    earlier, later = np.diff(finest.sizes) / -np.diff(np.log(finest.widths))
+    rising = finest.one_signed and later >= earlier > 0
     return bool(rising and sizes[-1] == sizes.max() > _GROWTH_MARGIN * errors.floors[-1])

@@ -4,29 +4,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .approach import ORDER_SLACK, Approach, find_approach
+from .approach import Approach, find_approach, least_order
 from .bias import LEAST_ORDER, shows_bias
 from .errors import Errors, Expectation
+from .richardson import at_order, richardson
 
 PASSING = ("converges", "exact", "within-tolerance")
 
 HIGHEST_FLOOR = 4e-3  # agreement to fewer than three digits proves nothing
-# A high order settles more slowly than `ORDER_SLACK` allows for, so it may be short by this share.
-# The second is for an error that reaches its floor, where no finer mesh can show the order settle.
-_ORDER_SHARE, _CUT_SHORT_SHARE = 0.1, 0.25
+# Once the error reaches its floor, no finer mesh can show the order settle. It may then be short by
+# this share.
+_CUT_SHORT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
 class Judgement:
     """`order` is the observed one. A pass proves that the relative bias is at most `bias_bound`.
 
-    An inconclusive verdict says what it `lacks`: "digits", "meshes" or "regularity".
+    An inconclusive verdict says what it `lacks`: "digits", "meshes" or "regularity". A
+    `logarithmic` error has reached its order only with a logarithm allowed for.
     """
 
     verdict: str
     order: float | None = None
     bias_bound: float | None = None
     lacks: str | None = None
+    logarithmic: bool = False
 
     @property
     def passed(self) -> bool:
@@ -48,14 +51,14 @@ def _of_convergence(errors: Errors, expected: Expectation) -> Judgement:
         return _passed("exact", errors, None)
     approach = find_approach(errors, expected)
     # A slow approach that does extrapolate to the reference is no bias, however slow it is.
-    crawls = approach is not None and approach.best_order < 2 * LEAST_ORDER and errors.resolved[-1]
-    if shows_bias(errors, expected.erratic) and not crawls:
+    slow = approach is not None and approach.best_order < 2 * LEAST_ORDER and errors.resolved[-1]
+    if not slow and shows_bias(errors, expected.erratic):
         return Judgement("stalls", order)
     if approach is None:
         return Judgement("inconclusive", order, lacks="meshes" if len(errors) < 3 else "regularity")
     if not _fast_enough(errors, approach, expected):
         return Judgement("too-slow", approach.order)
-    return _passed("converges", errors, approach.order)
+    return replace(_passed("converges", errors, approach.order), logarithmic=approach.logarithmic)
 
 
 def _fast_enough(errors: Errors, approach: Approach, expected: Expectation) -> bool:
@@ -63,9 +66,9 @@ def _fast_enough(errors: Errors, approach: Approach, expected: Expectation) -> b
         return approach.best_order >= LEAST_ORDER
     if expected.order == "spectral":
         return _order_rises(errors, approach)
-    share = _ORDER_SHARE if errors.resolved[-1] else _CUT_SHORT_SHARE
-    slack = max(ORDER_SLACK, share * expected.order)
-    return approach.best_order >= max(expected.order - slack, LEAST_ORDER)
+    order = expected.order
+    least = least_order(order) if errors.resolved[-1] else least_order(order, _CUT_SHORT_SHARE)
+    return approach.best_order >= max(least, LEAST_ORDER)
 
 
 def _order_rises(errors: Errors, approach: Approach) -> bool:
@@ -84,17 +87,23 @@ def _passed(verdict: str, errors: Errors, order: float | None) -> Judgement:
     finest = slice(-max(settled, 1), None)
     if errors.floors[finest].min() > HIGHEST_FLOOR:
         return Judgement("inconclusive", order, lacks="digits")
-    return Judgement(verdict, order, float(_bias_bounds(errors)[finest].min()))
+    meshes = range(1, len(errors))[finest]
+    return Judgement(verdict, order, min(_bias_bound(errors[: k + 1][-3:]) for k in meshes))
 
 
-def _bias_bounds(errors: Errors) -> np.ndarray:
-    """What each mesh but the first shows the bias to be under.
+def _bias_bound(errors: Errors) -> float:
+    """What the last of two or three meshes shows the bias to be under.
 
     A bias is the error seen, less the discretisation error. The two may cancel, so the second is
-    taken to be the error seen plus the previous mesh's, carried on at first order only.
+    taken to be the error seen plus the previous mesh's, carried on at first order only. Where they
+    do cancel, Richardson's limit shows more.
     """
-    carried_on = errors.sizes[:-1] * errors.widths[1:] / errors.widths[:-1]
-    return 2 * errors.sizes[1:] + errors.floors[1:] + carried_on
+    two = errors[-2:]
+    carried_on = two.sizes[0] * two.widths[1] / two.widths[0]
+    fit = richardson(errors.widths, errors.signed, errors.floors) if len(errors) == 3 else None
+    order = max(fit.order or 1, 1) if fit else 1
+    limit = at_order(two.widths, two.signed, two.floors, order).limit
+    return float(max(2 * two.sizes[1] + two.floors[1] + carried_on, 2 * abs(limit)))
 
 
 def _of_tolerance(errors: Errors, tolerance: float, judgement: Judgement) -> Judgement:

@@ -59,6 +59,18 @@ def at_order(
     return Extrapolation(values[1] + step * reach, order, abs(step) * reach, noise)
 
 
+def with_a_logarithm(
+    widths: np.ndarray, values: np.ndarray, floors: np.ndarray, order: float
+) -> Extrapolation:
+    """The fit limit + hᵖ (a + b log h) to three meshes, for a known order p."""
+    h = widths / widths[-1]
+    # These weights cancel both terms, and give back a constant in full.
+    weights = h**-order * (np.roll(np.log(h), 1) - np.roll(np.log(h), -1))
+    weights /= weights.sum()
+    limit = weights @ values
+    return Extrapolation(limit, order, abs(limit - values[-1]), np.abs(weights) @ floors)
+
+
 def extrapolate(widths: np.ndarray, values: np.ndarray, floors: np.ndarray) -> Extrapolation | None:
     """The limit to report: the three finest meshes', or the last value if that has settled."""
     if len(values) < 2:

@@ -18,6 +18,7 @@ from .tables import Column
 # Unless a solver's accuracy is stated, it is taken to be that of a dense Riccati solver: this
 # much of the value, and on N cells this much times N² of the body's own unit.
 _USUAL_ACCURACY, _ROUNDING_PER_CELL_SQUARED = 1e-9, 1e-14
+_ORDER_AT_A_POLE = 2.0  # of a number on even meshes, whatever the degree
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def grade_column(
             readings,
             reference,
             scale,
-            demands[name].expectation,
+            _expectation(demands[name], column, problem),
             norms=is_function,
             singular=body.is_unbounded(problem),
             unfinished=min(column.missing, default=np.inf) <= column.widths[-1],
@@ -94,6 +95,14 @@ def with_cause(
         replace(grade, limit=cause, remark=remark) if grade.verdict == "stalls" else grade
         for grade in grades
     ]
+
+
+def _expectation(demand: Demand, column: Column, problem: AnyProblem) -> Expectation:
+    """A gain with a logarithm at each device puts one into the error of any number."""
+    expected, is_number = demand.expectation, column.quantity.kind != "gain_function"
+    if is_number and body_of(problem).is_unbounded(problem) and expected.order != "spectral":
+        return replace(expected, logarithm_at=expected.algebraic_order or _ORDER_AT_A_POLE)
+    return expected
 
 
 def _scale(

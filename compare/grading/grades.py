@@ -1,15 +1,14 @@
 """The grades of a table, and their JSON."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ...model import case_to_dict
 from ...model.casefile import AnyCase
 from ...model.results import FORMAT, jsonable
-from ..convergence import Judgement, Study, all_pass, judge
+from ..convergence import Judgement, Study, all_pass
 from ..wording import explain
-from .singular import L2_ORDER, NUMBER_ORDER, fits_two_terms
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Grade(Study):
     """A column's study. If it stalls, `limit` is a key of `CAUSES`, or "unknown".
 
     A column is `unfinished` if its finest mesh gave a NaN or an infinity. It is `singular` if
-    the gains are unbounded, which puts a second term into the errors. `remark` ends the diagnosis.
+    the gains are unbounded. `remark` ends the diagnosis.
     """
 
     limit: str | None = None
@@ -27,27 +26,10 @@ class Grade(Study):
 
     @cached_property
     def judgement(self) -> Judgement:
-        found = self._by_two_terms or super().judgement
+        found = super().judgement
         if self.unfinished and found.passed:
             return Judgement("inconclusive", found.order, lacks="finest mesh")
         return found
-
-    @cached_property
-    def _by_two_terms(self) -> Judgement | None:
-        """The pass of errors that fail as a plain power of h, but fit with a second term."""
-        errors, expected = self.relative_errors, self.expectation
-        if not self.singular or expected.order == "spectral":
-            return None
-        order = self._likely_order
-        if judge(errors, expected).passed or not fits_two_terms(errors, order, norms=self.norms):
-            return None
-        # Like erratic errors, they have no one constant, and must stay near a line of that order.
-        found = judge(errors, replace(expected, order=order, erratic=True))
-        return found if found.passed else None
-
-    @property
-    def _likely_order(self) -> float:
-        return self.expected_order or (L2_ORDER if self.norms else NUMBER_ORDER)
 
     @property
     def diagnosis(self) -> str:
@@ -56,9 +38,8 @@ class Grade(Study):
 
     @property
     def _about_the_poles(self) -> str:
-        if self._by_two_terms:
-            second = "a term of the next order" if self.norms else "a logarithm"
-            return f"Its errors fit order {self._likely_order:g} with {second}."
+        if self.passed and self.judgement.logarithmic:
+            return f"Its errors fit order {self.expectation.logarithm_at:g} with a logarithm."
         if self.singular and self.norms and self.verdict == "too-slow":
             return "The gain is infinite at its device, so even meshes give order 1 at best in L²."
         return ""

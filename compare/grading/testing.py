@@ -1,19 +1,22 @@
 """A check for other people's test suites."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...model import InputError, load_case
-from ...model.casefile import CaseLike
+from ...model.casefile import AnyCase, CaseLike
 from ...model.values import whole
 from ..convergence import Order
 from ..wording import number
 from .bodies import body_of
-from .grader import grade
+from .grader import Grader
 from .grades import Grade, Grading
 from .options import PerColumn
+from .tables import read_table
 
 type Solver = Callable[[int], Mapping[str, Any]]
 
@@ -30,28 +33,72 @@ def assert_converges(
 ) -> Grading:
     """Call `solver`(n) for each n of `cells`, and raise `AssertionError` unless `grade` passes it.
 
-    `solver` returns one row of a table, as a mapping from column names to results. By default the
-    meshes are four that put a node on every point if they can, and finer ones while the verdict is
-    inconclusive. On a plate, n counts the cells along the longer side. The other arguments are
+    `solver` returns one row of a table, as a mapping from column names to results. By default it
+    starts on four meshes, and goes on to finer ones, and to ones that fit the points, while the
+    verdict is open. On a plate, n counts the cells along the longer side. The other arguments are
     those of `grade`.
     """
     __tracebackhide__ = True  # pytest then shows the user's own line
     case = load_case(case)
     if not callable(solver):
         raise InputError(f"solver: expected a function of the number of cells, got {solver!r}")
-    ladder, finer = body_of(case).ladders(case) if cells is None else (_given_ladder(cells), [])
-    rows = [_row(solver, count) for count in ladder]
-    while True:
-        grading = grade(
-            case, rows, order=order, tolerance=tolerance, accuracy=accuracy, erratic=erratic
-        )
-        if grading.passed:
+    trial = _Trial(Grader(case, order, tolerance, accuracy), solver, bool(erratic))
+    grading = trial.on_default_meshes(case) if cells is None else trial.on(_given_ladder(cells))
+    if not grading.passed:
+        raise AssertionError(_explanation(grading))
+    return grading
+
+
+class _Trial:
+    """A solver's results so far. It is called once for each mesh."""
+
+    def __init__(self, grader: Grader, solver: Solver, erratic: bool) -> None:
+        self._grader, self._erratic = grader, erratic
+        self._row = cache(partial(_row, solver))
+        self._passed: dict[str, Grade] = {}
+
+    def on(self, meshes: list[int], *, erratic: bool = False) -> Grading:
+        """A result that has passed on other meshes keeps its pass, unless these show a fault.
+
+        Finer meshes may show no more than the solver's own rounding.
+        """
+        rows = [self._row(cells) for cells in meshes]
+        grading = self._grader.grade(rows, erratic=self._erratic or erratic)
+        studies = [
+            self._passed.get(study.quantity, study) if _is_irregular(study) else study
+            for study in grading.studies
+        ]
+        self._passed = {study.quantity: study for study in studies if study.passed}
+        return replace(grading, studies=studies)
+
+    def on_default_meshes(self, case: AnyCase) -> Grading:
+        """The usual meshes, then those that fit the points, and at last as erratic errors."""
+        body = body_of(case)
+        meshes, finer = body.ladders(case)
+        grading = self.on(meshes)
+        while finer and _is_open(grading, "too-slow"):
+            meshes.append(finer.pop(0))
+            grading = self.on(meshes)
+        if not _is_open(grading, "too-slow", "stalls"):
             return grading
-        failing = [study for study in grading.studies if not study.passed]
-        undecided = all(study.judgement.lacks == "regularity" for study in failing)
-        if not undecided or not finer:
-            raise AssertionError(_explanation(grading, failing))
-        rows.append(_row(solver, finer.pop(0)))
+        # A point that is very near a node of every mesh leaves an error that looks like a bias.
+        columns = read_table([self._row(meshes[0])], case).columns
+        asked = [c.quantity.position for c in columns if c.quantity.position is not None]
+        if fitted := body.fitted_meshes(case, asked, meshes):
+            meshes, grading = fitted, self.on(fitted)
+        if _is_open(grading) and (scattered := self.on(meshes, erratic=True)).passed:
+            return scattered
+        return grading
+
+
+def _is_irregular(study: Grade) -> bool:
+    return study.judgement.lacks == "regularity"
+
+
+def _is_open(grading: Grading, *verdicts: str) -> bool:
+    """Whether some results have not passed, and each is irregular or has one of `verdicts`."""
+    failing = [study for study in grading.studies if not study.passed]
+    return bool(failing) and all(_is_irregular(s) or s.verdict in verdicts for s in failing)
 
 
 def _given_ladder(cells: Iterable[int]) -> list[int]:
@@ -77,7 +124,8 @@ def _row(solver: Solver, cells: int) -> dict[str, Any]:
     return {"cells": cells, **kept}
 
 
-def _explanation(grading: Grading, failing: list[Grade]) -> str:
+def _explanation(grading: Grading) -> str:
+    failing = [study for study in grading.studies if not study.passed]
     lines = [f"{grading.case.name}: {len(failing)} of {len(grading.studies)} results do not pass."]
     for study in failing:
         lines += ["", f"{study.quantity}: {study.verdict}. {study.diagnosis}", *_table(study)]

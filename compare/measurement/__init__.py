@@ -4,9 +4,10 @@ from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
 from .orders import NORMS, Regularity
 from .plate_orders import plate_order
 from .plate_readings import measure_plate
-from .readings import Measurement, measure
+from .readings import KERNEL_UNKNOWNS, Measurement, measure
 
 __all__ = [
+    "KERNEL_UNKNOWNS",
     "NORMS",
     "Comparison",
     "Measurement",

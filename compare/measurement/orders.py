@@ -21,6 +21,7 @@ _POLE, _KINK, _CURVATURE_JUMP, _CORNER, _PATCH, _SMOOTH_DATA = 0.5, 1.5, 2.5, 3.
 _CLASSICAL_FUNCTIONAL, _GENERAL_FUNCTIONAL = 5, 4
 # The caps on any scalar, by which of state and costate have a kink at one place inside a cell.
 _BOTH_KINKS, _KINK_AND_JUMP, _ONE_KINK = 1, 2, 3
+_JUMP_IN_THE_STATE = 3  # coefficients like 1/n give a cost with terms in 1/n⁴
 _SAME_PLACE = 1e-3  # in lengths: the meshes of a study do not tell nearer breaks apart
 
 
@@ -45,6 +46,8 @@ class Regularity:
         scalar = min(2 * degree, self._scalar_cap, degree + 1 if self._rough else math.inf)
         if kind == "eigenvalue":
             return float(scalar)
+        if kind == "kernel_moment" and self._starts_from_a_jump:
+            return float(min(scalar, self._functional_cap, _JUMP_IN_THE_STATE))
         if kind in ("cost", "gain_moments", "kernel_moment"):
             return float(min(scalar, self._functional_cap))
         regularity = min(self._gain_cap, self._kernel_cap) if kind == "kernel" else self._gain_cap
@@ -52,6 +55,11 @@ class Regularity:
         return float(
             min(degree + 1, scalar, regularity - 0.5 if kind == "gain_max" else regularity)
         )
+
+    def has_a_logarithm(self, kind: str, degree: int) -> bool:
+        """Where the elements' own order meets a cap, the two errors add up to hᵖ log h."""
+        own = degree + 1 if kind in ("gain_l2", "gain_max", "kernel") else 2 * degree
+        return own == self.order(kind, degree) == self.order(kind, degree + 1)
 
     @property
     def _scalar_cap(self) -> float:
@@ -78,6 +86,13 @@ class Regularity:
             if self.problem.output_points or self.has_a_point_on_a_joint
             else _GENERAL_FUNCTIONAL
         )
+
+    @property
+    def _starts_from_a_jump(self) -> bool:
+        """The filter's moment is a cost from z₀/ρ, and white noise weighs all its modes alike."""
+        problem = self.problem
+        jumps = problem.rod.material.capacity.jumps
+        return problem.name == "filter" and not problem.coherent and len(jumps) > 0
 
     @property
     def _gain_cap(self) -> float:

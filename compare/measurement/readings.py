@@ -17,7 +17,7 @@ from .floors import Floors
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars, kernel_moment
 
 # The kernel needs a dense solve, whose time is cubic. This admits 128 cells of degree 1.
-_KERNEL_UNKNOWNS = 130
+KERNEL_UNKNOWNS = 130
 # The kernel is studied only where its few meshes resolve it, and keep eight digits of it.
 _KERNEL_WAVENUMBER, _KERNEL_ROUNDING = 16, 1e-8
 # The Riccati solver goes on to rounding, and counts as failed if it stops above the tolerance.
@@ -70,10 +70,12 @@ def measure(
     mesh: fem.Discretisation,
     targets: dict[str, dict[str, Target]],
     known: dict[Hashable, Measurement] | None = None,
+    kernel_unknowns: int = KERNEL_UNKNOWNS,
 ) -> Measurement:
     """`targets` maps each problem's name to its targets by name.
 
     `known` gathers each problem's part, for another case that has the same targets and elements.
+    A mesh of more than `kernel_unknowns` has no kernel.
     """
     result, known = Measurement(mesh.cells, mesh.width), {} if known is None else known
     problems = {problem.name: problem for problem in mesh.case.problems}
@@ -83,8 +85,9 @@ def measure(
         return fem.DiscreteRiccati(mesh, problems[name], tolerance=_TOLERANCE, aim=_AIM)
 
     for name in problems:
-        if (key := (targets[name]["exact"], _elements(mesh))) not in known:
-            known[key] = _measure_part(solved(name), targets[name])
+        with_kernel = mesh.unknowns <= kernel_unknowns and _suits_a_kernel(mesh, problems[name])
+        if (key := (targets[name]["exact"], _elements(mesh), with_kernel)) not in known:
+            known[key] = _measure_part(solved(name), targets[name], with_kernel)
         result.include(known[key])
     if len(problems) == 2:
         both = [solved(name) for name in problems]
@@ -111,7 +114,9 @@ def _measure_coupled(
         result.add(f"lqg_eigenvalue_{k}", "exact", comparison, floor)
 
 
-def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> Measurement:
+def _measure_part(
+    riccati: fem.DiscreteRiccati, targets: dict[str, Target], with_kernel: bool
+) -> Measurement:
     """The regulator's or the filter's readings."""
     mesh, problem, name = riccati.discretisation, riccati.problem, riccati.problem.name
     result = Measurement(mesh.cells, mesh.width)
@@ -121,7 +126,7 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
     x = _plot_points(problem)
     result.gains[name] = x, riccati.gain(x)
     cost = riccati.cost(initial_state(problem.rod)) if name == "regulator" else None
-    dense = fem.DenseRiccati(mesh, problem) if _suits_a_kernel(mesh, problem) else None
+    dense = fem.DenseRiccati(mesh, problem) if with_kernel else None
     floors, gain = Floors(mesh, targets["exact"]), Memoised(riccati.gain)
     moment = cache(kernel_moment)
 
@@ -145,11 +150,11 @@ def _measure_part(riccati: fem.DiscreteRiccati, targets: dict[str, Target]) -> M
 
 
 def _suits_a_kernel(mesh: fem.Discretisation, problem: Problem) -> bool:
-    small = mesh.unknowns <= _KERNEL_UNKNOWNS and dense_rounding(mesh) < _KERNEL_ROUNDING
+    accurate = dense_rounding(mesh) < _KERNEL_ROUNDING
     # To a few coarse meshes, a narrow span is a point and a thin layer a contact resistance.
     length = problem.rod.length
     narrowest = min(np.diff([0, *each.jumps, length]).min() for each in problem.profiles)
-    return small and max(problem.wavenumber, length / narrowest) < _KERNEL_WAVENUMBER
+    return accurate and max(problem.wavenumber, length / narrowest) < _KERNEL_WAVENUMBER
 
 
 def _eigenvalues(

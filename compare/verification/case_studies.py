@@ -54,8 +54,8 @@ class CaseRun[C: AnyCase](ABC):
     def measure(self, degree: int, cells: int, known: Known, comm: MPI.Comm) -> Measurement: ...
 
     @abstractmethod
-    def next_mesh(self, degree: int) -> int | None:
-        """A finer one than the last, unless that would take too long."""
+    def refine(self, degree: int, unpassed: list[Study]) -> list[int]:
+        """Add to `meshes` what may settle these studies, and return the meshes to measure."""
 
     @abstractmethod
     def expectation(
@@ -66,10 +66,17 @@ class CaseRun[C: AnyCase](ABC):
     def update_studies(self) -> None:
         self.studies = [study for p in sorted(self.measurements) for study in self._studies(p)]
 
-    def unsettled_degrees(self) -> list[int]:
-        """Those that finer meshes might still bring to a pass."""
-        failing = [study for study in self.studies if study.target == "exact" and not study.passed]
-        return sorted({study.degree for study in failing if study.degree})
+    def add(self, degree: int, measurement: Measurement) -> None:
+        """It takes the place of an earlier one of the same mesh."""
+        by_cells = {mesh.cells: mesh for mesh in [*self.measurements.get(degree, ()), measurement]}
+        self.measurements[degree] = list(by_cells.values())
+
+    def refinements(self) -> Iterator[tuple[int, int]]:
+        """Each degree and number of cells to measure next, for the studies that have not passed."""
+        for degree in self.meshes:
+            exact = [s for s in self.studies if (s.target, s.degree) == ("exact", degree)]
+            if unpassed := [study for study in exact if not study.passed]:
+                yield from ((degree, cells) for cells in self.refine(degree, unpassed))
 
     @property
     def bias_bound(self) -> float:

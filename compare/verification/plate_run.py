@@ -8,12 +8,14 @@ from ... import fem
 from ...fem.plate import Grid, check_capacity, default_grading, prepare, stretches, suitable_cells
 from ...fem.runtime import MPI
 from ...model import PlateCase
-from ..convergence import Expectation
+from ..convergence import Expectation, Study
 from ..measurement import Measurement, measure_plate, plate_order
 from ..targets import plate_target
 from .case_studies import CaseRun, Known
 
-_MESHES = 4  # each has four times the unknowns of the last
+# Each mesh has four times the unknowns of the last. The judge needs three, and a fourth is taken
+# unasked only if it is solved in seconds.
+_MESHES, _QUICK_UNKNOWNS = 3, 50_000
 _LEAST_NODES = 16  # along the longer side: fewer hardly resolve six eigenvalues
 _MOST_UNKNOWNS = 300_000  # a further mesh beyond this would take minutes
 _ROD_UNKNOWNS = 40  # a rod's solve takes as long with this many times a plate's unknowns
@@ -51,10 +53,23 @@ class PlateRun(CaseRun[PlateCase]):
         mesh = fem.PlateDiscretisation(self.case, degree, cells, comm=comm, **options)
         return measure_plate(mesh, self.targets)
 
-    def next_mesh(self, degree: int) -> int | None:
+    def default_meshes(self, degree: int) -> list[int]:
+        coarsest = suitable_cells(self.case)
+        while coarsest * degree < _LEAST_NODES:
+            coarsest *= 2
+        if self.graded:  # it takes two cells on each side of a device to close in on it
+            coarsest = max(coarsest, 2 * stretches(self.case))
+        # An odd count has no node at a half or a quarter.
+        *meshes, spare = [(coarsest << level) + (not self.aligned) for level in range(_MESHES + 1)]
+        return [*meshes, spare] if self._unknowns(degree, spare) <= _QUICK_UNKNOWNS else meshes
+
+    def refine(self, degree: int, unpassed: list[Study]) -> list[int]:
         last = self.meshes[degree][-1]
         cells = 2 * last if self.aligned else 2 * last - 1
-        return cells if self._unknowns(degree, cells) <= _MOST_UNKNOWNS else None
+        if self._unknowns(degree, cells) > _MOST_UNKNOWNS:
+            return []
+        self.meshes[degree].append(cells)
+        return [cells]
 
     def expectation(
         self, part: str, kind: str, degree: int, meshes: list[Measurement]
@@ -74,19 +89,10 @@ def plate_runs(
     """On graded meshes, and then on even ones to show what the points cost there."""
 
     def run(named: PlateCase, graded: bool) -> PlateRun:
-        meshes = {p: list(cells or _default_meshes(case, p, aligned, graded)) for p in degrees}
-        return PlateRun(named, meshes, aligned, graded=graded)
+        result = PlateRun(named, {}, aligned, graded=graded)
+        result.meshes = {p: list(cells or result.default_meshes(p)) for p in degrees}
+        return result
 
     if not aligned:
         return [run(case, graded=False)]
     return [run(case, graded=True), run(replace(case, name=f"{case.name} (even)"), graded=False)]
-
-
-def _default_meshes(case: PlateCase, degree: int, aligned: bool, graded: bool) -> list[int]:
-    coarsest = suitable_cells(case)
-    while coarsest * degree < _LEAST_NODES:
-        coarsest *= 2
-    # An odd count has no node at a half or a quarter.
-    meshes = [(coarsest << level) + (not aligned) for level in range(_MESHES)]
-    # It takes two cells on each side of a device to close in on it.
-    return meshes[1:] if graded and coarsest < 2 * stretches(case) else meshes

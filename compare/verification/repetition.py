@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...fem.rod.dense import DENSE_UNKNOWNS
 from ...fem.runtime import MPI
 from ...model import InputError, PlateCase, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
@@ -137,7 +138,12 @@ def _run(entry: dict[str, Any], aligned: bool) -> CaseRun:
     stored = case_from_dict(case, name)
     if isinstance(stored, PlateCase):
         return PlateRun(stored, meshes, aligned, graded=bool(entry["graded"]))
-    return RodRun(stored, meshes, aligned)
+    kernel_unknowns = {
+        int(mesh["degree"]): whole(mesh["kernel_unknowns"], "kernel_unknowns", most=DENSE_UNKNOWNS)
+        for mesh in entry["meshes"]
+        if "kernel_unknowns" in mesh
+    }
+    return RodRun(stored, meshes, aligned, kernel_unknowns=kernel_unknowns)
 
 
 def _holds_none(value: Any) -> bool:

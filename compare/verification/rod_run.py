@@ -1,16 +1,18 @@
 """A rod in a study, and its meshes where the user names none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ... import fem
-from ...fem.rod import check_capacity, prepare, suitable_cells
+from ...fem.rod import Layout, check_capacity, prepare, suitable_cells
+from ...fem.rod.dense import DENSE_UNKNOWNS
 from ...fem.runtime import MPI
 from ...model import Case
-from ..convergence import Expectation
-from ..measurement import Measurement, Regularity, measure
+from ..convergence import Expectation, Study
+from ..measurement import KERNEL_UNKNOWNS, Measurement, Regularity, measure
 from ..targets import fingerprint, targets
 from .case_studies import CaseRun, Known
 
@@ -29,6 +31,18 @@ _regularity = lru_cache(maxsize=2)(Regularity)
 
 @dataclass
 class RodRun(CaseRun[Case]):
+    """`kernel_unknowns` has the degrees whose kernel is studied on larger meshes than usual."""
+
+    kernel_unknowns: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        record = super().record
+        for mesh in record["meshes"]:
+            if mesh["degree"] in self.kernel_unknowns:
+                mesh["kernel_unknowns"] = self.kernel_unknowns[mesh["degree"]]
+        return record
+
     def check_capacity(self, degree: int, cells: int, comm: MPI.Comm, solves: int) -> None:
         check_capacity(self.case, degree, cells, comm, solves)
 
@@ -45,11 +59,29 @@ class RodRun(CaseRun[Case]):
 
     def measure(self, degree: int, cells: int, known: Known, comm: MPI.Comm) -> Measurement:
         mesh = fem.Discretisation(self.case, degree, cells, aligned=self.aligned, comm=comm)
-        return measure(mesh, self.targets, known)
+        return measure(mesh, self.targets, known, self.kernel_unknowns.get(degree, KERNEL_UNKNOWNS))
 
-    def next_mesh(self, degree: int) -> int:
-        cells = 2 * self.meshes[degree][-1]
-        return cells if self.aligned else _off_nodes(self.case, cells)
+    def refine(self, degree: int, unpassed: list[Study]) -> list[int]:
+        """A kernel has only the coarser meshes, so its next is one that the others have had."""
+        meshes, pending = self.meshes[degree], set()
+        for study in unpassed:
+            finer = [cells for cells in meshes if self._built(cells) > study.readings[-1].cells]
+            cells = finer[0] if finer else self._doubled(meshes[-1])
+            if "kernel" in study.quantity:
+                unknowns = degree * self._built(cells) + 1
+                if unknowns > DENSE_UNKNOWNS:
+                    continue
+                self.kernel_unknowns[degree] = max(unknowns, self.kernel_unknowns.get(degree, 0))
+            pending.add(cells)
+        meshes += sorted(pending - set(meshes))
+        return sorted(pending)
+
+    def _built(self, cells: int) -> int:
+        """The cells of the mesh for which `cells` are asked."""
+        return Layout.of(self.case, cells, self.aligned).cells
+
+    def _doubled(self, cells: int) -> int:
+        return 2 * cells if self.aligned else _off_nodes(self.case, 2 * cells)
 
     def expectation(
         self, part: str, kind: str, degree: int, meshes: list[Measurement]
@@ -63,8 +95,13 @@ class RodRun(CaseRun[Case]):
             for problem in self.case.problems
             if part in (problem.name, "lqg")
         ]
-        order = min(each.order(kind, degree) for each in regularities)
-        return Expectation(order, erratic=any(each.erratic for each in regularities))
+        roughest = min(regularities, key=lambda each: each.order(kind, degree))
+        order = roughest.order(kind, degree)
+        return Expectation(
+            order,
+            erratic=any(each.erratic for each in regularities),
+            logarithm_at=order if roughest.has_a_logarithm(kind, degree) else None,
+        )
 
 
 def rod_run(case: Case, degrees: list[int], cells: list[int] | None, aligned: bool) -> RodRun:

@@ -128,15 +128,13 @@ def carry_out(
         outcomes += latest
         for (run, degree, _), result in zip(pending, latest, strict=False):
             if isinstance(result, Measurement):
-                run.measurements.setdefault(degree, []).append(result)
+                run.add(degree, result)
         failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
         pending = []
         for run in runs:
             run.update_studies()
-            for degree in run.unsettled_degrees() if remaining and not failures else ():
-                if cells := run.next_mesh(degree):
-                    run.meshes[degree].append(cells)
-                    pending.append((run, degree, cells))
+            if remaining and not failures:
+                pending += [(run, *mesh) for mesh in run.refinements()]
         jobs = [_job(*mesh, known) for mesh in pending]
         if not jobs:
             break

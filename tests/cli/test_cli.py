@@ -43,7 +43,7 @@ def test_summaries_show_the_numbers():
 
 def test_a_wrong_paper_exits_0():
     run = rodlqg("audit", "--out", "findings")
-    assert run.returncode == 0 and "18 fail" in run.stdout
+    assert run.returncode == 0 and "3 slips change its results" in run.stdout
     assert "example1-spectrum" in Path("findings/audit.html").read_text(encoding="utf-8")
 
 

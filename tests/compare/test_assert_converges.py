@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from pass_rates import FAULT, bench_rod, passes
 from rods import named
-from solvers import solve
+from solvers import METHODS, solve
 
 from rodlqg import compare
 from rodlqg.model import Actuator, Case, InputError
@@ -80,3 +81,44 @@ def test_a_solver_may_reuse_its_arrays():
 def test_a_solver_that_gives_nothing_to_grade(solver, error, message):
     with pytest.raises(error, match=message):
         compare.assert_converges("example1", solver)
+
+
+def test_meshes_with_a_node_on_each_point_follow_those_without():
+    case, calls = Case(actuators=[Actuator(0.69)]), []
+    grading = compare.assert_converges(
+        case, solver_of(case, "finite differences", calls=calls), order=2
+    )
+    assert calls[-3:] == [100, 200, 300] and len(set(calls)) == len(calls)
+    assert not any(study.erratic for study in grading.studies)
+
+
+def test_a_point_very_near_a_node_is_no_bias():
+    """It is 0.0013 from a node of 16, 32 and 64 cells, so the gain's error stays as it is."""
+    case = bench_rod(7)
+    with pytest.raises(AssertionError, match="gain_1_max: stalls"):
+        compare.assert_converges(case, solver_of(case, "linear elements"), [8, 16, 32, 64])
+    assert passes(case, "linear elements") and not passes(case, "linear elements", FAULT)
+
+
+def test_a_lower_order_is_refined_and_still_fails():
+    with pytest.raises(AssertionError, match=r"(?s)too-slow.*order 1\.30.* 256 "):
+        compare.assert_converges(
+            "example1", lambda cells: {"regulator_eigenvalue_1": EXACT + cells**-1.3}, order=2
+        )
+
+
+def test_a_failure_on_a_finer_mesh_is_not_forgiven():
+    def solver(cells):
+        return {
+            "regulator_eigenvalue_1": EXACT + (1 - 24 / cells) / cells**2,
+            "regulator_gain_1(0)": -0.8717277671167919 + cells**-2.0 if cells < 100 else np.nan,
+        }
+
+    with pytest.raises(AssertionError, match="no finite value on its finest mesh"):
+        compare.assert_converges("example1", solver)
+
+
+@pytest.mark.slow
+def test_nine_in_ten_sound_solvers_pass():
+    verdicts = [passes(bench_rod(seed), method) for seed in range(20, 24) for method in METHODS]
+    assert np.mean(verdicts) >= 0.9

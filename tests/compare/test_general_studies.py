@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rods import named
+from rods import named, random_general_case
 
 from rodlqg import analytic, compare, fem
 from rodlqg.fem.line.space import Space
-from rodlqg.model import Actuator, Case, Cost, InputError, Layer, Output, Rod
+from rodlqg.model import Actuator, Case, Cost, Disturbance, InputError, Layer, Output, Rod, Sensor
 
 ON_A_JOINT = Case(rod=Rod(layers=[Layer((0.5, 1), capacity=9)]), actuators=[Actuator(0.5)])
 ON_ITS_OUTPUT = Case(actuators=[Actuator(0.5)], cost=Cost(0, 1, [Output(0.5)]))
@@ -127,3 +127,60 @@ def test_patches_on_which_the_routes_differ_fail_the_audit(audit):
     *rows, last = audit.patches.fem
     wrong = replace(audit.patches, fem=[*rows, last | {"eigenvalues": 1.001 * last["eigenvalues"]}])
     assert audit.passed and not replace(audit, patches=wrong).passed
+
+
+def test_flow_and_a_growing_mode_on_a_coarse_mesh():
+    """All its modes are then computed, and the Dirichlet end adds one at infinity."""
+    case = Case(
+        rod=Rod(reaction=60, velocity=14, left="dirichlet"),
+        actuators=[Actuator(0.4)],
+        sensors=[Sensor(0.9)],
+    )
+    result = compare.verify(case, degrees=[2])
+    assert result.passed and result.runs[0].meshes[2][0] == 8
+
+
+def test_white_noise_across_a_jump_in_capacity():
+    layer = Layer((0.1605, 0.8135), conductivity=7.55, capacity=4.12)
+    case = Case(
+        rod=Rod(reaction=-9.87, velocity=6.29, left="dirichlet", layers=[layer]),
+        sensors=[Sensor(0.966, noise=0.405)],
+        actuators=[Actuator(0.08)],
+        cost=Cost(control=0.189),
+        disturbance=Disturbance("white", 0.98),
+    )
+    result = compare.verify(case, degrees=[2])
+    (moment,) = [study for study in result.studies if study.quantity == "filter_kernel_moment"]
+    assert result.passed and moment.expected_order == 3
+    assert 2.5 < moment.observed_order < 3
+
+
+def test_a_kernel_is_refined_before_it_fails_and_then_repeats(monkeypatch):
+    """The fault falls like h⁶, so it shows on the coarser meshes alone."""
+    right = fem.DenseRiccati.kernel
+
+    def kernel(dense, x1, x2):
+        cells = dense.discretisation.cells
+        return right(dense, x1, x2) * (1 + min(0.1, (24 / cells) ** 6))
+
+    monkeypatch.setattr(fem.DenseRiccati, "kernel", kernel)
+    result = compare.verify("example1", degrees=[2])
+    (study,) = [
+        s for s in result.studies if (s.quantity, s.target) == ("regulator_kernel", "exact")
+    ]
+    assert result.passed and study.readings[-1].cells > 64
+    Path("results.json").write_text(json.dumps(result.to_json()))
+    assert compare.repeat("results.json").agrees
+
+
+def test_a_growing_mode_that_a_flow_nearly_hides():
+    case = random_general_case(117)
+    exact = analytic.ExactRiccati(case.regulator).eigenvalues(3)
+    found = fem.DiscreteRiccati(fem.Discretisation(case, 3, 128), case.regulator).eigenvalues(3)
+    assert found == pytest.approx(exact, rel=1e-7)
+
+
+def test_a_logarithm_where_the_elements_order_meets_the_cap():
+    result = compare.verify(regulator(random_general_case(150)), degrees=[1])
+    (study,) = [study for study in result.studies if study.quantity == "regulator_gain_max"]
+    assert result.passed and study.judgement.logarithmic and study.observed_order < 1.75

@@ -221,3 +221,15 @@ def test_one_mesh_from_standard_input_passes_within_a_tolerance():
     assert run.returncode == 0 and run.stdout.count("within-tolerance") == 2
     for text in (run.stdout, Path("results/grade.html").read_text(encoding="utf-8")):
         assert "seconds" in text and "is left out" in text
+
+
+def test_sound_finite_volumes_past_the_peak_of_their_error():
+    """On a stretched grid. With 64 to 512 cells they go on to converge at order 1."""
+    case = Case(
+        rod=Rod(right=Robin(2.0)),
+        actuators=[Actuator(0), Actuator(1, 1.5)],
+        cost=Cost(8, [0.2, 0.5]),
+    )
+    values = [-17.2925195910, -17.3589096046, -17.3743830110, -17.3784088366, -17.3761522078]
+    table = {"cells": [8, 12, 16, 24, 32], "regulator_eigenvalue_2": values}
+    assert compare.grade(case, table).studies[0].verdict == "inconclusive"

@@ -153,3 +153,22 @@ def test_error_rates_on_other_solvers(name):
     assert counts["sound", "stalls"] <= 0.005 * sound and counts["sound", "passes"] > 0.3 * sound
     assert counts["biased", "passes"] <= 0.02 * biased and counts["biased", "stalls"] > 0.3 * biased
     assert counts["faulty passes", False] <= 0.01 * counts["faulty passes", True]
+
+
+@pytest.mark.parametrize("meshes", [slice(5), slice(1, 5), slice(2, 5)])
+def test_an_error_that_has_just_peaked_is_no_bias(meshes):
+    """Like finite volumes on a stretched grid: the term in h takes over from that in h²."""
+    h = 1 / np.array([8, 12, 16, 24, 32])[meshes]
+    assert judged(h - 12 * h**2, widths=h).verdict == "inconclusive"
+
+
+def test_an_error_that_is_about_to_peak_does_not_diverge():
+    h = 1 / np.array([11, 13, 16, 20])
+    assert judged(h - 12 * h**2, widths=h).verdict == "inconclusive"
+    assert judged(1 / h, widths=h).verdict == "stalls"
+
+
+@pytest.mark.parametrize("order", [1, 1.5, 2, 4])
+def test_a_bias_that_cancels_the_finest_error_is_within_the_bound(order):
+    found = judged(H**order - H[-1] ** order)
+    assert not found.passed or found.bias_bound >= H[-1] ** order

@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import ufl
 from commands import rodlqg, rodlqg_json
 from plates import OBLONG
 
-from rodlqg import compare
+from rodlqg import compare, fem
 from rodlqg.compare.measurement.plate_rule import PlateRule
 from rodlqg.fem.plate import discretisation
-from rodlqg.model import Actuator, Cost, PlateCase, Robin
+from rodlqg.fem.runtime import MPI, dolfinx
+from rodlqg.model import Actuator, Cost, Disturbance, Plate, PlateCase, Robin, Sensor
 
 FAULT = 1 + 1e-3
 
@@ -99,3 +101,34 @@ def test_commands_refuse_with_the_reason(arguments, message):
     Path("twins.toml").write_text("[plate]\nreaction = 12\n[[actuators]]\nposition = [0.1, 0.3]")
     run = rodlqg(*arguments.split())
     assert run.returncode == 2 and message in run.stderr
+
+
+def test_plain_linear_elements_pass_at_second_order():
+    """The cost's error has a logarithm, and seems to fall at order 1.3 on these meshes."""
+
+    def solver(cells):
+        mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, cells, cells)
+        space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+        z, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+        mass, operator = z * v * ufl.dx, -ufl.dot(ufl.grad(z), ufl.grad(v)) * ufl.dx
+        system = fem.System.from_forms(
+            mass, operator, actuators=[(0.25, 0.25), (0.75, 0.5), (0, 1)]
+        )
+        regulator = fem.lqr(system, Q=100 * mass, R=[1, 0.25, 1])
+        return {"regulator_cost": regulator.cost(np.ones(system.unknowns))}
+
+    (study,) = compare.assert_converges("plate", solver, order=2).studies
+    assert study.observed_order < 1.5 and "logarithm" in study.diagnosis
+
+
+@pytest.mark.slow
+def test_an_ordinary_plate_needs_no_large_mesh():
+    case = PlateCase(
+        plate=Plate((2.64, 4.49), 6.99e-6, 4.42e-6, right="dirichlet", bottom="dirichlet"),
+        actuators=[Actuator((1.2, 3.8)), Actuator((1.9, 0.98))],
+        sensors=[Sensor((1.7, 3.5), noise=0.244)],
+        cost=Cost(control=2.86e8),
+        disturbance=Disturbance(strength=4.44e-7),
+    )
+    result = compare.verify(case, degrees=[2])
+    assert result.passed and all(max(run.meshes[2]) <= 64 for run in result.runs)

@@ -85,6 +85,10 @@ class Body(Protocol):
     def ladders(self, case: Any) -> tuple[list[int], list[int]]:
         """The meshes to try a solver on, and finer ones for as long as the verdict is open."""
 
+    def fitted_meshes(self, case: Any, asked: list[Any], tried: list[int]) -> list[int]:
+        """Meshes that suit the case's points and those `asked` for better than the ones `tried`."""
+        return []
+
 
 def nearest_stretches(x: np.ndarray, length: float) -> np.ndarray:
     """The share of [0, `length`] that is nearest to each of the sorted `x`."""

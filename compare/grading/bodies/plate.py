@@ -27,7 +27,7 @@ _ON_AN_EDGE = 1e-9  # in sides
 
 # Cells along a square's side. Dense Riccati solvers are cubic, and the last has 1089 unknowns.
 _LADDER = (8, 12, 16, 24, 32)
-_RUNGS = 4
+_FIRST_MESHES = 4
 _LONGEST_PERIOD = 12  # which still gives three meshes of about those sizes
 
 
@@ -129,7 +129,7 @@ class PlateBody(Body):
         sides, devices = self._size / self.length, case.points.ravel() / self.length
         step = period(np.append(sides, devices), most) or period(sides, most) or 1
         meshes = sorted({step * max(1, round(cells * stretch / step)) for cells in _LADDER})
-        return meshes[:_RUNGS], meshes[_RUNGS:]
+        return meshes[:_FIRST_MESHES], meshes[_FIRST_MESHES:]
 
     def _grid(self, cells: int) -> np.ndarray:
         return rectangle.grid(*(np.linspace(0, side, cells + 1) for side in self.size))

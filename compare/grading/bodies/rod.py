@@ -21,7 +21,10 @@ _ON_A_JUMP = 1e-6  # in lengths: a position printed to six digits may fall on ei
 
 _COARSEST = 8
 # Dense Riccati solvers are cubic, so the default ladder stays within a few hundred cells.
-_MOST_COARSEST, _RUNGS, _MOST_CELLS = 40, 4, 320
+_MOST_COARSEST, _FIRST_MESHES, _MOST_CELLS = 40, 4, 320
+_LEAST_MESHES = 3  # that show an order by themselves
+# Ranges of counts that are about a factor of two apart, and wide enough to leave a choice.
+_WINDOWS = ((12, 23), (28, 46), (56, 91), (112, 181), (224, _MOST_CELLS + 1))
 
 
 class RodBody(Body):
@@ -99,7 +102,40 @@ class RodBody(Body):
         meshes = [step * math.ceil(_COARSEST / step)]
         while 2 * meshes[-1] <= _MOST_CELLS:
             meshes.append(2 * meshes[-1])
-        return meshes[:_RUNGS], meshes[_RUNGS:]
+        return meshes[:_FIRST_MESHES], meshes[_FIRST_MESHES:]
+
+    def fitted_meshes(self, case: Case, asked: list[float], tried: list[int]) -> list[int]:
+        """With a node on every point, or else with each point at about one place in its cell."""
+        shares = np.append(case.breaks, asked) / self.length
+        step = period(shares, _MOST_CELLS // _LEAST_MESHES)
+        if step is None:
+            return _in_phase(shares)
+        if not any(cells % step for cells in tried):
+            return []
+        most = _MOST_CELLS // step
+        multiples = {1, 2, *(max(1, most >> halvings) for halvings in range(_FIRST_MESHES))}
+        return [step * multiple for multiple in sorted(multiples)[-_FIRST_MESHES:]]
+
+
+def _in_phase(shares: np.ndarray) -> list[int]:
+    """A count from each of `_WINDOWS`, such that each point keeps about its place in its cell.
+
+    The error's constant depends on that place, and most of all near a node or a cell's centre.
+    """
+    inner = shares[(shares > 0) & (shares < 1)]
+    *coarser, finest = (np.arange(*window) for window in _WINDOWS)
+
+    def matched(cells: int) -> tuple[float, list[int]]:
+        places = cells * inner % 1
+        room = np.abs(np.subtract.outer(places, [0, 0.5, 1])).min(axis=1) + _ON_A_JUMP
+        total, meshes = 0.0, []
+        for counts in coarser:
+            moves = (np.abs(np.outer(counts, inner) % 1 - places) / room).max(axis=1)
+            total += moves.min() * counts[0]  # the finer meshes decide the verdict
+            meshes.append(int(counts[moves.argmin()]))
+        return total, [*meshes, cells]
+
+    return min(map(matched, finest.tolist()))[1]
 
 
 def _jumps(problem: Problem) -> np.ndarray:
