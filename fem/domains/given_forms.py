@@ -86,6 +86,11 @@ def _check_parts(form: Any, mesh: Any) -> None:
             "it has a measure or a function on another mesh than its test function: "
             "interpolate the function onto that mesh, and select a part of it by tags"
         )
+    for quantity in ufl.algorithms.extract_type(form, ufl.classes.GeometricQuantity):
+        if ufl.domain.extract_unique_domain(quantity) != mesh.ufl_domain():
+            raise InputError(
+                f"it holds the {type(quantity).__name__} of another mesh than its test function's"
+            )
 
 
 def _check_copies(form: Any, comm: Any) -> None:

@@ -43,6 +43,10 @@ class _Measure:
     def __init__(self, kind: str, mesh: Any) -> None:
         self._kind, self._mesh, self._comm = kind, mesh, mesh.comm
         self._name, self._entity = _MEASURES[kind]
+        if kind.endswith("facet") and (cell := mesh.basix_cell().name) in ("prism", "pyramid"):
+            raise InputError(
+                f"DOLFINx has no {self._name} on a {cell}, whose facets differ in shape"
+            )
         top = mesh.topology.dim
         self._dimension = {"cell": top, "ridge": top - 2, "vertex": 0}.get(kind, top - 1)
 

@@ -62,7 +62,10 @@ def _fixed(values: np.ndarray, bcs: Iterable[Any]) -> np.ndarray:
         dofs, _ = bc.dof_indices()
         if ((dofs < 0) | (dofs >= len(values))).any():
             raise InputError(f"bcs[{k}] fixes a dof that the space does not have on this rank")
-        bc.set(values)
+        try:
+            bc.set(values)
+        except TypeError:
+            raise InputError(f"bcs[{k}] must be real and in double precision") from None
         if not (np.abs(values[dofs]) <= _ZERO).all():
             raise InputError(
                 f"bcs[{k}] is not homogeneous: let z be the departure from a steady state that "

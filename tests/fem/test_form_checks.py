@@ -216,10 +216,17 @@ def test_what_dolfinx_cannot_assemble_is_named():
         ("it holds a Constant of float32", dolfinx.fem.Constant(mesh, np.float32(2))),
         ("it holds a Constant of complex128", dolfinx.fem.Constant(mesh, 2 + 1j)),
         ("it holds a Function of complex128", dolfinx.fem.Function(space, dtype=complex)),
+        ("it holds the SpatialCoordinate of another", ufl.SpatialCoordinate(square())[0]),
         ("it holds a ufl.Coefficient, which has no value", ufl.Coefficient(space)),
         ("it has a measure or a function on another", dolfinx.fem.Function(arguments(square())[0])),
     ]:
         refused_in_a_load(factor * v * dx(mesh), cause)
+    dofs = dolfinx.fem.locate_dofs_geometrical(space, lambda x: x[0] < 1e-9)
+    mass, wall = ufl.TrialFunction(space) * v * dx, dolfinx.fem.dirichletbc(0j, dofs, space)
+    with pytest.raises(InputError, match=r"bcs\[0\] must be real"):
+        from_forms(mass, mass, bcs=wall)
+    _, _, v = arguments(dolfinx.mesh.create_unit_cube(WORLD, 2, 2, 2, dolfinx.mesh.CellType.prism))
+    refused_in_a_load(v * ufl.ds, "DOLFINx has no ds on a prism")
 
 
 def test_a_function_counts_by_the_values_of_its_owners():
