@@ -121,5 +121,5 @@ def _summary(disputed: list[str], differences: dict[str, float], stable: bool | 
             "imaginary axis the slowest eigenvalue lies."
         )
     if max(differences.values()) > _AGREEMENT:
-        return f"Finite elements confirm this within their own error. They differ by {figures}."
+        return f"Finite elements differ by {figures}, which is within their own error."
     return f"Finite elements confirm this. They differ by {figures}."

@@ -4,7 +4,9 @@ mpmath has only the complex form, and takes fifty times as long as NumPy does on
 """
 
 import decimal
+from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ _GUARD_DIGITS = 4  # above the rounding, at which an entry below the diagonal co
 # arbitrary shift, which breaks a cycle.
 _STEPS_A_DIGIT, _PATIENCE = 20, 25
 
-_decimals = np.frompyfunc(Decimal, 1, 1)
+_decimals: Callable[[np.ndarray], Any] = np.frompyfunc(Decimal, 1, 1)
 
 
 class PreciseSystem:

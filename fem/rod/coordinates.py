@@ -14,6 +14,7 @@ from ...model import Controller
 _EPSILON = float(np.finfo(float).eps)
 _PASSES = 30  # each removes up to eight digits of ill-conditioning, and two or three are usual
 _SETTLED = 4.0  # a change of coordinates with a smaller condition number is not worth making
+_ONE_SCALE = 1e4  # rates within this factor may share their states, at the cost of four digits
 _RAY = np.exp(1j)  # of the samples: clear of stable poles, and of those on the axis
 _SLICES = 6  # of about 22 bits: a product then has more than twice a double's digits
 _REFINEMENTS = 10
@@ -40,9 +41,26 @@ def well_conditioned(controller: Controller, slowest: float, rod_gain: float) ->
             break
         basis = basis @ step
         current = _transformed(A, B, C, basis)
-    # The fast states get columns of their own, or their rounding would swamp the slow poles.
-    basis = basis @ np.linalg.svd(current[0])[2].T
-    return Controller(*_transformed(A, B, C, basis), controller.D)
+    # Fast and slow modes get states of their own, or the former's rounding would swamp the latter.
+    start = 0
+    while split := _fast_and_slow(current[0][start:, start:], slowest):
+        basis[:, start:] = basis[:, start:] @ np.hstack(split)
+        start += split[0].shape[1]
+        current = _transformed(A, B, C, basis)
+    return Controller(*current, controller.D)
+
+
+def _fast_and_slow(A: np.ndarray, slowest: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """Orthonormal bases of the fastest modes and of the rest, unless all are of one scale."""
+    sizes = np.sort(np.abs(np.linalg.eigvals(A)))
+    if sizes[-1] < _ONE_SCALE * max(sizes[0], slowest):
+        return None
+    marks = np.log(sizes.clip(sizes[-1] / _ONE_SCALE))
+    widest = np.diff(marks).argmax()
+    cut = np.exp(marks[widest : widest + 2].mean())
+    _, fast, count = scipy.linalg.schur(A, sort=lambda re, im: np.hypot(re, im) > cut)
+    _, slow, _ = scipy.linalg.schur(A, sort=lambda re, im: np.hypot(re, im) <= cut)
+    return fast[:, :count], slow[:, : len(A) - count]
 
 
 def _gramians(

@@ -201,6 +201,12 @@ def test_a_rods_mode_that_two_loops_do_not_move_keeps_its_digits():
     assert np.abs(found.eigenvalues / rates[2] - 1).min() < 1e-11
 
 
+def test_the_elements_keep_the_cost_where_fast_and_slow_states_are_mixed():
+    A, B, C = [[-50, 50], [0, -1e10]], [[0], [1e10]], [[-4, 0]]
+    controller = synthesis.disguised((*map(np.array, (A, B, C)), LAG[3]), 30, 1e10, 0)
+    assert design.assess(UNIT.case(), controller).confirmation["differences"]["cost"] < 1e-8
+
+
 def test_a_very_fast_unstable_pole_is_seen_by_both_routes():
     found = design.assess(UNIT.case(), beside(LAG, [[1e13]], 1, 1))
     assert found.stable is found.confirmation["stable"] is False
