@@ -17,6 +17,10 @@ def slowest(data):
     return data["regulator"]["eigenvalues"][0][0]
 
 
+def independent(case):
+    return slowest(json.loads((DATA / f"{case}.json").read_text()))
+
+
 def stored(name):
     return json.loads(Path("results", name).read_text(encoding="utf-8"))
 
@@ -34,19 +38,22 @@ def cases():
 
 def reference():
     assert f"{SLOWEST}" in printed("reference", "example1")
+    for case in ("hotspot", "reactor", "plate"):  # each has a method of its own
+        found = slowest(rodlqg_json("reference", case))
+        assert found == pytest.approx(independent(case), rel=1e-7)
 
 
 def solve():
     assert slowest(rodlqg_json("solve", "example1", ranks=2)) == pytest.approx(SLOWEST, abs=1e-9)
     for case, accuracy in (("reactor", 1e-3), ("plate", 1e-2)):
         found = slowest(rodlqg_json("solve", case, "--degree", 2, "--cells", 16))
-        exact = slowest(json.loads((DATA / f"{case}.json").read_text()))
-        assert found == pytest.approx(exact, rel=accuracy)
+        assert found == pytest.approx(independent(case), rel=accuracy)
 
 
 def verify():
     assert "converge" in printed("verify", "example3", "--degrees", 2)
     assert stored("results.json")["passed"]
+    assert rodlqg_json("verify", "plate", "--degrees", 1)["passed"]
 
 
 def audit():
