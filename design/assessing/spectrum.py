@@ -16,6 +16,7 @@ from ...model import ConvergenceError
 from ...model.results import slowest_first, slowest_order
 from ...model.schur import SchurForm
 from .counting import count_right_of
+from .high_gain import corrected, model_transfer
 from .roots import DOUBT, paired, polished
 from .sampling import log_determinant
 
@@ -62,7 +63,7 @@ def closed_loop_spectrum(plant: OpenRod, feedback: SchurForm, count: int) -> Spe
         response = plant.response(modes)
         estimates = _estimates(response, feedback, least_size)
         if search:
-            estimates = estimates[~_are_spurious(response, estimates)]
+            estimates = corrected(response, feedback, estimates)
         slow = _before_a_gap(estimates, count + (_SPARE_ROOTS << search), rod.rate)
         wanted = slow | (np.abs(estimates.real) < _RESONANT * np.abs(estimates.imag))
         logarithm = partial(_log_characteristic, response, feedback)
@@ -102,7 +103,9 @@ def _estimates(response: Response, feedback: SchurForm, least_size: float) -> np
     rates, inputs, outputs = response.model
 
     def logarithm(s: np.ndarray) -> np.ndarray:
-        return np.log(s[:, None] - rates).sum(axis=1) + log_loop(feedback, s, _model(response, s))
+        return np.log(s[:, None] - rates).sum(axis=1) + log_loop(
+            feedback, s, model_transfer(response, s)
+        )
 
     matrix = np.block(
         [
@@ -112,24 +115,6 @@ def _estimates(response: Response, feedback: SchurForm, least_size: float) -> np
     )
     starts, every = np.linalg.eigvals(matrix), np.ones(len(matrix), dtype=bool)
     return slowest_first(polished(logarithm, starts, every, least_size, _ESTIMATED)[0])
-
-
-def _model(response: Response, s: np.ndarray) -> np.ndarray:
-    rates, inputs, outputs = response.model
-    return outputs / (s[:, None, None] - rates) @ inputs
-
-
-def _are_spurious(response: Response, estimates: np.ndarray) -> np.ndarray:
-    """Which owe more to the small model's error than to the rod, as under a huge gain."""
-    (fast,) = np.nonzero(
-        np.abs(estimates) > response.model[0][0] - response.model[0][response.modes - 1]
-    )
-    s = estimates[fast]
-    rod = response(s)
-    errors = np.linalg.norm(_model(response, s) - rod, axis=(1, 2))
-    spurious = np.zeros(len(estimates), dtype=bool)
-    spurious[fast] = (errors > np.linalg.norm(rod, axis=(1, 2))) & (s.real > -np.abs(s.imag))
-    return spurious
 
 
 def _before_a_gap(estimates: np.ndarray, least: int, rate: float) -> np.ndarray:

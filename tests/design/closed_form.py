@@ -159,6 +159,8 @@ class Loop:
         top = 1e3 * max(
             np.abs(np.roots(self._denominator.astype(float))).max(initial=0), 1e3 * self.rig.rate
         )
+        while np.abs(self.transfer(top)).max() > 1e-2:
+            top *= 10
         low = 1.1e-7 * self.rig.rate
         grid = np.geomspace(low, top, int(5 * np.log10(top / low)))
         near = np.outer(marks, 1 + np.outer([-1, 1.2345], np.logspace(-10.5, -0.5, 11)).ravel())

@@ -213,6 +213,14 @@ def test_a_very_fast_unstable_pole_is_seen_by_both_routes():
     assert found.confirmation["eigenvalues"][0] == pytest.approx(1e13)
 
 
+@pytest.mark.slow
+def test_roots_where_the_rods_gain_is_below_the_small_models_error():
+    rig = Rig(sensors=(0.27,))
+    poles = [0, -3e2, -1.7e5, -1.6e6, -3.5e6]
+    numerator = -3e22 * np.poly([-0.23, -0.34, -3, -4])
+    check(rig, synthesis.from_polynomials(numerator, np.poly(poles), "scipy"), False)
+
+
 def test_a_gain_beyond_the_rods_resolution_is_refused():
     with pytest.raises(ConvergenceError, match="check the controller's units"):
         design.assess(
