@@ -15,7 +15,7 @@ from .errors import InputError
 from .plate import EDGES, Plate
 from .plate_case import PlateCase
 from .rod import Conductor, Layer, Robin, Rod
-from .text import read_text
+from .text import read_text, without_paste_marks
 from .values import naming, suggestion
 
 type AnyCase = Case | PlateCase
@@ -179,10 +179,8 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _tidied(text: str) -> str:
-    """`text` without what pasting from a page or a message adds. Its lines keep their numbers."""
-    text = re.sub(r"[\u200b-\u200f\u2060\ufeff]", "", text)  # characters of no width
-    text = re.sub(r"[^\S\n\t]", " ", text)  # no-break and other spaces
-    text = re.sub(r"(?m)^[ \t]*(```|~~~)[`~]*[ \t]*\w*[ \t]*$", "", text)  # code fences
+    """`text` without the marks of pasting, or of an unknown code page."""
+    text = without_paste_marks(text)
     if _UNKNOWN in text:
         # In Shift JIS, GBK and Big5, a character's second byte may be a backslash's.
         text = re.sub(r"(?<=[^\x00-\x7f])\\", "", text)

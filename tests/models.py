@@ -61,7 +61,7 @@ def random_model(seed, side=12):
     if kind == "diffusion":
         B = np.eye(size)[:, random.choice(size, inputs, replace=False)]
     strength = 10 ** random.uniform(-2, 3)
-    patch = scipy.sparse.diags_array(random.uniform(0.1, 1, size))
+    patch = scipy.sparse.csr_array(scipy.sparse.diags(random.uniform(0.1, 1, size)))
     Q = {"mass": mass, "outputs": None}.get(weight, patch @ mass @ patch)
     H = random.normal(size=(random.integers(1, 4), size)) @ mass * side
     mixing = random.normal(size=(inputs, inputs))

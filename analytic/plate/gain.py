@@ -74,5 +74,7 @@ class Gain:
         a = np.geomspace(cut, 1 / self._t[-1], _SAMPLES_PER_TIME * len(self._t))
         target = a[:, None, None] * loop.multiplier(a)
         products = np.outer(a, self._t)
-        fit = np.linalg.lstsq(products * np.exp(-products), target.reshape(len(a), -1))[0]
+        fit = np.linalg.lstsq(products * np.exp(-products), target.reshape(len(a), -1), rcond=None)[
+            0
+        ]
         return (self._t[:, None] * fit).reshape(-1, *target.shape[1:])

@@ -51,7 +51,7 @@ class OptimalLoop:
         else:
             self.fast = identity + equation.amplitude * transfer.fast_squared(s)
             weighted = np.abs(responses)[:, :, None] * transfer.sources
-            rest = np.linalg.cholesky(self.fast, upper=True)
+            rest = np.linalg.cholesky(self.fast).conj().swapaxes(-1, -2)
         first = stabiliser.return_difference(s)
         roots = np.linalg.qr(np.concatenate([weighted, rest], axis=1), "r") @ np.linalg.inv(first)
         outer = outer_factor(

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ...model import case_to_dict
+from ...model.casefile import case_as_written
 from .. import wording
 from .canvas import render
 
@@ -40,7 +40,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {helper.__name__: helper for helper in helpers}
     environment.filters |= {
         "embedded": _embedded,
-        "case_to_dict": case_to_dict,
+        "as_written": case_as_written,
         "compact": _compact,
     }
     environment.globals |= {"conclusion": wording.conclusion, "findings": wording.findings}

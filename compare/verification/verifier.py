@@ -1,14 +1,13 @@
 """Convergence studies over cases, degrees and meshes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ...analytic import check_solvable
 from ...fem.runtime import MPI, single_threaded
-from ...model import EXAMPLES, Case, InputError, PlateCase, limits, load_case
+from ...model import EXAMPLES, InputError, PlateCase, limits, load_case
 from ...model.casefile import AnyCase, CaseLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
@@ -86,7 +85,7 @@ def verify(
     it picks meshes for each case, and refines up to three more times while an order is unsettled.
     A plate is studied on graded meshes and on even ones, unless they are not `aligned`.
     """
-    listed = [cases] if isinstance(cases, Case | PlateCase | str | Path) else cases or EXAMPLES
+    listed = _listed(cases)
     degrees = sorted({whole(degree, "degrees", most=limits.DEGREE) for degree in degrees})
     given = None if cells is None else sorted({whole(count, "cells") for count in cells})
     if not degrees or (given is not None and len(given) < 2):
@@ -141,6 +140,14 @@ def carry_out(
     audited = next((outcome for outcome in outcomes if isinstance(outcome, Audit)), None)
     options = options | {"ranks_per_solve": size}
     return Verification(runs, failures, options, provenance(comm.size), audited)
+
+
+def _listed(cases: Any) -> list[Any]:
+    """What is no collection of cases is left to `load_case`, which names what it cannot take."""
+    if cases is None:
+        return list(EXAMPLES)
+    is_one = isinstance(cases, str | Mapping) or not isinstance(cases, Iterable)
+    return [cases] if is_one else list(cases) or list(EXAMPLES)
 
 
 def _check(runs: list[CaseRun], comm: MPI.Comm, at_once: int) -> None:

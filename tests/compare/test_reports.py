@@ -19,7 +19,7 @@ from rodlqg.compare.report.canvas import panels, render, styled
 from rodlqg.compare.report.error_plots import error_figure
 from rodlqg.compare.report.latex_text import latex_text
 from rodlqg.compare.report.tables import latex_tables
-from rodlqg.model import InputError
+from rodlqg.model import Actuator, Case, InputError, Rod
 
 
 @pytest.mark.slow
@@ -148,3 +148,10 @@ def test_a_failed_write_leaves_earlier_results_whole(monkeypatch):
         "a": "old",
         "b": "old",
     }
+
+
+def test_a_page_keeps_the_users_word_for_the_conductivity():
+    case = Case(rod=Rod(conductivity=2.5, capacity=3), actuators=[Actuator(0.5)])
+    grading = compare.grade(case, {"cells": [8], "regulator_eigenvalue_1": [-1]})
+    page = compare.write_report(grading, "out").read_text(encoding="utf-8")
+    assert "conductivity" in page and "diffusivity" not in page
