@@ -34,7 +34,10 @@ def audit(verification):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share the whole verification go to one worker, which then computes it once."""
     for item in items:
+        quick = item.get_closest_marker("slow_except")
+        if quick and not item.callspec.id.startswith(quick.args):
+            item.add_marker(pytest.mark.slow)
+        # Tests that share the whole verification go to one worker, which then computes it once.
         if "verification" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("verification"))

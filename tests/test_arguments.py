@@ -85,6 +85,7 @@ def test_a_case_with_a_varying_white_disturbance_pickles():
     assert case.filter.weight(np.array([1.0])) == pytest.approx([4])
 
 
+@pytest.mark.slow_except("numpy_types1")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "numpy_types", [(np.array, np.array, np.array), (np.float32, np.uint8, np.bool_)]

@@ -51,6 +51,7 @@ def dense_eigenvalues(n=24, kappa=0.1, flow=(0.3, 0.1), reaction=1.0):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_the_l_shaped_plate(ranks):
     run = python(DEMO, ranks=ranks)

@@ -33,6 +33,7 @@ def read(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow_except("mpi.md", "testing.md")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search("```(python|console)", read(page))],
@@ -179,6 +180,7 @@ def test_the_page_of_cases_lists_each_one():
     assert written("docs/cases.md", "catalogue", computed) == computed
 
 
+@pytest.mark.slow
 def test_the_page_of_cases_has_the_computed_values():
     rows = []
     for name in BUILT_IN:

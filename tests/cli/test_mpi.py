@@ -29,6 +29,7 @@ if MPI.COMM_WORLD.rank == 1:
 """
 
 
+@pytest.mark.slow_except("2-")
 @pytest.mark.parametrize(
     ("ranks", "name", "degree", "cells", "aligned"),
     [
@@ -68,6 +69,7 @@ np.testing.assert_allclose(space.evaluate(1 + space.x[None] ** 3, x)[0], 1 + x**
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.slow_except("2-")
 @pytest.mark.parametrize(("ranks", "options"), [(2, []), (3, []), (3, ["--ranks-per-solve", 2])])
 def test_a_study_over_ranks_gives_the_serial_numbers(ranks, options):
     data = rodlqg_json(*STUDY, *options, ranks=ranks)
@@ -156,6 +158,7 @@ def test_ctrl_c(ranks):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_a_long_study_does_not_run_out_of_communicators():
     """MPICH has 2048, and each of these solves takes several."""
     program = """

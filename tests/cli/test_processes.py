@@ -51,6 +51,7 @@ def test_every_rank_grades_and_exits_with_its_verdict():
     assert json.loads(Path("g_1/grade.json").read_text())["passed"] is False
 
 
+@pytest.mark.slow
 def test_slurm_tasks_without_mpi_print_once():
     assert "regulator" in rodlqg_json("reference", "example1", SLURM_PROCID="0")
     for command in ("reference", "solve"):
@@ -122,6 +123,7 @@ with pytest.raises(ZeroDivisionError):
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.slow
 def test_live_meshes_hold_no_communicators():
     """MPICH has 2048 of them. With no garbage collector, a reference cycle would show too."""
     program = """

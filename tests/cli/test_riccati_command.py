@@ -33,6 +33,7 @@ def riccati(*arguments, out="gains.npz"):
     return commands.riccati(parse(["riccati", *arguments, "--out", out]), Ranks()).data
 
 
+@pytest.mark.slow_except("example3")
 @pytest.mark.parametrize(
     ("name", "model", "out", "ranks"),
     [

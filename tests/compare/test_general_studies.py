@@ -25,6 +25,7 @@ def regulator(case):
     return replace(case, sensors=[])
 
 
+@pytest.mark.slow_except("offgrid", "carex")
 @pytest.mark.parametrize("name", ["offgrid", "carex", "ramp", "wall", "reactor"])
 def test_built_in_rods_pass(name):
     result = compare.verify(name, degrees=[2])
@@ -54,6 +55,7 @@ def test_the_expected_orders_are_sharp(case, options, orders):
         assert studies[name].observed_order == pytest.approx(order, abs=0.2)
 
 
+@pytest.mark.slow_except("velocity")
 @pytest.mark.parametrize("term", ["conductivity", "velocity", "shape"])
 def test_a_millionth_in_a_new_term_turns_the_verdict_red(term, monkeypatch):
     """The fault is in how the elements sample that one function."""
@@ -72,6 +74,7 @@ def test_a_millionth_in_a_new_term_turns_the_verdict_red(term, monkeypatch):
     assert not result.passed and "stalls" in {study.verdict for study in result.unpassed}
 
 
+@pytest.mark.slow
 def test_results_are_stored_and_repeated():
     result = pickle.loads(
         pickle.dumps(compare.verify(ON_A_JOINT, degrees=[1], cells=[32, 64, 128]))
@@ -103,12 +106,14 @@ def finite_volumes(cells, with_capacity=True):
     return {"regulator_eigenvalues": solved.eigenvalues(3), "regulator_gain_2": (x, gain)}
 
 
+@pytest.mark.slow
 def test_another_solver_is_graded_on_the_wall():
     compare.assert_converges("wall", finite_volumes, order=2)
     with pytest.raises(AssertionError, match="regulator_gain_2"):
         compare.assert_converges("wall", lambda cells: finite_volumes(cells, False), order=2)
 
 
+@pytest.mark.slow
 def test_a_simulation_meets_the_cost_and_the_variance():
     rod = Rod(velocity=2, layers=[Layer((0.3, 0.6), capacity=3, conductivity=0.5)])
     case = replace(named("reactor"), rod=rod)
@@ -140,6 +145,7 @@ def test_flow_and_a_growing_mode_on_a_coarse_mesh():
     assert result.passed and result.runs[0].meshes[2][0] == 8
 
 
+@pytest.mark.slow
 def test_white_noise_across_a_jump_in_capacity():
     layer = Layer((0.1605, 0.8135), conductivity=7.55, capacity=4.12)
     case = Case(

@@ -243,6 +243,7 @@ EDGE, R, ROBIN = "half-strength-edge", "r-not-inverted", "robin-sign"
 WEIGHT, GAIN, SIGN = "weight-without-mass", "gain-without-mass", "opposite-sign"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "faults",
     [(EDGE, GAIN, WEIGHT, R, ROBIN), (ROBIN, SIGN, GAIN, WEIGHT, 0.5), (0.5, R, EDGE, EDGE, R)],
@@ -286,6 +287,7 @@ def test_samples_at_the_cells_centres():
     assert compare.grade(case, {"cells": LADDER, "regulator_gain_1": gains}, order=1).passed
 
 
+@pytest.mark.slow
 def test_assert_converges_on_its_own_meshes():
     def solver(cells, fault=None):
         found = answer(SQUARE.regulator, cells, fault)
@@ -309,6 +311,7 @@ def test_default_meshes_are_small_and_have_a_node_on_each_point(size, point):
     assert (counts[:, :2] + 1).prod(axis=1).max() < 1400
 
 
+@pytest.mark.slow
 def test_the_command_on_a_long_table():
     frames = []
     for cells in LADDER:

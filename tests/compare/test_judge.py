@@ -145,6 +145,7 @@ def test_a_high_floor_proves_nothing_and_hides_nothing():
     assert judged(0 * H, floor=rising).bias_bound == 1e-12
 
 
+@pytest.mark.slow_except("a point on no grid")
 @pytest.mark.parametrize("name", error_rates.CASES)
 def test_error_rates_on_other_solvers(name):
     counts = error_rates.tally(name)

@@ -40,6 +40,7 @@ def test_the_printed_regulator_is_not_reached_but_the_printed_filter_gain_is(ver
     assert {s.verdict for s in printed if s.quantity.startswith("filter_gain")} == {"exact"}
 
 
+@pytest.mark.slow_except("case2")
 @pytest.mark.parametrize(
     "case",
     [
@@ -116,6 +117,7 @@ def scale_in_place(attribute, factor):
     return lambda item: setattr(item, attribute, getattr(item, attribute) * factor)
 
 
+@pytest.mark.slow_except("two growing")
 @pytest.mark.parametrize(
     "case",
     [named("unstable"), random_case(4), random_case(9)],
@@ -191,6 +193,7 @@ def test_one_failed_solve_is_reported_and_the_others_are_kept(error, monkeypatch
     assert data["studies"][0]["cells"] == [16, 64] and data["studies"][0]["verdict"] == "converges"
 
 
+@pytest.mark.slow
 def test_a_stored_study_repeats_and_a_changed_one_does_not():
     compare.write_report(compare.verify(named("unstable"), **SMALL), "old")
     assert compare.repeat("old/results.json").agrees
@@ -237,3 +240,8 @@ def test_meshes_are_freed_without_the_garbage_collector():
         assert space() is None
     finally:
         gc.enable()
+
+
+def test_a_system_is_no_case():
+    with pytest.raises(InputError, match="expected a Case"):
+        compare.verify(fem.System(np.eye(1), -np.eye(1), B=np.ones((1, 1))))

@@ -19,6 +19,7 @@ from rodlqg.model import Actuator, Cost, Disturbance, Plate, PlateCase, Robin, S
 FAULT = 1 + 1e-3
 
 
+@pytest.mark.slow
 def test_the_built_in_plate_passes_on_two_ranks_with_the_serial_numbers():
     options = ("--degrees", 1, "--cells", 16, 32, 64, "--ranks-per-solve", 2, "--out", "two")
     data = rodlqg_json("verify", "plate", *options, ranks=2)
@@ -37,6 +38,7 @@ def study(case=OBLONG, **options):
     return compare.verify(case, **{"degrees": [3], "cells": [8, 16, 32]} | options)
 
 
+@pytest.mark.slow
 def test_an_oblong_plate_passes_and_is_stored_whole():
     result = study(degrees=[2], cells=None)
     assert result.passed and result.bias_bound < 1e-3
@@ -51,6 +53,7 @@ def test_devices_inside_cells_pass():
     assert result.passed and len(result.runs) == 1
 
 
+@pytest.mark.slow_except("position")
 @pytest.mark.parametrize(
     "wrong",
     [

@@ -140,6 +140,7 @@ def test_a_neutral_mode_without_weight_is_refused(block, shown, side):
         fem.kalman(system, G=blind)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_scipys_gains():
     run = script(__file__, ranks=2)
     assert run.returncode == 0, run.stderr

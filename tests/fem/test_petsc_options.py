@@ -106,6 +106,7 @@ def test_options_do_not_move_the_time_steps():
         compare.simulate("example1")
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_both_forms():
     arguments = "solve example2 -eps_gen_hermitian -eps_type nonsense -rodlqg_eps_type arnoldi"
     run = rodlqg(*arguments.split(), PETSC_OPTIONS="-eps_view -eps_target -0.001")

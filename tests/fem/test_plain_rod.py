@@ -82,11 +82,13 @@ def compare_paths(name):
         assert relative(found[PlainRod][key], expected) < tolerance, (name, key)
 
 
+@pytest.mark.slow_except("robin")
 @pytest.mark.parametrize("name", MESHES)
 def test_the_paths_agree(name):
     compare_paths(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "names"),
     [
@@ -144,6 +146,7 @@ def test_factors_too_rough_to_refine_are_an_error(monkeypatch):
         fem.solve("example2", cells=8)
 
 
+@pytest.mark.slow
 def test_devices_that_nearly_meet():
     case = random_case(12)
     with on_path(plain=True):
@@ -154,6 +157,7 @@ def test_devices_that_nearly_meet():
     assert relative(plain.regulator.gain, tuned.regulator.gain) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_simulation_is_the_same_on_both_paths():
     runs = []
     for plain in (False, True):
@@ -165,6 +169,7 @@ def test_a_simulation_is_the_same_on_both_paths():
     assert plain.cost == pytest.approx(tuned.cost, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_verify_passes_on_the_plain_path():
     with on_path(plain=True):
         assert compare.verify(named("unstable"), degrees=[2]).passed
@@ -186,6 +191,7 @@ NO_IMPORT = "sys.modules['rodlqg.fem.line.private'] = None"
 ON_RANK_1 = f"from mpi4py import MPI\nif MPI.COMM_WORLD.rank == 1: exec({WRAPPED_INDEX_MAP!r})"
 
 
+@pytest.mark.slow_except("missing")
 @pytest.mark.parametrize(
     ("fault", "ranks", "reason"),
     [

@@ -25,6 +25,7 @@ from rodlqg.model import (
 PLATE = load_case("plate")
 
 
+@pytest.mark.slow
 def test_the_default_mesh_gives_five_digits_of_the_eigenvalues_and_four_of_the_gains():
     expected = reference("plate")
     for name, part in fem.solve("plate", at=expected["x"]).parts.items():
@@ -32,6 +33,7 @@ def test_the_default_mesh_gives_five_digits_of_the_eigenvalues_and_four_of_the_g
         assert relative(part.gain, expected[name]["gain"]) < 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [OBLONG, random_plate(3), random_plate(8)], ids=lambda case: case.name
 )
@@ -120,6 +122,7 @@ def test_with_no_weight_a_growing_mode_is_mirrored_and_the_gain_has_no_pole():
     assert part.eigenvalues[0] == pytest.approx(-3) and part.gain[0, 0] == pytest.approx(-6)
 
 
+@pytest.mark.slow_except("1e-12")
 @pytest.mark.parametrize("gap", [0, 1e-12, 1e-7, 1e-5])
 def test_actuators_that_nearly_meet_act_as_one(gap):
     twins = [Actuator((0.3, 0.4)), Actuator((0.3 + gap, 0.4 + gap)), Actuator((0.8, 0.1), 0.0)]
@@ -171,6 +174,7 @@ def test_rods_and_plates_are_not_mixed_up():
         fem.solve("example1", grading=2)
 
 
+@pytest.mark.slow_except("2-1")
 @pytest.mark.parametrize(
     ("ranks", "degree", "options"),
     [(2, 1, {"cells": 24}), (2, 2, {"cells": 12}), (3, 2, {"cells": 9, "aligned": False})],
@@ -187,6 +191,7 @@ def test_ranks_give_the_serial_numbers(ranks, degree, options):
         assert relative(data[name]["gain"], part.gain) < 1e-9
 
 
+@pytest.mark.slow
 def test_an_export_over_ranks_is_the_serial_one():
     rodlqg_json("export", "plate", "--degree", 3, "--cells", 5, "--out", "plate.npz", ranks=2)
     stored, serial = np.load("plate.npz"), fem.export(fem.PlateDiscretisation("plate", 3, 5))

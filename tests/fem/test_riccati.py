@@ -28,6 +28,7 @@ def dense_problem(mesh, problem):
     return data["E"], data["A"], data["C"].T, weight, data["V"]
 
 
+@pytest.mark.slow_except("1-24")
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(("degree", "cells", "aligned"), [(1, 24, True), (3, 9, False)])
 def test_both_routes_against_scipy(name, degree, cells, aligned):
@@ -68,6 +69,7 @@ def test_reference_numbers(name):
         assert relative(part.gain, expected[key]["gain"]) < 1e-7
 
 
+@pytest.mark.slow_except("5", "7", "16")
 @pytest.mark.parametrize("seed", range(1, 17))
 def test_series_and_elements_agree_on_random_rods(seed):
     case = random_case(seed)
@@ -78,6 +80,7 @@ def test_series_and_elements_agree_on_random_rods(seed):
         assert relative(discrete.parts[key].gain, part.gain) < 1e-6
 
 
+@pytest.mark.slow_except("1e-10")
 @pytest.mark.parametrize("state", [1e-10, 1e8, "1e8*exp(-30*(x - 0.7)^2)"])
 def test_dear_and_cheap_control(state):
     case = Case(actuators=[Actuator(0), Actuator(0.3)], cost=Cost(state))
@@ -86,6 +89,7 @@ def test_dear_and_cheap_control(state):
     assert relative(discrete.gain, exact.gain) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_fine_mesh_keeps_its_digits_on_both_routes():
     expected = reference("example2")
     mesh = fem.Discretisation("example2", 1, 2**18)

@@ -20,6 +20,7 @@ print(ctypes.CDLL(GOMP).omp_get_max_threads(), os.environ.get("OPENBLAS_NUM_THRE
 """
 
 
+@pytest.mark.slow_except("command")
 @pytest.mark.skipif(not GOMP, reason="GCC's OpenMP library is not installed")
 @pytest.mark.parametrize(
     ("program", "chosen", "expected"),
