@@ -215,7 +215,7 @@ def grading(result: "Grading", page: Path) -> None:
 
 
 def simulation(result: "Simulation", page: Path) -> None:
-    say(conclusion.of_simulation(result), page)
+    say(conclusion.of_simulation(result) + result.remarks, page)
 
 
 def assessment(result: "Assessment", page: Path) -> None:

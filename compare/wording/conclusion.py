@@ -162,6 +162,8 @@ def of_simulation(simulation: "Simulation") -> list[str]:
     ]
     if simulation.stable is False:
         lines = ["The simulation ran, and this controller does not stabilise the rod."]
+    elif simulation.stable is None and "controller" in simulation.options:
+        lines = ["The simulation ran, but there is no verdict on this controller's stability."]
     elif not checks:
         lines = ["The simulation ran, with nothing to check against the series."]
     else:

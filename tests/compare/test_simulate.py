@@ -23,6 +23,7 @@ def test_a_uniform_error_decays_at_root_two():
     assert relative(run.error, np.exp(-np.sqrt(2) * run.times)[:, None] + 0 * run.x) < 1e-6
 
 
+@pytest.mark.slow_except("copper")
 @pytest.mark.parametrize("name", ["example3", "copper", "unstable"])
 def test_cost_and_variance_match_the_series(name):
     result = compare.simulate(named(name), noise=True, seed=1)
@@ -33,6 +34,7 @@ def test_cost_and_variance_match_the_series(name):
         assert result.variance.expected == pytest.approx(np.sqrt(2) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
