@@ -4,10 +4,11 @@ from .norms import Comparison, compare_gains, compare_kernels, compare_scalars
 from .orders import NORMS, Regularity
 from .plate_orders import plate_order
 from .plate_readings import measure_plate
-from .readings import KERNEL_UNKNOWNS, Measurement, measure
+from .readings import KERNEL_UNKNOWNS, MOST_KERNEL_UNKNOWNS, Measurement, measure
 
 __all__ = [
     "KERNEL_UNKNOWNS",
+    "MOST_KERNEL_UNKNOWNS",
     "NORMS",
     "Comparison",
     "Measurement",

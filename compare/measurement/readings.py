@@ -16,8 +16,9 @@ from ..targets import EIGENVALUES, Target, initial_state
 from .floors import Floors
 from .norms import Comparison, compare_gains, compare_kernels, compare_scalars, kernel_moment
 
-# The kernel needs a dense solve, whose time is cubic. This admits 128 cells of degree 1.
-KERNEL_UNKNOWNS = 130
+# The kernel needs a dense solve, whose time is cubic. These admit 128 cells of degree 1, and two
+# refinements, the last of which takes a second or two.
+KERNEL_UNKNOWNS, MOST_KERNEL_UNKNOWNS = 130, 520
 # The kernel is studied only where its few meshes resolve it, and keep eight digits of it.
 _KERNEL_WAVENUMBER, _KERNEL_ROUNDING = 16, 1e-8
 # The Riccati solver goes on to rounding, and counts as failed if it stops above the tolerance.

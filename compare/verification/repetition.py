@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...fem.rod.dense import DENSE_UNKNOWNS
 from ...fem.runtime import MPI
 from ...model import InputError, PlateCase, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
@@ -15,6 +14,7 @@ from ...model.text import read_text
 from ...model.values import naming, whole
 from ..auditing.claims import Claim
 from ..convergence import PASSING
+from ..measurement import MOST_KERNEL_UNKNOWNS
 from ..schedule import Progress
 from .case_studies import CaseRun
 from .plate_run import PlateRun
@@ -139,7 +139,9 @@ def _run(entry: dict[str, Any], aligned: bool) -> CaseRun:
     if isinstance(stored, PlateCase):
         return PlateRun(stored, meshes, aligned, graded=bool(entry["graded"]))
     kernel_unknowns = {
-        int(mesh["degree"]): whole(mesh["kernel_unknowns"], "kernel_unknowns", most=DENSE_UNKNOWNS)
+        int(mesh["degree"]): whole(
+            mesh["kernel_unknowns"], "kernel_unknowns", most=MOST_KERNEL_UNKNOWNS
+        )
         for mesh in entry["meshes"]
         if "kernel_unknowns" in mesh
     }

@@ -8,11 +8,10 @@ import numpy as np
 
 from ... import fem
 from ...fem.rod import Layout, check_capacity, prepare, suitable_cells
-from ...fem.rod.dense import DENSE_UNKNOWNS
 from ...fem.runtime import MPI
 from ...model import Case
 from ..convergence import Expectation, Study
-from ..measurement import KERNEL_UNKNOWNS, Measurement, Regularity, measure
+from ..measurement import KERNEL_UNKNOWNS, MOST_KERNEL_UNKNOWNS, Measurement, Regularity, measure
 from ..targets import fingerprint, targets
 from .case_studies import CaseRun, Known
 
@@ -69,7 +68,7 @@ class RodRun(CaseRun[Case]):
             cells = finer[0] if finer else self._doubled(meshes[-1])
             if "kernel" in study.quantity:
                 unknowns = degree * self._built(cells) + 1
-                if unknowns > DENSE_UNKNOWNS:
+                if unknowns > MOST_KERNEL_UNKNOWNS:
                     continue
                 self.kernel_unknowns[degree] = max(unknowns, self.kernel_unknowns.get(degree, 0))
             pending.add(cells)

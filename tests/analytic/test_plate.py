@@ -100,6 +100,7 @@ def test_against_a_dense_riccati_solve(name):
     assert max(errors) < 2e-8  # the third method's own error
 
 
+@pytest.mark.slow_except("rod0", "rod1")
 @pytest.mark.parametrize(
     ("rod", "positions", "strength", "aspect"),
     [

@@ -28,6 +28,7 @@ def test_json_has_the_fixed_keys(command):
     ]
 
 
+@pytest.mark.slow
 def test_summaries_show_the_numbers():
     assert "-1.412251134366" in rodlqg("reference", "example1", PYTHONIOENCODING="ascii").stdout
     run = rodlqg("verify", "example1", "--degrees", 2, "--cells", 16, 32)
@@ -85,6 +86,7 @@ def test_petsc_options_pass_through_and_leave_the_json_clean():
     assert "krylovschur" in run.stderr and "MatLUFactorNum" in run.stderr
 
 
+@pytest.mark.slow
 def test_without_dolfinx():
     assert "filter" not in rodlqg_json("reference", "example1", before=NO_STACK)
     Path("table.csv").write_text(TABLE.format(-1.42225113, -1.41475113, -1.41287613))
@@ -109,6 +111,7 @@ def test_a_missing_compiler_is_named(tmp_path):
     assert run.returncode == 2 and "the C compiler 'no-such-cc' was not found" in run.stderr
 
 
+@pytest.mark.slow
 def test_a_lock_left_in_the_form_cache_is_cleared(tmp_path):
     expected = rodlqg_json("solve", "example1", "--degree", 1, XDG_CACHE_HOME=str(tmp_path))
     interrupted, unlocked, _ = marks = sorted(tmp_path.glob("fenics/*.cached"))

@@ -27,6 +27,7 @@ def test_an_unstable_loop_has_no_cost_and_exits_1():
     assert data["eigenvalues"][0] == pytest.approx([1.874031, 11.157268], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_assess_needs_no_dolfinx():
     data = rodlqg_json("assess", SPILLOVER, saved(SLOW), before=NO_STACK)
     assert data["cost"] == pytest.approx(0.373300278845, rel=1e-9) and not data["confirmation"]
@@ -53,6 +54,7 @@ def test_a_designed_controller_is_assessed_and_simulated():
     assert run["stable"] and low < found["cost"] < high < 2 * low
 
 
+@pytest.mark.slow
 def test_a_run_under_an_unstable_controller_fails_and_stays_finite():
     result = compare.simulate(SPILLOVER, controller=ONE_MODE)
     assert not result.passed and 10 < abs(result.trajectory.temperature).max() < 1e8
@@ -68,6 +70,7 @@ def test_the_placed_case_has_the_cost_that_place_gives():
     assert rodlqg_json("solve", "results/placed.toml")["mean_cost"] == pytest.approx(placed["cost"])
 
 
+@pytest.mark.slow_except("design example1", "assess example3")
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

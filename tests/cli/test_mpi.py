@@ -29,7 +29,7 @@ if MPI.COMM_WORLD.rank == 1:
 """
 
 
-@pytest.mark.slow_except("2-")
+@pytest.mark.slow_except("2-example3", "2-wall")
 @pytest.mark.parametrize(
     ("ranks", "name", "degree", "cells", "aligned"),
     [
@@ -54,6 +54,7 @@ def test_one_mesh_over_ranks_gives_the_serial_numbers(ranks, name, degree, cells
         assert relative(data[key]["gain"], part.gain) < 1e-9
 
 
+@pytest.mark.slow_except("2")
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_a_point_on_a_rank_boundary_counts_once(ranks):
     program = """
@@ -69,7 +70,7 @@ np.testing.assert_allclose(space.evaluate(1 + space.x[None] ** 3, x)[0], 1 + x**
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.slow_except("2-")
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "options"), [(2, []), (3, []), (3, ["--ranks-per-solve", 2])])
 def test_a_study_over_ranks_gives_the_serial_numbers(ranks, options):
     data = rodlqg_json(*STUDY, *options, ranks=ranks)
@@ -78,6 +79,7 @@ def test_a_study_over_ranks_gives_the_serial_numbers(ranks, options):
     assert repetition.agrees and len(repetition.verification.studies) == len(data["studies"])
 
 
+@pytest.mark.slow
 def test_more_ranks_than_solves_on_a_cold_cache(tmp_path):
     arguments = ("verify", "example1", "--degrees", 1, "--cells", 16, 32, "--ranks-per-solve", 1)
     assert rodlqg_json(*arguments, ranks=3, XDG_CACHE_HOME=str(tmp_path / "cache"))["passed"]
@@ -90,11 +92,13 @@ def test_many_small_solves_get_a_rank_each_and_one_large_solve_gets_all():
     assert (size(*[1000] * 20), size(1e7, 1000, 1000), size(1e7, 1e7)) == (1, 4, 2)
 
 
+@pytest.mark.slow_except("arguments0")
 @pytest.mark.parametrize("arguments", [("reference", "example1"), ("simulate", "example1")])
 def test_other_commands_print_once(arguments):
     assert rodlqg_json(*arguments, ranks=2).keys() > {"format"}
 
 
+@pytest.mark.slow_except("arguments1")
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -109,12 +113,14 @@ def test_bad_input_is_reported_once(arguments, message):
     assert run.returncode == 2 and run.stderr.count(message) == 1 and "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_a_usage_error_is_reported_although_rank_0_starts_late():
     late = "import time, rodlqg.cli.ranks as r; time.sleep(r.launcher_rank() == 0)"
     run = rodlqg("solve", "example1", "--degree", "x", ranks=2, before=late)
     assert run.returncode == 2 and run.stderr.count("invalid int value") == 1
 
 
+@pytest.mark.slow_except("arguments0")
 @pytest.mark.parametrize("arguments", [("solve", "example1"), (*STUDY, "--ranks-per-solve", 2)])
 def test_an_error_on_one_rank_ends_the_run(arguments):
     run = rodlqg(*arguments, ranks=2, before=on_rank_1("raise OSError('a bad node')"))
@@ -126,6 +132,7 @@ def test_a_rank_that_fails_its_own_solves_loses_only_those():
     assert len(data["failures"]) == 3 and data["studies"]
 
 
+@pytest.mark.slow
 def test_a_killed_rank_ends_the_run_and_spares_earlier_results():
     Path("results").mkdir()
     Path("results/results.json").write_text("earlier")
@@ -134,6 +141,7 @@ def test_a_killed_rank_ends_the_run_and_spares_earlier_results():
     assert [path.read_text() for path in Path("results").iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow_except("None")
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_ctrl_c(ranks):
     command = [*launcher(ranks), sys.executable, "-m", "rodlqg.cli", "verify"]

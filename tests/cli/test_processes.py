@@ -32,6 +32,7 @@ def closed_pipe():
     os.close(writer)
 
 
+@pytest.mark.slow
 def test_every_rank_grades_and_exits_with_its_verdict():
     Path("bad.csv").write_text(WRONG_TABLE)
     script = (
@@ -61,6 +62,7 @@ def test_slurm_tasks_without_mpi_print_once():
     assert run.returncode == 2 and "cannot read the file" in run.stderr
 
 
+@pytest.mark.slow
 def test_independent_slurm_tasks_get_their_results():
     with Path("own.json").open("w") as file:
         run_with("reference example1 --json", file, SLURM_PROCID="1")
@@ -70,6 +72,7 @@ def test_independent_slurm_tasks_get_their_results():
     assert piped["regulator"]["eigenvalues"][0][0] == pytest.approx(-1.412251, abs=1e-6)
 
 
+@pytest.mark.slow_except("reference", "--help")
 @pytest.mark.parametrize(
     ("arguments", "status"),
     [
@@ -84,11 +87,13 @@ def test_closed_pipes_leave_the_status(closed_pipe, arguments, status):
     assert run_with(arguments, closed_pipe, closed_pipe).returncode == status
 
 
+@pytest.mark.slow
 def test_closed_pipes_leave_the_report(closed_pipe):
     run = run_with("verify example1 --degrees 2 --cells 16 32", closed_pipe, closed_pipe)
     assert run.returncode == 0 and json.loads(Path("results/results.json").read_text())["passed"]
 
 
+@pytest.mark.slow
 def test_a_function_that_fails_on_one_rank_fails_on_all():
     program = """
 import numpy as np, pytest

@@ -29,6 +29,7 @@ def read(path):
     return data
 
 
+@pytest.mark.slow_except("copper")
 @pytest.mark.parametrize(
     ("name", "path", "ranks"), [("copper", "rod.mat", None), ("unstable", "new/rod.npz", 3)]
 )

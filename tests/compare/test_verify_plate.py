@@ -53,7 +53,7 @@ def test_devices_inside_cells_pass():
     assert result.passed and len(result.runs) == 1
 
 
-@pytest.mark.slow_except("position")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrong",
     [
@@ -88,6 +88,7 @@ def test_the_rule_integrates_a_logarithm_at_a_device():
     assert rule.weights @ (radii < 1e-4) == pytest.approx(np.pi * 1e-8 / 4, rel=0.12)
 
 
+@pytest.mark.slow_except("reference")
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

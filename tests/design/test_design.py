@@ -62,6 +62,7 @@ class Elements:
         return self.cost(controller.A, controller.B, controller.C) / self.optimum - 1
 
 
+@pytest.mark.slow_except("example3")
 @pytest.mark.parametrize("name", TRUNCATION)
 def test_it_matches_or_beats_balanced_truncation(name):
     result = designed(name, order=len(TRUNCATION[name]))
@@ -71,6 +72,7 @@ def test_it_matches_or_beats_balanced_truncation(name):
         assert 0 < result.excesses[order] < bound
 
 
+@pytest.mark.slow
 def test_two_loops_through_layers_cost_the_same_on_finite_elements():
     result = designed("wall", order=4)
     expected = Elements(result.assessment.case).excess(result.controller)
@@ -83,6 +85,7 @@ def test_example3_needs_one_state():
     assert 0 < Elements(result.assessment.case).excess(result.controller) < 2e-8
 
 
+@pytest.mark.slow_except("copper")
 @pytest.mark.parametrize("case", ["copper", "reactor", 21])
 def test_the_excess_is_that_on_finite_elements(case):
     result = designed(random_general_case(case) if isinstance(case, int) else case)
@@ -202,6 +205,7 @@ def test_a_candidate_that_cannot_be_assessed_is_passed_over(monkeypatch):
         design(SPILLOVER, order=1)
 
 
+@pytest.mark.slow
 def test_it_needs_no_finite_elements():
     code = (
         "import sys; from rodlqg.design.reducing import design; "

@@ -119,6 +119,7 @@ def test_progress_rises_to_its_total(from_a_node):
     assert list(done) == sorted(done) and set(totals) == {done[-1]} and len(done) > 10
 
 
+@pytest.mark.slow
 def test_an_actuator_and_a_sensor_beat_a_scan_of_both():
     case = replace(TWO_VALLEYS, actuators=[Actuator(0.3)], sensors=[Sensor(0.6)])
     placement, grid = place(case, within=(0.1, 0.8)), np.linspace(0.1, 0.8, 14)
@@ -164,6 +165,7 @@ def test_devices_move_no_more_than_they_must():
     assert sensor == 0.2 and first > 0.6 > second
 
 
+@pytest.mark.slow
 def test_spans_keep_their_width_and_shapes_stay():
     case = replace(LAYERED, sensors=(), cost=replace(LAYERED.cost, outputs=()))
     placement = place(case)

@@ -244,7 +244,7 @@ def test_bad_input_is_refused_with_its_cause():
             fem.lqr(system, **weights)
 
 
-@pytest.mark.slow_except("2")
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_on_several_ranks(ranks):
     run = script(__file__, ranks=ranks)

@@ -95,6 +95,7 @@ def test_every_route_to_the_spectrum_agrees_under_flow_and_a_jump_in_capacity():
     assert each_relative(np.sort(coupled.real), union.real) < 1e-6
 
 
+@pytest.mark.slow_except("conductivity", "layers")
 @pytest.mark.parametrize("name", AT_THE_LIMITS)
 def test_at_the_limits(name):
     case = AT_THE_LIMITS[name]
@@ -106,6 +107,7 @@ def test_at_the_limits(name):
         )
 
 
+@pytest.mark.slow
 def test_a_fine_mesh_with_flow_keeps_its_digits():
     """Past 50,000 unknowns the solves take another path. Rounding must not grow like N²."""
     case, expected = replace(named("reactor"), sensors=[]), reference("reactor")

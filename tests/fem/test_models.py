@@ -37,6 +37,7 @@ def dual_filter_of(model, **options):
     return fem.kalman(system, W=model.Q, G=noise, V=model.R, **options)
 
 
+@pytest.mark.slow_except("1", "2")
 @pytest.mark.parametrize(("seed", "side"), SMALL + MEDIUM + LARGE)
 def test_the_regulator_is_scipys(seed, side):
     model, gain, eigenvalues = solved(seed, side)
@@ -46,6 +47,7 @@ def test_the_regulator_is_scipys(seed, side):
     assert regulator.residual <= 1e-10
 
 
+@pytest.mark.slow_except("1")
 @pytest.mark.parametrize(("seed", "side"), SMALL + MEDIUM + LARGE)
 def test_the_filter_is_the_dual_of_scipys_regulator(seed, side):
     model, gain, eigenvalues = solved(seed, side)

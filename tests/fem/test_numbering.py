@@ -55,7 +55,7 @@ def check_the_teams_gain_is_that_of_scipy():
     assert relative(regulator.K, -B.T @ X @ E) < 1e-9
 
 
-@pytest.mark.slow_except("2")
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_on_several_ranks(ranks):
     run = script(__file__, ranks=ranks)

@@ -98,6 +98,7 @@ def test_an_eigenvalue_that_is_slightly_off_is_caught(monkeypatch):
         fem.solve("example2")
 
 
+@pytest.mark.slow
 def test_options_do_not_move_the_time_steps():
     with database("ts_max_steps=100000 ts_max_time=0.1", prefix="rodlqg_"):
         assert compare.simulate("example1").cost.relative_error < 1e-4

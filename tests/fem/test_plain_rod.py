@@ -111,6 +111,7 @@ def test_the_paths_agree_over_ranks(ranks, names):
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["example1", "plate"])
 def test_one_cell_on_several_ranks_is_refused_under_parmetis(case):
     before = "from rodlqg.fem.runtime import dolfinx; dolfinx.has_parmetis = True"
@@ -212,6 +213,7 @@ def test_the_command_falls_back_and_says_so_once(fault, ranks, reason):
         assert each_relative(complex_list(data[key]["eigenvalues"]), part.eigenvalues) < 1e-8
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_forms_for_flow_is_a_reason_to_fall_back():
     fault = """
 from rodlqg.fem.line.space import Space
@@ -222,6 +224,7 @@ Space.assemble_transport = lambda space, velocity: assemble(space, velocity).T
     assert run.returncode == 0 and "wrong transport matrix" in run.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chosen", "warnings"), [("", 1), ("1", 0)])
 def test_the_library_warns_once_unless_the_plain_path_was_chosen(chosen, warnings):
     program = "from rodlqg import fem\nfor p in (1, 2, 2): fem.solve('example2', degree=p, cells=8)"

@@ -310,7 +310,7 @@ def test_other_refusals():
         fem.lqr(fem.System(None, np.diag([1, -1]), [0, 1]), np.eye(2))
 
 
-@pytest.mark.slow_except("2")
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_on_several_ranks(ranks):
     run = script(__file__, ranks=ranks)
