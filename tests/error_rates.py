@@ -13,7 +13,6 @@ from rodlqg.compare.grading.columns import Demand, grade_column
 from rodlqg.compare.grading.tables import read_table
 from rodlqg.model import Actuator, Case, Cost, Disturbance, Robin, Rod, Sensor
 
-# The judge's constants were set on other rods than these.
 CASES = {
     "points at the ends": Case(
         rod=Rod(right=Robin(1.0)), actuators=[Actuator(1), Actuator(0, 0.5)], cost=Cost(5, 0.5)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rods import DATA, named, random_case
+from rods import DATA, named, random_case, random_general_case
 
 from rodlqg import compare, fem
 from rodlqg.compare.measurement import readings
@@ -245,3 +245,13 @@ def test_meshes_are_freed_without_the_garbage_collector():
 def test_a_system_is_no_case():
     with pytest.raises(InputError, match="expected a Case"):
         compare.verify(fem.System(np.eye(1), -np.eye(1), B=np.ones((1, 1))))
+
+
+@pytest.mark.slow
+def test_refining_does_not_forgive_a_millionth(monkeypatch):
+    for name in ("eigenvalues", "gain", "cost"):
+        monkeypatch.setattr(*scaled(fem.DiscreteRiccati, name, 1 + 1e-6))
+    result = compare.verify(random_general_case(1), degrees=[3])
+    caught = {study.quantity for study in result.unpassed}
+    sharp = {f"{part}_eigenvalue_{k}" for part in ("regulator", "filter") for k in range(1, 7)}
+    assert caught >= sharp | {"regulator_cost", "regulator_gain_moments", "filter_gain_moments"}
