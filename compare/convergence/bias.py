@@ -1,4 +1,4 @@
-"""Evidence that a ladder of values does not tend to the reference.
+"""Evidence that values on a sequence of meshes do not tend to the reference.
 
 Each test finds from the changes between meshes how far the values can still move. A bias adds the
 same amount on every mesh, so it cannot alter those changes.

@@ -1,4 +1,4 @@
-"""What the judge is given: the errors on a ladder of meshes, and what is expected of them."""
+"""What the judge is given: the errors on a sequence of meshes, and what is expected of them."""
 
 from dataclasses import dataclass
 from typing import Literal, Self

@@ -1,4 +1,4 @@
-"""The verdict on a ladder of errors. docs/verdicts.md walks through the same steps."""
+"""The verdict on a sequence of errors. docs/verdicts.md walks through the same steps."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""Richardson extrapolation: the limit that a ladder of values points to."""
+"""Richardson extrapolation: the limit that values on several meshes point to."""
 
 from dataclasses import dataclass
 

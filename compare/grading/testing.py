@@ -43,7 +43,7 @@ def assert_converges(
     if not callable(solver):
         raise InputError(f"solver: expected a function of the number of cells, got {solver!r}")
     trial = _Trial(Grader(case, order, tolerance, accuracy), solver, bool(erratic))
-    grading = trial.on_default_meshes(case) if cells is None else trial.on(_given_ladder(cells))
+    grading = trial.on_default_meshes(case) if cells is None else trial.on(_given_meshes(cells))
     if not grading.passed:
         raise AssertionError(_explanation(grading))
     return grading
@@ -101,11 +101,11 @@ def _is_open(grading: Grading, *verdicts: str) -> bool:
     return bool(failing) and all(_is_irregular(s) or s.verdict in verdicts for s in failing)
 
 
-def _given_ladder(cells: Iterable[int]) -> list[int]:
+def _given_meshes(cells: Iterable[int]) -> list[int]:
     counts = cells if np.iterable(cells) else [cells]
-    if not (ladder := sorted({whole(count, "cells") for count in counts})):
+    if not (meshes := sorted({whole(count, "cells") for count in counts})):
         raise InputError("cells: there must be at least one mesh")
-    return ladder
+    return meshes
 
 
 def _row(solver: Solver, cells: int) -> dict[str, Any]:
