@@ -19,6 +19,8 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.grid": True,
     "axes.titlesize": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,  # `panels` asks for it, and `_laid_out` ends it
     "figure.constrained_layout.h_pad": 0.08,
     "figure.constrained_layout.w_pad": 0.08,
     "font.size": 9,
@@ -81,7 +83,8 @@ def colour_bar(ax: Axes, image: AxesImage) -> None:
 def render(figure: Figure, kind: str) -> bytes:
     """As "svg" or "png"."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None)
+    metadata = {"Date": None} if kind == "svg" else None
+    _laid_out(figure).savefig(buffer, format=kind, dpi=130, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -91,5 +94,13 @@ def render_pages(figures: Iterable[Figure]) -> bytes:
     buffer = io.BytesIO()
     with PdfPages(buffer, metadata={"CreationDate": None}) as pages:
         for figure in list(figures) or [Figure()]:
-            pages.savefig(figure)
+            pages.savefig(_laid_out(figure))
     return buffer.getvalue()
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """With its layout fixed, so that it is the same in each format and is not found again."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
