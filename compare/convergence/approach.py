@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .errors import Errors, Expectation
-from .richardson import at_order, richardson, with_a_logarithm
+from .richardson import at_order, richardson, with_two_terms
 
 # The constants here were set on the tests' own solvers. docs/verdicts.md has the rates they give.
 
@@ -18,8 +18,8 @@ _ORDER_SLACK, _ORDER_SHARE = 0.25, 0.1
 # An extrapolated limit may miss the reference by this share of the finest error, for each unit of
 # order up to two. Slow convergence gets less room, since it looks so much like a bias.
 _MISS_PER_ORDER, _FULL_ORDER = 0.25, 2.0
-# A logarithm mimics any lower order, so it gets the room that order 1.5 would need to pass for 2.
-_MISS_WITH_A_LOGARITHM = 0.1
+# Two terms can mimic a lower order, so they get the room that order 1.5 would need to pass for 2.
+_MISS_OF_TWO_TERMS = 0.1
 _WHOLE_ORDER_SLACK = 0.03  # one biased pair in twenty is this near a whole order by luck
 # Errors that fall at a lower order than this cannot be told from those that are levelling off.
 _FALLING_ORDER = 0.75
@@ -37,7 +37,7 @@ class Approach:
 
     order: float | None
     best_order: float
-    logarithmic: bool = False
+    by_two_terms: bool = False
 
 
 def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
@@ -46,7 +46,7 @@ def find_approach(errors: Errors, expected: Expectation) -> Approach | None:
         return _into_the_floor(errors)
     # Errors often alternate between two families of meshes, so every second mesh is tried too.
     for sequence in [errors, errors[-5::2]] if len(errors) >= 5 else [errors]:
-        kinds = _extrapolated, _extrapolated_with_a_logarithm, _under_a_line
+        kinds = _extrapolated, _extrapolated_in_two_terms, _under_a_line
         if found := [approach for kind in kinds if (approach := kind(sequence, expected))]:
             return max(found, key=lambda approach: approach.best_order)
     return None
@@ -92,16 +92,17 @@ def _whole_order(two: Errors) -> float | None:
     return nearest if nearest >= 2 and abs(order - nearest) <= _WHOLE_ORDER_SLACK else None
 
 
-def _extrapolated_with_a_logarithm(errors: Errors, expected: Expectation) -> Approach | None:
+def _extrapolated_in_two_terms(errors: Errors, expected: Expectation) -> Approach | None:
     """Such errors seem to have a lower order, and may change sign on the way."""
-    if len(three := errors[-3:]) < 3 or not (order := expected.logarithm_at):
+    if len(three := errors[-3:]) < 3 or not expected.terms:
         return None
-    fit = with_a_logarithm(three.widths, three.signed, three.floors, order)
+    fit = with_two_terms(three.widths, three.signed, three.floors, expected.terms)
+    order = expected.terms[0]
     # The finest error as it would be with no change of sign nearby.
     finest = (three.sizes * (three.widths[-1] / three.widths) ** order).max()
-    if abs(fit.limit) + fit.noise > _MISS_WITH_A_LOGARITHM * finest:
+    if abs(fit.limit) + fit.noise > _MISS_OF_TWO_TERMS * finest:
         return None
-    return Approach(three.orders[-1], order, logarithmic=True)
+    return Approach(three.orders[-1], order, by_two_terms=True)
 
 
 def _under_a_line(errors: Errors, expected: Expectation) -> Approach | None:

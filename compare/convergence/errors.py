@@ -63,14 +63,14 @@ class Expectation:
 
     `order` is the least order of convergence to accept. The error is `erratic` if a point or a kink
     lies inside a cell, so that its constant differs from mesh to mesh. A finest error within the
-    relative `tolerance` is enough for a pass, and one outside it fails. Where theory foresees an
-    error like hᵖ log h, `logarithm_at` is p.
+    relative `tolerance` is enough for a pass, and one outside it fails. Where theory foresees a
+    large second term in the error, `terms` has the orders of both. Equal ones mean hᵖ and hᵖ log h.
     """
 
     order: Order | None = None
     erratic: bool = False
     tolerance: float | None = None
-    logarithm_at: float | None = None
+    terms: tuple[float, float] | None = None
 
     @property
     def algebraic_order(self) -> float | None:

@@ -21,15 +21,15 @@ _CUT_SHORT_SHARE = 0.25
 class Judgement:
     """`order` is the observed one. A pass proves that the relative bias is at most `bias_bound`.
 
-    An inconclusive verdict says what it `lacks`: "digits", "meshes" or "regularity". A
-    `logarithmic` error has reached its order only with a logarithm allowed for.
+    An inconclusive verdict says what it `lacks`: "digits", "meshes" or "regularity". A pass
+    `by_two_terms` has reached its order with the error's second term allowed for.
     """
 
     verdict: str
     order: float | None = None
     bias_bound: float | None = None
     lacks: str | None = None
-    logarithmic: bool = False
+    by_two_terms: bool = False
 
     @property
     def passed(self) -> bool:
@@ -58,7 +58,7 @@ def _of_convergence(errors: Errors, expected: Expectation) -> Judgement:
         return Judgement("inconclusive", order, lacks="meshes" if len(errors) < 3 else "regularity")
     if not _fast_enough(errors, approach, expected):
         return Judgement("too-slow", approach.order)
-    return replace(_passed("converges", errors, approach.order), logarithmic=approach.logarithmic)
+    return replace(_passed("converges", errors, approach.order), by_two_terms=approach.by_two_terms)
 
 
 def _fast_enough(errors: Errors, approach: Approach, expected: Expectation) -> bool:

@@ -59,13 +59,14 @@ def at_order(
     return Extrapolation(values[1] + step * reach, order, abs(step) * reach, noise)
 
 
-def with_a_logarithm(
-    widths: np.ndarray, values: np.ndarray, floors: np.ndarray, order: float
+def with_two_terms(
+    widths: np.ndarray, values: np.ndarray, floors: np.ndarray, orders: tuple[float, float]
 ) -> Extrapolation:
-    """The fit limit + hᵖ (a + b log h) to three meshes, for a known order p."""
-    h = widths / widths[-1]
+    """The fit to three meshes of a limit and two terms of known `orders`."""
+    h, (order, next_order) = widths / widths[-1], orders
+    second = np.log(h) if next_order == order else h ** (next_order - order)
     # These weights cancel both terms, and give back a constant in full.
-    weights = h**-order * (np.roll(np.log(h), 1) - np.roll(np.log(h), -1))
+    weights = h**-order * (np.roll(second, 1) - np.roll(second, -1))
     weights /= weights.sum()
     limit = weights @ values
     return Extrapolation(limit, order, abs(limit - values[-1]), np.abs(weights) @ floors)

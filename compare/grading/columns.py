@@ -18,7 +18,7 @@ from .tables import Column
 # Unless a solver's accuracy is stated, it is taken to be that of a dense Riccati solver: this
 # much of the value, and on N cells this much times N² of the body's own unit.
 _USUAL_ACCURACY, _ROUNDING_PER_CELL_SQUARED = 1e-9, 1e-14
-_ORDER_AT_A_POLE = 2.0  # of a number on even meshes, whatever the degree
+_NUMBER_ORDER, _L2_ORDER = 2.0, 1.0  # with unbounded gains on even meshes, whatever the degree
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,18 @@ def with_cause(
 
 
 def _expectation(demand: Demand, column: Column, problem: AnyProblem) -> Expectation:
-    """A gain with a logarithm at each device puts one into the error of any number."""
-    expected, is_number = demand.expectation, column.quantity.kind != "gain_function"
-    if is_number and body_of(problem).is_unbounded(problem) and expected.order != "spectral":
-        return replace(expected, logarithm_at=expected.algebraic_order or _ORDER_AT_A_POLE)
-    return expected
+    """A gain with a logarithm at each device puts one into the error of any number.
+
+    The gain's own error has a part from the devices, and one of the next order from the rest.
+    """
+    expected = demand.expectation
+    if not body_of(problem).is_unbounded(problem) or expected.order == "spectral":
+        return expected
+    if column.quantity.kind == "gain_function":
+        order = expected.algebraic_order or _L2_ORDER
+        return replace(expected, terms=(order, order + 1))
+    order = expected.algebraic_order or _NUMBER_ORDER
+    return replace(expected, terms=(order, order))
 
 
 def _scale(

@@ -38,8 +38,9 @@ class Grade(Study):
 
     @property
     def _about_the_poles(self) -> str:
-        if self.passed and self.judgement.logarithmic:
-            return f"Its errors fit order {self.expectation.logarithm_at:g} with a logarithm."
+        if self.passed and self.judgement.by_two_terms and (terms := self.expectation.terms):
+            second = "a logarithm" if terms[0] == terms[1] else "a term of the next order"
+            return f"Its errors fit order {terms[0]:g} with {second}."
         if self.singular and self.norms and self.verdict == "too-slow":
             return "The gain is infinite at its device, so even meshes give order 1 at best in L²."
         return ""

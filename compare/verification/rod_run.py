@@ -99,7 +99,7 @@ class RodRun(CaseRun[Case]):
         return Expectation(
             order,
             erratic=any(each.erratic for each in regularities),
-            logarithm_at=order if roughest.has_a_logarithm(kind, degree) else None,
+            terms=(order, order) if roughest.has_a_logarithm(kind, degree) else None,
         )
 
 

@@ -189,4 +189,4 @@ def test_a_growing_mode_that_a_flow_nearly_hides():
 def test_a_logarithm_where_the_elements_order_meets_the_cap():
     result = compare.verify(regulator(random_general_case(150)), degrees=[1])
     (study,) = [study for study in result.studies if study.quantity == "regulator_gain_max"]
-    assert result.passed and study.judgement.logarithmic and study.observed_order < 1.75
+    assert result.passed and study.judgement.by_two_terms and study.observed_order < 1.75

@@ -326,3 +326,10 @@ def test_the_command_on_a_long_table():
     assert [study["cells"] for study in data["studies"]] == [list(LADDER)] * 2
     assert data["case"]["plate"]["size"] == [1, 1]
     assert "regulator_gain_2_l2" in Path("o/grade.html").read_text()
+
+
+def test_three_meshes_on_which_the_gains_order_is_still_rising():
+    answers = {cells: answer(SQUARE.regulator, cells, None) for cells in (8, 16, 24)}
+    gains = [(found.points, found.gains[1].ravel()) for found in answers.values()]
+    (study,) = compare.grade(SQUARE, {"cells": list(answers), "regulator_gain_2": gains}).studies
+    assert study.passed and "a term of the next order" in study.diagnosis
