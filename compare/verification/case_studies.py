@@ -71,11 +71,14 @@ class CaseRun[C: AnyCase](ABC):
         by_cells = {mesh.cells: mesh for mesh in [*self.measurements.get(degree, ()), measurement]}
         self.measurements[degree] = list(by_cells.values())
 
+    @property
+    def unpassed(self) -> list[Study]:
+        return [study for study in self.studies if study.target == "exact" and not study.passed]
+
     def refinements(self) -> Iterator[tuple[int, int]]:
         """Each degree and number of cells to measure next, for the studies that have not passed."""
         for degree in self.meshes:
-            exact = [s for s in self.studies if (s.target, s.degree) == ("exact", degree)]
-            if unpassed := [study for study in exact if not study.passed]:
+            if unpassed := [study for study in self.unpassed if study.degree == degree]:
                 yield from ((degree, cells) for cells in self.refine(degree, unpassed))
 
     @property

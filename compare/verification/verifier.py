@@ -20,7 +20,9 @@ from .case_studies import CaseRun, Known
 from .plate_run import plate_runs
 from .rod_run import rod_run
 
-_REFINEMENTS = 3  # further meshes for an unsettled order: at most eight times the cells
+# Further meshes for a study that has not passed: a thin layer can need 64 times the cells to show
+# its order. One that stalls is given up sooner.
+_REFINEMENTS, _REFINEMENTS_OF_A_STALL = 6, 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Verification:
 
     @property
     def unpassed(self) -> list[Study]:
-        return [study for study in self.studies if study.target == "exact" and not study.passed]
+        return [study for run in self.runs for study in run.unpassed]
 
     @property
     def bias_bound(self) -> float | None:
@@ -82,7 +84,7 @@ def verify(
     """Hold the finite elements against the series. The result is returned on every rank of `comm`.
 
     With no `cases`, it takes the paper's three examples and audits the paper too. With no `cells`,
-    it picks meshes for each case, and refines up to three more times while an order is unsettled.
+    it picks meshes for each case, and refines up to six more times while an order is unsettled.
     A plate is studied on graded meshes and on even ones, unless they are not `aligned`.
     """
     listed = _listed(cases)
@@ -122,7 +124,7 @@ def carry_out(
     _prepare(runs, comm)
 
     outcomes = []
-    for remaining in reversed(range(refinements + 1)):
+    for done in range(refinements + 1):
         latest = run_jobs(jobs, comm, size, progress)
         outcomes += latest
         for (run, degree, _), result in zip(pending, latest, strict=False):
@@ -132,7 +134,9 @@ def carry_out(
         pending = []
         for run in runs:
             run.update_studies()
-            if remaining and not failures:
+            stalls = any(study.verdict == "stalls" for study in run.unpassed)
+            given_up = failures or (stalls and done >= _REFINEMENTS_OF_A_STALL)
+            if done < refinements and not given_up:
                 pending += [(run, *mesh) for mesh in run.refinements()]
         jobs = [_job(*mesh, known) for mesh in pending]
         if not jobs:

@@ -190,3 +190,9 @@ def test_a_logarithm_where_the_elements_order_meets_the_cap():
     result = compare.verify(regulator(random_general_case(150)), degrees=[1])
     (study,) = [study for study in result.studies if study.quantity == "regulator_gain_max"]
     assert result.passed and study.judgement.by_two_terms and study.observed_order < 1.75
+
+
+@pytest.mark.slow
+def test_a_sensor_on_a_thin_layer_is_refined_until_its_order_shows():
+    result = compare.verify(random_general_case(2088), degrees=[1, 2])
+    assert result.passed and len(result.runs[0].meshes[1]) > 8
