@@ -43,9 +43,9 @@ def task(
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def command_seconds(arguments: str, project: Path = PROJECT, ranks: int = 1) -> float:
+def command_seconds(arguments: str, ranks: int = 1) -> float:
     command = [*_launcher(ranks), str(BIN / "rodlqg"), *arguments.split()]
     start = time.perf_counter()
-    variables = environment(project) | {"MPIEXEC_TIMEOUT": str(CAP)}
+    variables = environment(PROJECT) | {"MPIEXEC_TIMEOUT": str(CAP)}
     subprocess.run(command, env=variables, capture_output=True, cwd=OUT, timeout=CAP, check=True)
     return time.perf_counter() - start
