@@ -2,6 +2,7 @@
 
 from .cases import export, solve
 from .control import Estimator, Regulator, kalman, lqr
+from .domains import Point
 from .plate import PlateDiscretisation
 from .rod import (
     DenseRiccati,
@@ -20,6 +21,7 @@ __all__ = [
     "Discretisation",
     "Estimator",
     "PlateDiscretisation",
+    "Point",
     "Regulator",
     "Spectrum",
     "System",

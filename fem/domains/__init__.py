@@ -7,6 +7,7 @@ from .given import GivenSystem
 from .matrices import GivenMatrix
 from .matrix_system import MatrixSystem
 from .partition import check_shareable
+from .points import Point
 from .weights import read_penalty, read_weight
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "GivenMatrix",
     "GivenSystem",
     "MatrixSystem",
+    "Point",
     "check_shareable",
     "compile_form",
     "read_penalty",

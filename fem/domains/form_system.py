@@ -16,7 +16,7 @@ from .given import GivenSystem
 from .given_devices import coordinates, is_matrix, listed
 from .given_forms import is_form, ready_to_assemble, space_of
 from .matrices import GivenMatrix
-from .points import PointLoads
+from .points import Point, PointLoads
 from .split import ROUNDING, SplitMatrix
 from .unknowns import Unknowns
 
@@ -94,7 +94,7 @@ class FormSystem(GivenSystem):
             load = self._assembled(device, 1, name)
         else:
             with naming(name):
-                load = self._points.load(self._point(device))
+                load = self._points.load(*self._point(device))
         if not self.layout.everywhere(np.isfinite(load)):
             raise InputError(f"{name} holds NaN or inf")
         size = self.layout.largest(load)
@@ -108,12 +108,14 @@ class FormSystem(GivenSystem):
     def _points(self) -> PointLoads:
         return PointLoads(self.space)
 
-    def _point(self, device: Any) -> np.ndarray:
+    def _point(self, device: Any) -> tuple[np.ndarray, int | None]:
+        """Its coordinates, and its component."""
         comm, dimension = self.layout.comm, self.space.mesh.geometry.dim
-        point = on_every_rank(comm, lambda: coordinates(device, dimension))
-        if not self.layout.everywhere(point == comm.bcast(point)):
+        given = device if isinstance(device, Point) else Point(device)
+        point = on_every_rank(comm, lambda: coordinates(given.position, dimension))
+        if len(set(comm.allgather((*point, given.component)))) > 1:
             raise InputError("the point differs between ranks: give every rank the same one")
-        return point
+        return point, given.component
 
     @cached_property
     def _box(self) -> np.ndarray:

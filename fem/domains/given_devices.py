@@ -13,6 +13,7 @@ from ...model.values import plain
 from ..runtime import PETSc
 from .given_forms import is_form
 from .matrices import shape_text
+from .points import Point
 
 _BESIDE_THE_MESH = 0.01  # in its size: a point on a curved boundary may miss the nodes' box
 
@@ -25,7 +26,7 @@ def is_matrix(value: Any, name: str, dofs: int, box: np.ndarray) -> bool:
     """
     if not isinstance(value, np.ndarray) or dofs not in value.shape:
         return _is_only_a_matrix(value)
-    if value.dtype.kind == "O" and any(map(is_form, value.flat)):
+    if value.dtype.kind == "O" and any(is_form(v) or isinstance(v, Point) for v in value.flat):
         return False
     points = _as_points(value, box.shape[1])
     if points is None or _mostly_one_point(points):

@@ -1,64 +1,63 @@
 """Point loads on any DOLFINx mesh."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...model import InputError
-from ..runtime import basix, dolfinx, on_every_rank
+from ...model.values import store, whole
+from ..runtime import dolfinx, on_every_rank
 from .assembly import owned_sum
-from .locator import Hit, Locator
+from .components import Component
+from .locator import Locator
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point on one `component` of a vector, tensor or mixed space.
+
+    Components count the entries of the flattened value from 0. So with a velocity and a pressure
+    on a plane, 0 and 1 are the velocity's and 2 is the pressure.
+    """
+
+    position: Any
+    component: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.component is not None:
+            store(self, component=whole(self.component, "component", least=0))
 
 
 class PointLoads:
-    """δ(x − point) as a load on a scalar `space`: each basis function's value at the point.
+    """δ(x − point) as a load on `space`: a component of each basis function at the point.
 
     Every call is collective.
     """
 
     def __init__(self, space: Any) -> None:
-        if space.ufl_element().reference_value_shape != ():
-            raise InputError(
-                "a point needs a scalar space, and this one is vector-valued or mixed: "
-                "give a linear form, which can say which component is meant"
-            )
-        try:
-            self._element = space.element.basix_element
-        except RuntimeError:
-            raise InputError(
-                "a point needs basis functions that have a value everywhere, and this space's "
-                "have none: give a linear form"
-            ) from None
         self._space, self._mesh, self._locator = space, space.mesh, Locator(space.mesh)
-        if space.element.needs_dof_transformations:
-            space.mesh.topology.create_entity_permutations()
+        self._components: dict[int | None, Component] = {}
 
-    def load(self, point: np.ndarray) -> np.ndarray:
-        """The load on this rank's own dofs.
+    def load(self, point: np.ndarray, index: int | None) -> np.ndarray:
+        """The load of component `index`, on this rank's own dofs.
 
         Of the cells that share the point, the one whose centre is furthest along x, then y, then z
         takes it. So the ranks make no difference, even where the basis functions jump.
         """
-        comm = self._mesh.comm
+        if index not in self._components:
+            self._components[index] = Component(self._space, index)
+        comm, component = self._mesh.comm, self._components[index]
         hits = on_every_rank(comm, lambda: self._locator.hits(point))
         offers = comm.allreduce([(hit.centre, comm.rank, k) for k, hit in enumerate(hits)])
         if not offers:
             raise InputError(f"the point {_text(point)} lies outside the mesh{self._hint(point)}")
         _, rank, k = max(offers)
         load = dolfinx.fem.Function(self._space).x
+        values = on_every_rank(comm, lambda: component.basis(hits[k]) if rank == comm.rank else 0)
         if rank == comm.rank:
-            load.array[self._space.dofmap.cell_dofs(hits[k].cell)] = self._basis(hits[k])
+            load.array[component.dofmap.cell_dofs(hits[k].cell)] = values
         return owned_sum(load)
-
-    def _basis(self, hit: Hit) -> np.ndarray:
-        """The values of the cell's basis functions."""
-        values = self._element.tabulate(0, hit.reference[None])[0, 0, :, 0].copy()
-        if self._space.element.needs_dof_transformations:
-            orientation = self._mesh.topology.get_cell_permutation_info()[hit.cell]
-            self._element.T_apply(values, 1, int(orientation))
-        if self._element.map_type == basix.MapType.L2Piola:
-            values /= _determinant(hit.jacobian)
-        return values
 
     def _hint(self, point: np.ndarray) -> str:
         """A point on a curved boundary or surface often just misses the cells that stand for it."""
@@ -69,13 +68,6 @@ class PointLoads:
             self._mesh.comm.allreduce([(distances[k], tuple(nodes[k])) for k in nearest])
         )
         return f"; the nearest node is {_text(node)}, at a distance of {distance:.3g}"
-
-
-def _determinant(jacobian: np.ndarray) -> float:
-    rows, columns = jacobian.shape
-    if rows == columns:
-        return float(np.linalg.det(jacobian))
-    return float(np.sqrt(np.linalg.det(jacobian.T @ jacobian)))
 
 
 def _text(point: Any) -> str:

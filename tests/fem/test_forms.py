@@ -140,7 +140,7 @@ def test_vector_and_mixed_spaces_take_forms(is_mixed):
     for component, value in enumerate([0, -2]):
         gain = regulator.functions[0].sub(component).collapse()
         np.testing.assert_allclose(gain.x.array, value, atol=1e-9)
-    with pytest.raises(InputError, match=r"sensors\[0\]: a point needs a scalar space"):
+    with pytest.raises(InputError, match=r"sensors\[0\]: .* 2 components, so a point must"):
         fem.System.from_forms(*p.forms, sensors=[(0.5, 0.5)])
 
 

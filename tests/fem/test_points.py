@@ -142,6 +142,103 @@ def test_dofs_that_depend_on_the_orientation_of_an_edge(family):
     np.testing.assert_allclose(weights @ state, (points @ [1, 2]) ** 3, rtol=1e-12)
 
 
+def shuffled(cell, degree, shape):
+    """A bent mesh whose nodes are numbered at random, so that its edges run either way."""
+    mesh, _ = bent(cell, degree, shape, count=2)
+    order = np.random.default_rng(1).permutation(mesh.geometry.index_map().size_global)
+    owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    space = dolfinx.fem.functionspace(mesh, ("Lagrange", degree))
+    index_map = space.dofmap.index_map
+    cells = index_map.local_to_global(space.dofmap.list[:owned].ravel()).reshape(owned, -1)
+    nodes = space.tabulate_dof_coordinates()[: index_map.size_local, : mesh.geometry.dim]
+    cells, nodes = (np.concatenate(WORLD.allgather(each)) for each in (cells, nodes))
+    return mesh_of(cell, degree, order[cells], nodes[np.argsort(order)])
+
+
+def ring(r, angle):
+    return sector(1 + r, angle)
+
+
+def saddle(s, t):
+    return s, t, s * t
+
+
+element, mixed = basix.ufl.element, basix.ufl.mixed_element
+VELOCITY, PRESSURE = element("P", "triangle", 2, shape=(2,)), element("P", "triangle", 1)
+STRESS = element("P", "triangle", 1, shape=(2, 2), symmetry=True)
+MINI = basix.ufl.enriched_element([PRESSURE, element("Bubble", "triangle", 3)])
+PLANE, SOLID = ("triangle", 2, ring), ("tetrahedron", 1, lambda r, a, h: wedge(1 + r, a, h))
+ELEMENTS = {
+    "Taylor-Hood": (PLANE, mixed([VELOCITY, PRESSURE])),
+    "nested": (PLANE, mixed([element("RT", "triangle", 2), mixed([STRESS, PRESSURE]), VELOCITY])),
+    "vector": (PLANE, VELOCITY),
+    "tensor": (PLANE, element("DG", "triangle", 1, shape=(2, 3))),
+    "symmetric tensor": (SOLID, element("P", "tetrahedron", 1, shape=(3, 3), symmetry=True)),
+    "MINI": (PLANE, mixed([basix.ufl.blocked_element(MINI, shape=(2,)), PRESSURE])),
+    "Nedelec": (SOLID, element("N1curl", "tetrahedron", 2)),
+    "Regge": (PLANE, element("Regge", "triangle", 1)),
+    "Hellan-Herrmann-Johnson": (PLANE, element("HHJ", "triangle", 1)),
+    "on a surface": (
+        ("triangle", 2, saddle),
+        mixed([element("BDM", "triangle", 1), element("N1curl", "triangle", 1), PRESSURE]),
+    ),
+}
+
+
+@pytest.mark.slow_except("Taylor-Hood", "nested")
+@pytest.mark.parametrize("name", ELEMENTS)
+def test_a_point_reads_its_component_as_ufl_does(name):
+    """The same place in every cell, where a compiled expression evaluates a random function."""
+    geometry, chosen = ELEMENTS[name]
+    mesh = shuffled(*geometry)
+    space, top = dolfinx.fem.functionspace(mesh, chosen), mesh.topology.dim
+    state = dolfinx.fem.Function(space)
+    state.x.array[:] = np.random.default_rng(WORLD.rank).normal(size=len(state.x.array))
+    state.x.scatter_forward()
+    mesh.topology.create_entity_permutations()
+    cells = np.arange(min(mesh.topology.index_map(top).size_local, 8), dtype=np.int32)
+
+    def everywhere(expression):
+        compiled = dolfinx.fem.Expression(expression, np.array([[0.2, 0.45, 0.1][:top]]))
+        return np.concatenate(WORLD.allgather(compiled.eval(mesh, cells).reshape(len(cells), -1)))
+
+    places, values = everywhere(ufl.SpatialCoordinate(mesh)), everywhere(state)
+    points = [fem.Point(place, k) for place in places for k in range(values.shape[1])]
+    mass = ufl.inner(ufl.TrialFunction(space), ufl.TestFunction(space)) * ufl.dx(degree=6)
+    system = fem.System.from_forms(mass, mass, sensors=points)
+    found = system.whole(system.outputs) @ system.whole(system.free.values(state))
+    assert np.abs(found - values.ravel()).max() < 1e-12 * np.abs(values).max()
+
+
+def test_a_bad_component_is_refused_with_its_cause():
+    mesh, _ = bent("quadrilateral", 1, sector)
+
+    def sensing(chosen, point):
+        space = dolfinx.fem.functionspace(mesh, chosen)
+        mass = ufl.inner(ufl.TrialFunction(space), ufl.TestFunction(space)) * ufl.dx(degree=4)
+        system = fem.System.from_forms(mass, mass, sensors=point)
+        return system.whole(system.outputs)
+
+    scalar, flux, place = ("Lagrange", 1), ("RTCF", 1), (0.3, 0.4)
+    for point in (fem.Point(place), fem.Point(place, np.int64(0))):
+        assert (sensing(scalar, point) == sensing(scalar, place)).all()
+    for chosen, point, cause in [
+        (scalar, fem.Point(place, 1), "there is no component 1: .* only component 0"),
+        (flux, fem.Point(place, 2), "there is no component 2: .* 2 components, counted from 0"),
+        (flux, fem.Point(place), ".* a point must name one: .* k from 0 to 1"),
+        (flux, fem.Point((0, 0), 0), "the point lies where its cell is degenerate"),
+        (flux, fem.Point("left", 0), "expected a point"),
+    ]:
+        with pytest.raises(InputError, match=rf"^sensors\[0\]: {cause}"):
+            sensing(chosen, point)
+    for component in (-1, 1.0, (0, 1), "x", True):
+        with pytest.raises(InputError, match=r"^component: "):
+            fem.Point(place, component)
+    if WORLD.size > 1:
+        with pytest.raises(InputError, match="the point differs between ranks"):
+            sensing(flux, fem.Point(place, WORLD.rank))
+
+
 @pytest.mark.slow
 def test_on_two_ranks():
     run = script(__file__, ranks=2)
@@ -151,3 +248,6 @@ def test_on_two_ranks():
 if __name__ == "__main__":
     for name in ("cells that close up", "straight corners", "a far strip", "a helix"):
         test_points_inside_are_found_and_points_outside_are_not(name)
+    for name in ("Taylor-Hood", "nested", "Nedelec"):
+        test_a_point_reads_its_component_as_ufl_does(name)
+    test_a_bad_component_is_refused_with_its_cause()
