@@ -96,13 +96,20 @@ def _parser() -> argparse.ArgumentParser:
         "model",
         metavar="MODEL",
         type=Path,
-        help="a .mat or .npz file with A, and any of E, B, C, Q, H, R, W, G and V",
+        nargs="?",
+        help="a .mat or .npz file with A and perhaps E, or with M, K and perhaps D; and with any "
+        "of B, C, Q, H, R, N, W, G, V and S. Leave it out if --read names a file for each matrix",
     )
     riccati.add_argument(
         "--out", metavar="GAINS", type=Path, required=True, help="a .mat or .npz file for K and L"
     )
     for name, value, meaning in (
-        ("read", "NAME=VARIABLE", "take a matrix from this variable of the file, as in E=M"),
+        (
+            "read",
+            "NAME=SOURCE",
+            "take a matrix from a variable of MODEL, as in E=M, or from a file of its own, as in "
+            "A=A.mtx: Matrix Market, .npy, SciPy's save_npz or PETSc's binary form",
+        ),
         ("ignore", "VARIABLE", "pass over a variable that is no part of the model"),
     ):
         riccati.add_argument(
@@ -137,7 +144,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="TOL",
         type=float,
         default=1e-10,
-        help="for the Riccati residual (default: 1e-10)",
+        help="for the error of a gain, relative to its largest entry (default: 1e-10)",
     )
     for sub in (solve, export):
         sub.add_argument(

@@ -20,8 +20,11 @@ class Unreadable:
     is_model: bool = False
 
 
-def real_matrix(value: Any, name: str) -> np.ndarray:
-    """A read-only copy. An entry may be text, such as "1/3", as in a case file."""
+def real_matrix(value: Any, name: str, whole: str = "a controller") -> np.ndarray:
+    """A read-only copy. An entry may be text, such as "1/3", as in a case file.
+
+    `whole` is what the matrix is a part of.
+    """
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
     try:
@@ -31,7 +34,7 @@ def real_matrix(value: Any, name: str) -> np.ndarray:
     except (ValueError, RecursionError):
         raise InputError(f"the rows of {name} differ in length") from None
     if matrix.dtype.kind == "c" and matrix.imag.any():
-        raise InputError(f"{name} is complex, and a controller must be real")
+        raise InputError(f"{name} is complex, and {whole} must be real")
     if matrix.dtype.kind == "O" and any(entry is None for entry in matrix.flat):
         raise InputError(f"{name} holds null, which is how JSON writes NaN")
     if matrix.dtype.kind not in "iufc":

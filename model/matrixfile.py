@@ -1,10 +1,12 @@
 """The variables of a .mat or .npz file. Its content decides how it is read, whatever its suffix."""
 
 import contextlib
+import gzip
 import io
 import struct
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,22 +14,28 @@ import numpy as np
 
 from .entries import Unreadable
 from .errors import InputError
+from .petscfile import PETSC_STARTS
 from .variables import unique
 
-_ZIP, _MATLAB, _HDF5 = b"PK", b"MATLAB", b"\x89HDF"
+ZIP, NPY, _MATLAB, _HDF5 = b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF"
+_GZIP = b"\x1f\x8b"
 _MATLAB_HEADER = 512  # the bytes in front of the HDF5 data in a file of version 7.3
 _HEADER = 128  # the bytes in front of the variables in a file of version 5 to 7
 _SAVE = "save it with save('{stem}.mat', '-v7')"
+_UNKNOWN = "it is damaged, or is no .mat or .npz file"
 _COLLECT = "put all the matrices in one file, as with scipy.io.savemat"
 # How the files that are not read begin, what they are, and what to do.
 _OTHER_FORMS = (
     ((_HDF5, b"MATLAB 7.3"), "the HDF5 (-v7.3, -hdf5) form", _SAVE),
     ((b"# Created by Octave", b"# name:"), "Octave's text form", _SAVE),
     ((b"Octave-1-",), "Octave's -binary form", _SAVE),
-    ((b"\x1f\x8b",), "gzip's form, as from Octave's -zip", _SAVE),
-    ((b"%%MatrixMarket",), "Matrix Market's form for one matrix", _COLLECT),
-    ((b"\x93NUMPY",), "NumPy's .npy form for one matrix", _COLLECT),
+    ((_GZIP,), "gzip's form, as from Octave's -zip", _SAVE),
 )
+_ONE_MATRIX = {
+    b"%%MatrixMarket": "Matrix Market's form",
+    NPY: "NumPy's .npy form",
+    **dict.fromkeys(PETSC_STARTS, "PETSc's binary form"),
+}
 _MATLAB_MODELS = ("ss", "sparss", "mechss", "tf", "zpk", "pid", "pidstd", "idss", "genss")
 
 
@@ -35,7 +43,8 @@ def is_matrix_file(path: Path) -> bool:
     """Whether its suffix or its first bytes say so."""
     if path.suffix.lower() in (".mat", ".npz"):
         return True
-    starts = (_ZIP, _MATLAB, *(start for starts, _, _ in _OTHER_FORMS for start in starts))
+    others = (start for starts, _, _ in _OTHER_FORMS for start in starts)
+    starts = (ZIP, _MATLAB, *_ONE_MATRIX, *others)
     with contextlib.suppress(OSError):
         if path.is_file():  # a pipe can be read only once
             with path.open("rb") as file:
@@ -43,20 +52,49 @@ def is_matrix_file(path: Path) -> bool:
     return False
 
 
-def read_variables(path: Path) -> dict[str, Any]:
-    """A struct is a mapping, and a variable that cannot be opened is `Unreadable`."""
-    from .sparseparts import with_parts_joined  # SciPy takes a while to import
+def read_variables(path: Path, if_nameless: str = _COLLECT) -> dict[str, Any]:
+    """A struct is a mapping, and a variable that cannot be opened is `Unreadable`.
 
+    `if_nameless` is the advice for a file of one matrix with no name. In it, {name} is the file.
+    """
     try:
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from None
-    with file, _refusing_damage():
+    with file, refusing_damage(_UNKNOWN):
+        if form := _nameless_form(file):
+            advice = if_nameless.format(name=path)
+            raise InputError(f"it holds one matrix with no name, in {form}: {advice}")
+        return variables_in(file, path, _UNKNOWN)
+
+
+def variables_in(file: IO[bytes], path: Path, unknown: str) -> dict[str, Any]:
+    """`unknown` is the refusal of a file that is in no known form."""
+    from .sparseparts import with_parts_joined  # SciPy takes a while to import
+
+    with refusing_damage(unknown):
+        file.seek(0)
         start = file.read(_MATLAB_HEADER + len(_HDF5))
         _refuse_other_forms(_HDF5 if start.endswith(_HDF5) else start, path)
         file.seek(0)
-        read = _read_npz if start.startswith(_ZIP) else _read_mat
+        read = _read_npz if start.startswith(ZIP) else _read_mat
         return with_parts_joined(unique(read(file)))
+
+
+def is_from_save_npz(names: Iterable[str]) -> bool:
+    return {"data", "format", "shape"} <= set(names)
+
+
+def _nameless_form(file: IO[bytes]) -> str | None:
+    start = file.read(_MATLAB_HEADER)
+    file.seek(0)
+    if start.startswith(ZIP):
+        with np.load(file) as archive:
+            return "the form of SciPy's save_npz" if is_from_save_npz(archive.files) else None
+    if start.startswith(_GZIP):
+        with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(file) as unpacked:
+            start = unpacked.read(_MATLAB_HEADER)
+    return next((form for first, form in _ONE_MATRIX.items() if start.startswith(first)), None)
 
 
 def _refuse_other_forms(start: bytes, path: Path) -> None:
@@ -73,7 +111,7 @@ def _refuse_other_forms(start: bytes, path: Path) -> None:
 
 
 @contextlib.contextmanager
-def _refusing_damage(what: str = "it is damaged, or is no .mat or .npz file") -> Iterator[None]:
+def refusing_damage(what: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -88,7 +126,9 @@ def _read_mat(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
 
     is_version_4 = matlab.matfile_version(file)[0] == 0
     for k, part in enumerate([file] if is_version_4 else _one_by_one(file), start=1):
-        with _refusing_damage(f"it is damaged, or SciPy cannot read the type of its variable {k}"):
+        cause = f"it is damaged, or SciPy cannot read the type of its variable {k}"
+        # Version 4 has no mark, so any unknown file passes for it.
+        with contextlib.nullcontext() if is_version_4 else refusing_damage(cause):
             content = matlab.loadmat(part)
         for name, value in content.items():
             if isinstance(value, matlab.MatlabOpaque) and "s0" in (value.dtype.names or ()):
@@ -141,8 +181,6 @@ def _text(value: Any) -> str:
 
 def _read_npz(file: IO[bytes]) -> Iterator[tuple[str, Any]]:
     with np.load(file) as archive:
-        if {"data", "format", "shape"} <= set(archive.files):
-            raise InputError(f"it holds one sparse matrix with no name, from save_npz: {_COLLECT}")
         for name in archive.files:
             try:
                 yield name, archive[name]

@@ -77,6 +77,14 @@ OF_ANY_SYSTEM = (
     ),
 )
 
+OF_AN_UNDAMPED_MODEL = (
+    Meaning(
+        r"\bdamp|rayleigh|loss ?factor|^(alpha|beta|zeta)$",
+        is_zero,
+        "it has no damping matrix, but it may have a coefficient for one ({}): store the matrix D",
+    ),
+)
+
 _SIGN = "it states the sign of the feedback ({}), which must be in C and D: u = C x + D y"
 
 OF_A_CONTROLLER = (

@@ -1,123 +1,184 @@
-"""A linear model and its weights, from a .mat or .npz file. See docs/model-files.md."""
+"""A linear model and its weights, from files. See docs/model-files.md."""
 
-from collections.abc import Iterable, Mapping
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import scipy.sparse
 
-from .entries import is_empty, is_zero, numbers_in
+from .crossterms import cross_term_notes, take_cross_terms, weighs_outputs
+from .entries import is_empty
 from .errors import InputError
 from .matrixfile import read_variables
 from .meanings import MASS_NAMES, OF_ANY_SYSTEM
-from .variables import Fits, Variables, listed
+from .onematrix import read_matrix
+from .secondorder import second_order_notes, take_damping
+from .sizes import fitting, shape_of, state_lengths
+from .values import naming
+from .variables import Variables, listed
 
-LETTERS = "EABCQHRWGV"
+LETTERS = "EAMKBCDFQHRNWGVS"
+_OF_THE_DESIGNS = "BCQHRWGV"  # besides the cross terms
 # As small letters, these are as likely a width, a radius, gravity or a velocity, and a number or
 # a vector shows nothing by its shape.
 _DOUBTFUL = "HRGV"
-_CROSS_WEIGHTS = r"N|S|Nn|Nxu|(?i:cross[_ ]?(weight|term)?)"
 _WAY_ON = ". If {0} is no part of the model, add --ignore {0}"
+_AS_A_SOURCE = "name its matrix, as in --read A={name}"
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """The `matrices` that a gain depends on, and the variable that each was `read` from.
+    """The `matrices` that a gain depends on, and the source that each was `read` from.
 
-    There is a regulator if B is among them, and a filter if W or G is. `notes` are sentences on
-    what was read and what stands in for the rest. `ignored` has the file's other names.
+    The model is of first order if A is among them. There is a regulator if B is, and a filter if W
+    or G is. `files` has the path of each source that is no variable. `notes` are sentences on what
+    was read and what stands in for the rest. `ignored` has the other variables.
     """
 
     matrices: dict[str, Any]
     read: dict[str, str]
+    files: dict[str, Path]
     notes: list[str]
     ignored: list[str]
 
 
-def read_model(path: Path, chosen: Mapping[str, str], ignore: Iterable[str]) -> ModelFile:
-    """`chosen` names the variable for some of `LETTERS`, and those in `ignore` are passed over."""
-    variables = Variables(read_variables(path), _WAY_ON)
-    for name in ignore:
-        variables.ignore(name)
-    variables.choose(chosen)
-    if "A" not in chosen and not variables.find_home("A"):
-        variables.refuse(())
-        raise _no_state_matrix(variables)
-
-    variables.check_matrices(LETTERS)
-    matrices = {"A": variables.take("A", lambda shape: True)}
-    for letter in "EBCQHRWGV":
-        fits = None if letter in _DOUBTFUL else _fitting(letter, matrices)
-        matrices[letter] = variables.take(letter, fits, beside=True)
-    gramians = [] if "R" in chosen else _gramian_notes(variables, matrices)
-    variables.refuse(OF_ANY_SYSTEM)
-    _refuse_rivals(variables, matrices, [letter for letter in LETTERS if letter not in chosen])
-
-    used = {letter: matrices[letter] for letter in _needed(matrices, variables)}
-    for letter in set(variables.read) - set(used):
-        if letter in chosen:
-            raise InputError(f"--read {letter}={chosen[letter]}: no gain of this model uses it")
-        if not is_empty(matrices[letter]):
-            del variables.read[letter]
-    _refuse_cross_terms(variables, used)
+def read_model(path: Path | None, chosen: Mapping[str, str], ignore: Iterable[str]) -> ModelFile:
+    """`chosen` has the source of some of `LETTERS`. The variables in `ignore` are passed over."""
+    with _in(path):
+        variables = Variables(read_variables(path, _AS_A_SOURCE) if path else {}, _WAY_ON)
+        for name in ignore:
+            variables.ignore(name)
+    files = {
+        source: file
+        for source in chosen.values()
+        if not variables.has(source) and (file := _file(source, is_required=not path))
+    }
+    for source, file in files.items():
+        with naming(source):
+            variables.outside[source] = read_matrix(file)
+    with _in(path):
+        variables.choose(chosen)
+        used, notes = _matrices(variables, chosen)
     return ModelFile(
         used,
         {letter: variables.read[letter] for letter in used},
-        [variables.sources(used), *_defaults(used), *gramians],
+        files,
+        [variables.sources(used), *notes],
         [name.removeprefix(variables.home) for name in variables.unread()],
     )
 
 
-def _no_state_matrix(variables: Variables) -> InputError:
-    if {"M", "K"} <= {name.rpartition(".")[2] for name in variables.values}:
-        return InputError(
-            "it has M and K but no A, so it is of second order, which is not supported: "
-            "store the E and A of its first-order form. If it is M z′ = −K z + B u, "
-            "store E = M and A = −K"
+@contextlib.contextmanager
+def _in(path: Path | None) -> Iterator[None]:
+    with naming(str(path)) if path else contextlib.nullcontext():
+        yield
+
+
+def _file(source: str, *, is_required: bool) -> Path | None:
+    path = Path(source)
+    with contextlib.suppress(RuntimeError):
+        path = path.expanduser()  # not every shell does so after an equals sign
+    with contextlib.suppress(OSError):
+        if not path.exists() and not is_required:
+            return None
+    return path
+
+
+def _matrices(variables: Variables, chosen: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+    """Those that a gain depends on, and the notes on them."""
+    matrices = _take_dynamics(variables, chosen)
+    dynamics = "".join(matrices)
+    variables.check_matrices(_OF_THE_DESIGNS)
+    damping = variables.read.get("D") if "M" in dynamics else None
+    for letter in _OF_THE_DESIGNS:
+        fits = None if letter in _DOUBTFUL else fitting(letter, matrices)
+        matrices[letter] = variables.take(letter, fits, beside=True, but=damping)
+    gramians = [] if "R" in chosen else _gramian_notes(variables, matrices)
+    variables.refuse(OF_ANY_SYSTEM)
+    contested = [each for each in matrices if each not in chosen and each not in "MDK"]
+    _refuse_rivals(variables, matrices, contested)
+
+    needed = dynamics + _needed(matrices, variables)
+    used = {
+        letter: value
+        for letter, value in matrices.items()
+        if letter in "AMK" or (letter in needed and not is_empty(value))
+    }
+    crossing = take_cross_terms(variables, used)
+    used |= {letter: value for letter, value in crossing.items() if not is_empty(value)}
+    for letter in [each for each in variables.read if each not in used]:
+        # Calling a variable the feedthrough also says that it is no damping.
+        if letter in chosen and (letter != "F" or chosen[letter] in variables.outside):
+            raise InputError(f"--read {letter}={chosen[letter]}: no gain of this model uses it")
+        if not is_empty(variables.take(letter, None)):
+            del variables.read[letter]
+    used = {letter: used[letter] for letter in LETTERS if letter in used}
+    order = second_order_notes(used) if "M" in used else []
+    return used, [*order, *_defaults(used), *cross_term_notes(variables, used), *gramians]
+
+
+def _take_dynamics(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Any]:
+    """A and E, or M, K and D."""
+    if _find_model(variables, chosen) == "A":
+        if "F" in chosen:
+            raise InputError("--read: the feedthrough of a model of first order is D, and not F")
+        variables.check_matrices("EA")
+        matrices = {"A": variables.take("A", lambda shape: True)}
+        return matrices | {"E": variables.take("E", fitting("E", matrices), beside=True)}
+
+    if "A" in chosen or "E" in chosen:
+        raise InputError(
+            "--read: E and A make a model of first order, E z′ = A z + B u, and M and K one of "
+            "second order, M w″ + D w′ + K w = B u. Use the names of one of them"
         )
-    return InputError(
-        f"it has no matrix A; it holds {variables.contents()}. "
-        "If one of these is A, add --read A=VARIABLE"
-    )
+    variables.check_matrices("MK")
+    matrices = {letter: variables.take(letter, None, beside=True) for letter in "MK"}
+    for letter, value in matrices.items():
+        if value is None:
+            raise InputError(
+                f"a model of second order needs {letter} too: add --read {letter}=SOURCE. "
+                "One of first order has E and A"
+            )
+    return matrices | {"D": take_damping(variables, matrices)}
 
 
-def _shape(value: Any) -> tuple[int, ...]:
-    """With two axes at least, as in a .mat file. Anything but numbers has no entries."""
-    numbers = numbers_in(value)
-    return (0, 0) if numbers is None else _padded(numbers.shape)
+def _find_model(variables: Variables, chosen: Mapping[str, str]) -> str:
+    """Settle on the model's struct, and return "A", or "MK" if it is of second order."""
+    leading = "MK" if chosen.keys() & {"M", "K"} else "A"
+    if named := [letter for letter in leading if letter in chosen]:
+        if not any(map(variables.settle_beside, named)):
+            any(map(variables.find_home, "ABC" if leading == "A" else "BC"))
+        return leading
 
-
-def _padded(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return (1, 1, *shape)[-max(len(shape), 2) :]
-
-
-def _devices(letter: str, matrices: Mapping[str, Any]) -> int:
-    """How many columns B has, or how many rows C. Either may be transposed."""
-    unknowns, shape = _shape(matrices["A"])[0], _shape(matrices.get(letter))
-    return shape[1] if shape[0] == unknowns else shape[0]
-
-
-def _fitting(letter: str, matrices: Mapping[str, Any]) -> Fits:
-    unknowns = _shape(matrices["A"])[0]
-    if letter in "EAQW":
-        return _either_way(unknowns, unknowns)
-    if letter in "BCHG":
-        return lambda shape: unknowns in _padded(shape)
-    count = _devices("B" if letter == "R" else "C", matrices)
-    return lambda shape: _padded(shape) in ((1, 1), (1, count), (count, 1), (count, count))
-
-
-def _either_way(rows: int, columns: int) -> Fits:
-    return lambda shape: _padded(shape) in ((rows, columns), (columns, rows))
+    has_a = variables.find_home("A")
+    a = variables.values.get(f"{variables.home}A", variables.values.get(f"{variables.home}a"))
+    homes = variables.structs_with("MK")
+    if has_a:  # beside the matrices of a structure, the number A is an area
+        is_number = shape_of(a) == (1, 1)
+        homes = [h for h in homes if is_number and shape_of(variables.values[f"{h}K"]) != (1, 1)]
+    if len(homes) > 1:
+        names = [home.removesuffix(".") or "M" for home in homes]
+        raise variables.refusal(f"it holds several models ({', '.join(names)})", names[-1])
+    if homes:
+        variables.home = homes[0]
+        return "MK"
+    if not has_a:
+        variables.refuse(())
+        raise InputError(
+            f"it has no matrix A; it holds {variables.contents()}. If one of these is A, "
+            "add --read A=VARIABLE. A model of second order needs M and K"
+        )
+    return "A"
 
 
 def _gramian_notes(variables: Variables, matrices: dict[str, Any]) -> list[str]:
     """Set aside the R of a file from SLICOT's collection, which its Hankel singular values mark."""
-    square = _shape(matrices["A"])
+    square = (state_lengths(matrices)[-1],) * 2
     factors = [matrices["R"], variables.values.get(f"{variables.home}S")]
     is_marked = f"{variables.home}hsv" in variables.values
-    if not is_marked or any(each is None or _shape(each) != square for each in factors):
+    if not is_marked or any(each is None or shape_of(each) != square for each in factors):
         return []
     variables.ignore(variables.read.pop("R"))
     variables.ignore(f"{variables.home}S")
@@ -125,9 +186,9 @@ def _gramian_notes(variables: Variables, matrices: dict[str, Any]) -> list[str]:
     return ["Beside hsv, the file's R and S are factors of Gramians, as in SLICOT, and no weights."]
 
 
-def _needed(matrices: Mapping[str, Any], variables: Variables) -> list[str]:
-    """The letters that the regulator or the filter depends on."""
-    names = {letter for letter in LETTERS if not is_empty(matrices[letter])}
+def _needed(matrices: Mapping[str, Any], variables: Variables) -> str:
+    """Which of the designs' letters the regulator or the filter depends on."""
+    names = {letter for letter in _OF_THE_DESIGNS if not is_empty(matrices[letter])}
     has_sensors = matrices["C"] is None or "C" in names
     has_regulator, has_filter = "B" in names, bool(names & {"W", "G"}) and has_sensors
     others = f"; not read: {variables.contents()}" if variables.unread() else ""
@@ -137,12 +198,7 @@ def _needed(matrices: Mapping[str, Any], variables: Variables) -> list[str]:
         raise InputError(f"the model has B but no weight on the state: give Q, H or C{others}")
     if not has_regulator and not has_filter:
         raise InputError(f"the model needs B for a regulator, or C and W or G for a filter{others}")
-    needed = "E" + "BQHR" * has_regulator + "CWGV" * has_filter + "C" * _weighs_outputs(names)
-    return [letter for letter in LETTERS if letter == "A" or letter in names & set(needed)]
-
-
-def _weighs_outputs(letters: Iterable[str]) -> bool:
-    return set(letters) & set("BQH") == {"B"}
+    return "BQHR" * has_regulator + "CWGV" * has_filter + "C" * weighs_outputs(names)
 
 
 def _refuse_rivals(variables: Variables, matrices: Mapping[str, Any], letters: list[str]) -> None:
@@ -160,7 +216,7 @@ def _refuse_rivals(variables: Variables, matrices: Mapping[str, Any], letters: l
         names = letter if is_settled else f"{letter}|{letter.lower()}"
         names += f"|{MASS_NAMES}" * (letter == "E")
         used = _default(letter, matrices) if is_empty(matrices[letter]) else matrices[letter]
-        for name in variables.rivals(names, _fitting(letter, matrices), used):
+        for name in variables.rivals(names, fitting(letter, matrices), used):
             raise variables.rivalry(
                 letter, name, f". If {name} is {letter}, add --read {letter}={name}"
             )
@@ -168,36 +224,14 @@ def _refuse_rivals(variables: Variables, matrices: Mapping[str, Any], letters: l
 
 def _default(letter: str, matrices: Mapping[str, Any]) -> Any:
     if letter == "E":
-        return scipy.sparse.identity(_shape(matrices["A"])[0], format="csc")
+        return scipy.sparse.identity(shape_of(matrices["A"])[0], format="csc")
     return 1 if letter in "RV" else None
-
-
-def _refuse_cross_terms(variables: Variables, used: Mapping[str, Any]) -> None:
-    """Refuse what would couple the state with the input in the cost, or the two noises."""
-    unknowns, inputs, outputs = _shape(used["A"])[0], _devices("B", used), _devices("C", used)
-    terms = []
-    if "B" in used:
-        cause = "may be a cross weight, 2 zᵀN u in the cost, which is not supported"
-        terms.append((_CROSS_WEIGHTS, _either_way(unknowns, inputs), cause))
-    if used.keys() & {"W", "G"}:
-        cause = "may be a covariance of the two noises, which is not supported"
-        terms.append((_CROSS_WEIGHTS, _either_way(unknowns, outputs), cause))
-    if _weighs_outputs(used):
-        cause = (
-            "may be a feedthrough, and the cost |C z + D u|² has a cross weight, which is not "
-            "supported. To weigh C z alone, add --read H=" + variables.read["C"]
-        )
-        terms.append(("D|d", _either_way(outputs, inputs), cause))
-    for names, fits, cause in terms:
-        for name in variables.rivals(names, fits, None):
-            if not is_zero(variables.values[name]):
-                raise variables.refusal(f"{name} {cause}", name)
 
 
 def _defaults(used: Mapping[str, Any]) -> list[str]:
     """What stands in for the matrices that the file lacks."""
-    wanted = "E" + "R" * ("B" in used) + "V" * bool(used.keys() & {"W", "G"})
-    notes = ["The weight on the state is CᵀC."] * _weighs_outputs(used)
+    wanted = "E" * ("A" in used) + "R" * ("B" in used) + "V" * bool(used.keys() & {"W", "G"})
+    notes = ["The weight on the state is CᵀC."] * weighs_outputs(used)
     if absent := [letter for letter in wanted if letter not in used]:
         notes.append(f"{listed(absent)} {'are' if absent[1:] else 'is'} the identity.")
     return notes

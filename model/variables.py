@@ -38,7 +38,8 @@ class Meaning:
 class Variables:
     """`home` starts the names in the struct that holds the model. `read` has each matrix's source.
 
-    `way_on` ends a refusal: in it, {} is the variable that stands in the way.
+    `way_on` ends a refusal: in it, {} is the variable that stands in the way. `outside` has the
+    matrices of other files, which are read only if they are chosen.
     """
 
     def __init__(self, content: Mapping[Any, Any], way_on: str = "") -> None:
@@ -46,23 +47,35 @@ class Variables:
         self.home = ""
         self.read: dict[str, str] = {}
         self.harmless: dict[str, Any] = {}
+        self.outside: dict[str, Any] = {}
         self._way_on = way_on
+        self._chosen: set[str] = set()
         self._ignored: set[str] = set()
 
     def named(self, name: str) -> list[str]:
         """The variable `name`, or the fields of that struct. Outer structs may go unsaid."""
-        start = rf"{re.escape(name)}($|[.(])"
-        for pattern in (f"^{start}", rf"\.{start}"):
-            if found := [each for each in self.values if re.search(pattern, each)]:
-                return found
+        if found := self._matches(name):
+            return found
         raise InputError(f"it has no variable {name!r}; it holds {self.contents()}")
+
+    def has(self, name: str) -> bool:
+        return bool(self._matches(name))
 
     def ignore(self, name: str) -> None:
         self._ignored.update(self.named(name))
 
     def choose(self, chosen: Mapping[str, str]) -> None:
-        """Take the user's word for the variable of each letter. The model is where A is."""
+        """Take the user's word for the source of each letter."""
+        self._chosen.update(chosen)
         for letter, name in chosen.items():
+            if name in self.outside:
+                self.read[letter] = name
+                continue
+            if not self.has(name):
+                raise InputError(
+                    f"it has no variable {name!r}, and there is no such file; "
+                    f"it holds {self.contents()}"
+                )
             found, *others = self.named(name)
             if others or not found.endswith(name):
                 raise InputError(
@@ -71,7 +84,21 @@ class Variables:
             if found in self._ignored:
                 raise InputError(f"{name} cannot be both read and ignored")
             self.read[letter] = found
-        self.home = _struct(self.read.get("A", ""))
+
+    def is_chosen(self, letter: str) -> bool:
+        return letter in self._chosen
+
+    def settle_beside(self, letter: str) -> bool:
+        """Settle on the struct of the source of `letter`, unless that is another file."""
+        if is_variable := self.read[letter] not in self.outside:
+            self.home = _struct(self.read[letter])
+        return is_variable
+
+    def structs_with(self, letters: str) -> list[str]:
+        """Those that have a field for each of `letters`."""
+        names = self._open()
+        homes = dict.fromkeys(map(_struct, names))
+        return [home for home in homes if all(home + letter in names for letter in letters)]
 
     def contents(self) -> str:
         """The unread variables, and the fields of each struct."""
@@ -110,14 +137,22 @@ class Variables:
         """Whether `name` is in the model's struct itself."""
         return _struct(name) == self.home
 
+    def is_near(self, name: str) -> bool:
+        """Whether `name` is in the model's struct, or beside it."""
+        return self.home.startswith(_struct(name))
+
     def has_small_letters(self) -> bool:
         """Whether the model is written as a, b, c and so on."""
-        return _field(self.read.get("A", "")) == "a"
+        source = self.read.get("A", "")
+        return source not in self.outside and _field(source) == "a"
 
-    def take(self, letter: str, fits: Fits | None, *, beside: bool = False) -> Any:
+    def take(
+        self, letter: str, fits: Fits | None, *, beside: bool = False, but: str | None = None
+    ) -> Any:
         """The matrix `letter`, or None. A small letter stands for its capital where it `fits`.
 
-        With `beside`, a capital that is next to the model's struct will do too.
+        With `beside`, a capital that is next to the model's struct will do too. The variable `but`
+        will not.
         """
         if letter not in self.read:
             small, free = self.home + letter.lower(), self._open()
@@ -125,8 +160,8 @@ class Variables:
             if self.has_small_letters() or (small in free and fits and self._fits(small, fits)):
                 names.append(small)
             if beside:
-                names += [name for name in free if _field(name) == letter and self._is_near(name)]
-            if not (found := [name for name in names if name in free]):
+                names += [name for name in free if _field(name) == letter and self.is_near(name)]
+            if not (found := [name for name in names if name in free and name != but]):
                 return None
             self.read[letter] = found[0]
         return self._value(self.read[letter])
@@ -146,7 +181,7 @@ class Variables:
         unread = {name: self._words(name) for name in self._unread()}
         for meaning in meanings:
             for name, words in unread.items():
-                if not (meaning.anywhere or self._is_near(name) or name.startswith(self.home)):
+                if not (meaning.anywhere or self.is_near(name) or name.startswith(self.home)):
                     continue
                 # A stability margin is a result, such as `design` stores beside its controller.
                 if not re.search(meaning.names, words, re.MULTILINE) or "margin" in words:
@@ -185,7 +220,16 @@ class Variables:
                 names.append(next(idle, name))
         return list(dict.fromkeys(re.sub(r"\(\d+\)$", "", name) for name in names))
 
+    def _matches(self, name: str) -> list[str]:
+        start = rf"{re.escape(name)}($|[.(])"
+        for pattern in (f"^{start}", rf"\.{start}"):
+            if found := [each for each in self.values if re.search(pattern, each)]:
+                return found
+        return []
+
     def _value(self, name: str) -> Any:
+        if name in self.outside:
+            return self.outside[name]
         if isinstance(value := self.values[name], Unreadable):
             raise InputError(f"{name} {value.cause}")
         return value
@@ -199,9 +243,6 @@ class Variables:
     def _unread(self) -> list[str]:
         names = [name for name in self._open() if name not in self.read.values()]
         return [name for name in names if not is_empty(self.values[name])]
-
-    def _is_near(self, name: str) -> bool:
-        return self.home.startswith(_struct(name))
 
     def _fits(self, name: str, fits: Fits) -> bool:
         """One that cannot be opened might fit."""

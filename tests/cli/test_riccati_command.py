@@ -8,29 +8,17 @@ import pytest
 import scipy.io
 import scipy.sparse
 from commands import rodlqg, rodlqg_json
+from model_files import MODEL, A, B, C, E, riccati
 from rods import complex_list, each_relative, named, relative
 
 from rodlqg import analytic, compare, fem
-from rodlqg.cli import commands
-from rodlqg.cli.arguments import parse
-from rodlqg.cli.ranks import Ranks
 from rodlqg.model import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")
 
-E = scipy.sparse.csc_matrix([[2.0, 1, 0], [1, 3, 0], [0, 0, 1]])
-A = scipy.sparse.csc_matrix([[1.0, 2, 0], [0, -3, 1], [1, 0, -5]])
-B, C = np.array([[1.0], [0], [2]]), np.array([[1.0, 0, 0], [0, 2, 1]])
-MODEL = {"E": E, "A": A, "B": B, "C": C}
-
 
 def load(path):
     return dict(np.load(path)) if path.endswith(".npz") else scipy.io.loadmat(path)
-
-
-def riccati(*arguments, out="gains.npz"):
-    """The command's JSON, from this process."""
-    return commands.riccati(parse(["riccati", *arguments, "--out", out]), Ranks()).data
 
 
 @pytest.mark.slow_except("example3")
@@ -109,7 +97,6 @@ def test_the_summary_is_printed_once():
     [
         ("model.mat: it has no matrix A; it holds M, N", {"M": E, "N": A}),
         (r"it holds several models \(one, two\)", {"one": MODEL, "two": MODEL}),
-        ("M and K but no A, so it is of second order", {"M": E, "D": E, "K": E, "B": B, "C": C}),
         ("R is 3×3, but the system has 1 input", MODEL | {"R": E, "S": E}),
         ("the model needs B for a regulator", {"A": A, "C": C}),
         ("no weight on the state: give Q, H or C", {"A": A, "B": B}),
@@ -119,7 +106,7 @@ def test_the_summary_is_printed_once():
         ("the model is empty", MODEL | {"A": np.zeros((0, 0))}),
         ("R must be .* numbers, but it is text", MODEL | {"R": "one"}),
         ("Q must be .* numbers", MODEL | {"Q": {"value": 1}}),
-        ("E must be positive definite", MODEL | {"E": -E}),
+        ("E holds NaN", MODEL | {"E": np.nan * E}),
     ],
 )
 def test_a_bad_model_is_refused_and_earlier_gains_are_kept(cause, content):
@@ -155,8 +142,8 @@ def test_a_bad_file_is_refused():
         "octave.mat": "Octave's text .* '-v7'",
         "binary.mat": "Octave's -binary .* '-v7'",
         "ascii.mat": "it is text.* '-v7'",
-        "A.mtx": "Matrix Market",
-        "alone.npz": "one sparse matrix with no name",
+        "A.mtx": "Matrix Market.*: .* --read A=A.mtx",
+        "alone.npz": "one matrix with no name.* --read A=alone.npz",
         "pickled.npz": "E is a pickled object",
         "partial.npz": "E lacks E_indptr",
     }.items():
@@ -173,7 +160,7 @@ def test_bad_options_are_refused():
         ("must end in .mat or .npz", [], "gains.txt"),
         ("it is a folder", [], "folder.mat"),
         ("count: must be at least 1", ["--count", "0"], "gains.mat"),
-        ("expected NAME=VARIABLE", ["--read", "N=B"], "gains.mat"),
+        ("expected NAME=SOURCE", ["--read", "Z=B"], "gains.mat"),
         ("Q is given twice", ["--read", "Q=E", "Q=A"], "gains.mat"),
         ("no variable 'Z'; it holds E, A, B, C", ["--ignore", "Z"], "gains.mat"),
         ("both read and ignored", ["--read", "Q=E", "--ignore", "E"], "gains.mat"),
@@ -248,9 +235,9 @@ def test_bad_sparse_parts_are_refused(cause, change):
         ("M", 2 * E, "E and M differ"),
         ("a", A.T, "A and a differ"),
         ("old", {"A": 1}, r"several models \(A, old.A\)"),
-        ("N", B, "N may be a cross weight"),
-        ("S", B.T, "S may be a cross weight"),
-        ("D", [[1], [0]], "D may be a feedthrough"),
+        ("Nxu", B, "Nxu may be a cross term.* --read N=Nxu"),
+        ("old", {"S": B.T}, "old.S may be a cross term"),
+        ("d", [[1], [0]], "d may be a feedthrough.* --read D=d"),
     ],
 )
 def test_what_could_change_the_gain_is_refused_until_it_is_ignored(name, value, cause):
