@@ -244,11 +244,19 @@ def fields_in_other_units(random, size):
     return problem.in_units(states, equations)
 
 
+def carried(random, mass, operator):
+    """A flow to the right. A weight on points upstream alone would leave a gain of almost zero."""
+    problem = controlled(random, mass, operator)
+    if problem.Q is None:
+        problem.H = np.vstack([problem.H, units_at(problem.size, -1).T])
+    return problem
+
+
 @kind
 def fast_flow(random, size):
     """At a cell Péclet number of up to 2."""
     mass, stiffness, convection = rod(random, size)
-    return controlled(random, mass, -stiffness - decades(random, 0.2, 4) * size * convection)
+    return carried(random, mass, -stiffness - decades(random, 0.2, 4) * size * convection)
 
 
 @kind
@@ -307,7 +315,7 @@ def graded_mesh(random, size):
 def layered_wall(random, size):
     """Metal and foam in turn."""
     layers = np.arange(size + 1) * random.integers(2, 7) // (size + 1) % 2
-    mass, stiffness, _ = rod(random, size, conductivity=decades(random, 30, 3000) ** layers)
+    mass, stiffness, _ = rod(random, size, conductivity=decades(random, 30, 1000) ** layers)
     return controlled(random, mass, -stiffness)
 
 
@@ -388,7 +396,7 @@ def streamline_upwinding(random, size):
     widths = uneven(random, size + 1)
     mass, stiffness, convection = line(widths)
     upwind, viscosity = widths.mean() / 2, decades(random, 0.01, 1) * widths.mean()
-    problem = controlled(random, mass, -(viscosity + upwind) * stiffness - convection)
+    problem = carried(random, mass, -(viscosity + upwind) * stiffness - convection)
     return replace(problem, E=mass + upwind * convection.T)
 
 

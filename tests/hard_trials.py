@@ -162,8 +162,9 @@ def main(hard_model):
             result = Trial("WRONG", f"crashed with {error!r}")
         tally[result.verdict] += 1
         print(
-            f"{seed:4} {problem.kind:26} {problem.size:4} {result.seconds:7.2f}"
-            f" {result.residual:8.0e} {result.error:7.0e} {result.verdict} {result.reason}".rstrip(),
+            f"{seed:4} {problem.kind:26} {problem.size:4} {result.seconds:7.2f}",
+            f"{result.residual:8.0e} {result.error:7.0e}",
+            f"{result.verdict} {result.reason}".rstrip(),
             flush=True,
         )
     print(", ".join(f"{count} {verdict}" for verdict, count in tally.items()))
