@@ -17,6 +17,10 @@ type Row = tuple[str, str, str, bool | None]
 """What, the figure, the target, and whether it is met."""
 
 
+def table_line(cells: list[str]) -> str:
+    return "| " + " | ".join(cells) + " |"
+
+
 def environment(project: Path) -> dict[str, str]:
     """One BLAS thread, and the rodlqg of `project`, which another version keeps under that name."""
     path = {} if project == PROJECT else {"PYTHONPATH": str(project.parent)}

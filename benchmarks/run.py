@@ -1,24 +1,25 @@
-"""`make bench`: every performance target as a ratio within this run. It takes about 35 minutes.
+"""`make bench`: every performance target as a ratio within this run.
 
-Name some of the sections to run only those. Results go to results/benchmarks.
-The section `rail` needs RAIL, the path of the steel rail's MAT file.
+Name some sections to run only those. After a colon, some take the models or the size to run:
+public:iss,beam rail:rail5177 patches:SIDE cube:SIDE large_cube:SIDE inputs:6,60 varying:CELLS
+released_rod:CELLS released_plate:CELLS. Results go to results/benchmarks.
 """
 
-import os
+import argparse
 import subprocess
-import sys
 from collections.abc import Iterator
 from typing import Any
 
-from launch import LARGE, OUT, SMALL, Row, command_seconds, task
+from grids import cube, inputs, large_cube
+from launch import LARGE, OUT, SMALL, Row, command_seconds, table_line, task
 from peers import PEERS
 from plates import plate
-from released import released
+from public import Public, patches
+from released import released_plate, released_rod
 
 from rodlqg.compare.report.canvas import COLOURS, legend, panels, render, styled
 
 PEER_CAP = 90  # seconds
-PLATE_SIDE = 500
 
 
 def peers() -> Iterator[Row]:
@@ -89,29 +90,11 @@ def million() -> Iterator[Row]:
     yield "… data on each of the 2 ranks", f"{share:.2f}", "about ½", share <= 0.6
 
 
-def varying() -> Iterator[Row]:
-    constant, varied = task("solve", "example2", LARGE, 3), task("solve", "varying", LARGE, 2)
+def varying(cells: int = LARGE) -> Iterator[Row]:
+    constant, varied = task("solve", "example2", cells, 3), task("solve", "varying", cells, 2)
     ratio = varied["seconds"] / constant["seconds"]
-    what = f"A varying Q at 2²⁰ cells ({varied['seconds']:.1f} s) over a constant one"
+    what = f"A varying Q at {cells} cells ({varied['seconds']:.1f} s) over a constant one"
     yield what, f"{ratio:.1f}", "≤ 4", ratio <= 4
-
-
-def rail() -> Iterator[Row]:
-    if path := os.environ.get("RAIL"):
-        yield against_radi("The steel rail", path)
-    else:
-        yield "The steel rail", "not run: set RAIL to its MAT file", "", None
-
-
-def patches() -> Iterator[Row]:
-    yield against_radi("A plate", PLATE_SIDE)
-
-
-def against_radi(label: str, model: str | int) -> Row:
-    run = task(model, script="models.py")
-    ours, radi = run["ours"]["seconds"], run["radi"]["seconds"]
-    what = f"{label}, {run['unknowns']} unknowns ({ours:.2f} s), speed against RADI"
-    return what, f"{radi / ours:.1f}", "≥ 2", radi >= 2 * ours
 
 
 def growth() -> Iterator[Row]:
@@ -196,22 +179,28 @@ def commands() -> Iterator[Row]:
 
 
 def main() -> None:
-    of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands
-    sections = {
-        f.__name__: f for f in (*of_the_rod, general, controllers, released, rail, patches, plate)
-    }
-    if unknown := set(sys.argv[1:]) - set(sections):
-        sys.exit(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION[:ARGUMENTS]")
+    add = parser.add_argument
+    add("--models", metavar="FOLDER", help="holds models/ and reference/, for public and rail")
+    add("--tolerance", type=float, default=1e-10, help="rodlqg's, in the section public")
+    add("--limit", type=int, default=300, metavar="SECONDS", help="for each solver there")
+    options = parser.parse_intermixed_args()
+    models = Public(options.models, options.tolerance, options.limit)
+
+    of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands, general
+    of_matrices = patches, inputs, cube, large_cube, models.rail, models.public
+    everything = *of_the_rod, controllers, plate, released_rod, released_plate, *of_matrices
+    sections = {section.__name__: section for section in everything}
+    chosen = [word.replace(":", ",").split(",") for word in options.sections or sections]
+    if unknown := {name for name, *_ in chosen} - set(sections):
+        parser.error(f"unknown section {unknown.pop()!r}; the sections are {', '.join(sections)}")
     OUT.mkdir(parents=True, exist_ok=True)
     lines = ["| What | Figure | Target | Met |", "|---|---|---|---|"]
     print(*lines, sep="\n")
-    for name in sys.argv[1:] or sections:
-        for *cells, met in sections[name]():
-            lines.append(
-                "| "
-                + " | ".join([*cells, "" if met is None else "yes" if met else "**no**"])
-                + " |"
-            )
+    for name, *words in chosen:
+        for *cells, met in sections[name](*(int(w) if w.isdigit() else w for w in words)):
+            lines.append(table_line([*cells, "" if met is None else "yes" if met else "**no**"]))
             print(lines[-1], flush=True)
     (OUT / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
