@@ -1,6 +1,6 @@
 """A user's UFL forms, checked for whatever DOLFINx would get wrong in silence, or fail on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -49,20 +49,24 @@ def space_of(form: Any, rank: int, name: str) -> Any:
 
 @contextmanager
 def ready_to_assemble(form: Any, mesh: Any, name: str) -> Iterator[Any]:
-    """`form`, as it gives on any number of ranks what it gives on one. It is collective.
-
-    Meanwhile its functions' ghosts have their owners' values. Afterwards they are as they were.
-    """
+    """`form`, as it gives on any number of ranks what it gives on one. It is collective."""
     with naming(name):
         on_every_rank(mesh.comm, lambda: _check_parts(form, mesh))
         _check_copies(form, mesh.comm)
         checked = with_checked_measures(form, mesh)
-    vectors = [function.x for function in form.coefficients()]
+    with with_owners_values(form.coefficients()):
+        yield checked
+
+
+@contextmanager
+def with_owners_values(functions: Iterable[Any]) -> Iterator[None]:
+    """Meanwhile the functions' ghosts have their owners' values. Then they are as they were."""
+    vectors = [function.x for function in functions]
     saved = [vector.array.copy() for vector in vectors]
     try:
         for vector in vectors:
             vector.scatter_forward()
-        yield checked
+        yield
     finally:
         for vector, values in zip(vectors, saved, strict=True):
             vector.array[:] = values

@@ -17,16 +17,20 @@ _ZERO = 1e-14  # a boundary value such as sin(πx) at 1 is zero to rounding
 class Unknowns:
     """`dofs` is the layout of all of the space's dofs, and `layout` that of the free ones.
 
-    `mask` marks the free ones among this rank's own dofs. Every method is collective.
+    Among this rank's own dofs, `mask` marks the free ones, and `fixed` those that `bcs` hold at 0.
+    The others are `driven` by an input. Every method is collective.
     """
 
-    def __init__(self, space: Any, bcs: Iterable[Any] = ()) -> None:
+    def __init__(
+        self, space: Any, bcs: Iterable[Any] = (), driven: Iterable[np.ndarray] = ()
+    ) -> None:
         self.space, comm = space, space.mesh.comm
-        own_dofs = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-        self.dofs = Layout.of_sizes(comm, own_dofs)
+        self.dofs = dof_layout(space)
         marks = dolfinx.fem.Function(space).x
         marks.array[:] = on_every_rank(comm, lambda: _fixed(marks.array, bcs))
-        self.mask = owned_sum(marks) == 0  # a rank may have fixed its ghost of another's dof
+        self.fixed = owned_sum(marks) > 0  # a rank may have fixed its ghost of another's dof
+        self.mask = ~np.any([self.fixed, *driven], axis=0)
+        self.driven = ~self.mask & ~self.fixed
         self.layout = Layout.of_sizes(comm, int(self.mask.sum()))
 
     def restrict(self, matrix: SplitMatrix) -> SplitMatrix:
@@ -55,21 +59,32 @@ class Unknowns:
         return function.x.array[: self.dofs.size][self.mask]
 
 
-def _fixed(values: np.ndarray, bcs: Iterable[Any]) -> np.ndarray:
-    """Which dofs the conditions fix. `values` is scratch space with an entry for each."""
-    fixed = np.zeros(len(values), dtype=bool)
+def dof_layout(space: Any) -> Layout:
+    own_dofs = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
+    return Layout.of_sizes(space.mesh.comm, own_dofs)
+
+
+def values_of(bc: Any, scratch: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A condition's dofs on this rank, and its values. `scratch` has an entry for each dof."""
+    dofs, _ = bc.dof_indices()
+    if ((dofs < 0) | (dofs >= len(scratch))).any():
+        raise InputError(f"{name} fixes a dof that the space does not have on this rank")
+    try:
+        bc.set(scratch)
+    except TypeError:
+        raise InputError(f"{name} must be real and in double precision") from None
+    return dofs, scratch[dofs]
+
+
+def _fixed(scratch: np.ndarray, bcs: Iterable[Any]) -> np.ndarray:
+    """Which dofs the conditions fix."""
+    fixed = np.zeros(len(scratch), dtype=bool)
     for k, bc in enumerate(bcs):
-        dofs, _ = bc.dof_indices()
-        if ((dofs < 0) | (dofs >= len(values))).any():
-            raise InputError(f"bcs[{k}] fixes a dof that the space does not have on this rank")
-        try:
-            bc.set(values)
-        except TypeError:
-            raise InputError(f"bcs[{k}] must be real and in double precision") from None
-        if not (np.abs(values[dofs]) <= _ZERO).all():
+        dofs, values = values_of(bc, scratch, f"bcs[{k}]")
+        if not (np.abs(values) <= _ZERO).all():
             raise InputError(
                 f"bcs[{k}] is not homogeneous: let z be the departure from a steady state that "
-                "meets the condition, and set z = 0 there"
+                "meets the condition, and set z = 0 there. If an input sets it, it is an actuator"
             )
         fixed[dofs] = True
     return fixed
