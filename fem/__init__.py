@@ -2,7 +2,7 @@
 
 from .cases import export, solve
 from .control import Estimator, Regulator, kalman, lqr
-from .domains import Point
+from .domains import ModelWarning, Point
 from .plate import PlateDiscretisation
 from .rod import (
     DenseRiccati,
@@ -20,6 +20,7 @@ __all__ = [
     "DiscreteRiccati",
     "Discretisation",
     "Estimator",
+    "ModelWarning",
     "PlateDiscretisation",
     "Point",
     "Regulator",

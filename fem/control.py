@@ -8,8 +8,17 @@ import numpy as np
 from ..model import InputError, limits
 from ..model.values import positive, whole
 from . import riccati
-from .domains import FormSystem, GivenMatrix, GivenSystem, read_penalty, read_weight
-from .runtime import dolfinx, single_threaded
+from .domains import (
+    ConstrainedSystem,
+    FormSystem,
+    GivenSystem,
+    Prepared,
+    pose,
+    read_cross,
+    read_penalty,
+    read_weight,
+)
+from .runtime import single_threaded
 from .spectrum import USUAL_COUNT
 from .system import System
 
@@ -18,18 +27,21 @@ class _Design:
     """What a regulator and an estimator share. Its methods and `functions` are collective."""
 
     _letter: str
+    _sign: int
 
-    def __init__(self, system: GivenSystem, solution: riccati.Solution, gain: np.ndarray) -> None:
-        self._system, self._solution, self._gain = system, solution, gain
+    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+        self._system, self._prepared, self._solution = system, prepared, solution
         self.residual: float = solution.residual
-        """An estimate of the gain's relative error, in the maximum norm."""
+        """An estimate of the error of K or L, relative to its largest entry."""
+        self.stability: str = solution.stability
+        """How the closed loop was shown to be stable."""
 
     @single_threaded
     def eigenvalues(self, count: int | None = None) -> np.ndarray:
         """The `count` slowest closed-loop eigenvalues. By default six, or all there are."""
         if count is None:
-            count = min(USUAL_COUNT, self._system.unknowns)
-        return self._solution.spectrum(whole(count, "count", most=limits.EIGENVALUES)).eigenvalues
+            count = min(USUAL_COUNT, self._system.order)
+        return self._solution.eigenvalues(whole(count, "count", most=limits.EIGENVALUES))
 
     @cached_property
     def functions(self) -> list[Any]:
@@ -40,87 +52,125 @@ class _Design:
             )
         return [
             self._system.free.function(values, f"{self._letter}{k}")
-            for k, values in enumerate(self._gain, start=1)
+            for k, values in enumerate(self._sign * self._solution.gain(self._prepared.tests), 1)
         ]
+
+    def _reported(self) -> np.ndarray:
+        view = self._solution.equation.reported
+        return self._sign * self._solution.gain(view or np.asarray)
 
 
 class Regulator(_Design):
-    """The optimal feedback u = K z. From forms, also u_k = mass(`functions[k]`, z)."""
+    """The optimal feedback u = K z. From forms, also u_k = mass(z, `functions[k]`)."""
 
-    _letter = "K"
+    _letter, _sign = "K", -1
 
-    def __init__(self, system: GivenSystem, solution: riccati.Solution) -> None:
-        super().__init__(system, solution, -solution.gain)
-        self.K: np.ndarray = system.whole(system.mass_times(self._gain))
+    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+        super().__init__(system, prepared, solution)
+        self.K: np.ndarray = self._reported()
         """A row for each actuator, whole on every rank."""
 
+    @single_threaded
     def cost(self, initial: Any) -> float:
         """The optimal cost from a state: a whole vector, or from forms a `dolfinx.fem.Function`."""
-        system = self._system
-        if isinstance(system, FormSystem) and isinstance(initial, dolfinx.fem.Function):
-            if initial.function_space != system.space:
-                raise InputError("initial and the mass form are on different function spaces")
-            initial = system.whole(system.free.values(initial))
-        loads = GivenMatrix(initial, "initial", system.comm)
-        states = system.read_loads(loads.whole(), "initial", columns=False).toarray()
-        if len(states) != 1:
-            raise InputError(f"initial must be one state, but it is {len(states)}")
-        return self._solution.cost(system.mass_times(states[0]))
+        load = self._system.mass_times(self._system.state(initial)[None])
+        load = self._prepared.left.times(load) * (self._prepared.pencil.masses > 0)
+        return float(self._solution.costs(load)[0])
 
 
 class Estimator(_Design):
     """The filter E ẑ′ = A ẑ + B u + E L (y − C ẑ). From forms, `functions` are L's columns."""
 
-    _letter = "L"
+    _letter, _sign = "L", 1
 
-    def __init__(self, system: GivenSystem, solution: riccati.Solution) -> None:
-        super().__init__(system, solution, solution.gain)
-        self.L: np.ndarray = system.whole(self._gain).T
+    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+        super().__init__(system, prepared, solution)
+        self.L: np.ndarray = self._reported().T
         """A column for each sensor, whole on every rank."""
+
+    @single_threaded
+    def variance(self, outputs: Any) -> np.ndarray:
+        """The variance of each entry of H (z − ẑ), where H is the matrix `outputs`.
+
+        For a system from forms, that may be a list of points and linear forms. An entry that holds
+        white noise, as an algebraic unknown can, has the variance inf.
+        """
+        system, pencil = self._system, self._prepared.pencil
+        rows = system.read_loads(system.widened(outputs, "outputs"), "outputs", columns=False)
+        if not rows.shape[0]:
+            raise InputError("outputs is empty: give the rows of H")
+        loads, is_white = self._prepared.left.times(rows.toarray()), False
+        if isinstance(pencil, ConstrainedSystem):
+            at_once, loads, _ = pencil.feedthrough(loads)
+            noise = self._solution.equation.weight.times(pencil, at_once)
+            is_white = np.diag(pencil.pair(noise, at_once)) > 0
+        return np.where(is_white, np.inf, self._solution.costs(loads))
 
 
 @single_threaded
 def lqr(
-    system: System, Q: Any = None, outputs: Any = None, R: Any = None, tolerance: float = 1e-10
+    system: System,
+    Q: Any = None,
+    outputs: Any = None,
+    R: Any = None,
+    tolerance: float = riccati.TOLERANCE,
+    *,
+    N: Any = None,
 ) -> Regulator:
-    """The feedback that minimises ∫ zᵀQz + |Hz|² + uᵀRu dt, where H is the matrix `outputs`.
+    """The feedback that minimises ∫ zᵀQz + |Hz|² + 2 zᵀNu + uᵀRu dt, where H is `outputs`.
 
     Give Q, H or both. Q is symmetric positive semidefinite, and may have full rank. R is a number,
     a diagonal or a matrix, and defaults to the identity. For a system from forms, Q may be a
-    bilinear form, and `outputs` a list of points and linear forms. It is collective.
+    bilinear form, and `outputs` and N lists of points and linear forms. It is collective.
     """
     given, tolerance = _given(system), positive(tolerance, "tolerance")
     if not len(given.inputs):
         raise InputError("a regulator needs an input: give the system B, or actuators")
-    factor = given.read_loads(outputs, "outputs", columns=False)
+    factor = given.read_loads(given.widened(outputs, "outputs"), "outputs", columns=False)
     if Q is None and not factor.shape[0]:
         raise InputError("the cost has no weight on the state: give Q, outputs or both")
     penalty = read_penalty(R, "R", len(given.inputs), "input", given.comm)
-    weight = read_weight(given, Q, "Q", factor)
-    equation = riccati.Equation("regulator", given, given.inputs, penalty, weight)
-    return Regulator(given, _stabilising_solution(equation, tolerance))
+    prepared, weight = (
+        given.prepared,
+        read_weight(given, given.widened(Q, "Q", square=True), "Q", factor),
+    )
+    cross = read_cross(given, given.widened(N, "N"), len(given.inputs), "input")
+    more_cross, more_penalty = given.input_terms(Q, outputs, N)
+    terms = penalty + more_penalty, prepared.weight(weight, given.mass_times), cross + more_cross
+    equation = pose("regulator", prepared, given.inputs, *terms, given.feedback)
+    return Regulator(given, prepared, riccati.solve(equation, tolerance))
 
 
 @single_threaded
 def kalman(
-    system: System, W: Any = None, G: Any = None, V: Any = None, tolerance: float = 1e-10
+    system: System,
+    W: Any = None,
+    G: Any = None,
+    V: Any = None,
+    tolerance: float = riccati.TOLERANCE,
+    *,
+    N: Any = None,
 ) -> Estimator:
     """The Kalman filter, where the noise has the covariance W + GGᵀ and the sensors' noise has V.
 
     Give W, G or both. W is symmetric positive semidefinite, and may have full rank. V is a number,
     a diagonal or a matrix, and defaults to the identity. For a system from forms, W may be a
-    bilinear form, and G a list of points and linear forms. It is collective.
+    bilinear form, and G a list of points and linear forms. N is the covariance of the noise with
+    the sensors' noise. It is collective.
     """
     given, tolerance = _given(system), positive(tolerance, "tolerance")
     if not len(given.outputs):
         raise InputError("a filter needs a measurement: give the system C, or sensors")
-    factor = given.read_loads(G, "G", columns=True)
+    factor = given.read_loads(given.widened(G, "G", forces=True), "G", columns=True)
     if W is None and not factor.shape[0]:
         raise InputError("the state has no noise: give W, G or both")
     penalty = read_penalty(V, "V", len(given.outputs), "measurement", given.comm)
-    weight = read_weight(given, W, "W", factor)
-    equation = riccati.Equation("filter", given.transposed, given.outputs, penalty, weight)
-    return Estimator(given, _stabilising_solution(equation, tolerance))
+    weight = read_weight(given, given.widened(W, "W", square=True, forces=True), "W", factor)
+    cross = read_cross(given, given.widened(N, "N", forces=True), len(given.outputs), "measurement")
+    prepared = given.prepared.transposed
+    terms = penalty, prepared.weight(weight, given.mass_times), cross
+    equation = pose("filter", prepared, given.outputs, *terms, given.whole)
+    return Estimator(given, prepared, riccati.solve(equation, tolerance))
 
 
 def _given(system: Any) -> GivenSystem:
@@ -130,9 +180,3 @@ def _given(system: Any) -> GivenSystem:
             f"but it is {type(system).__name__}"
         )
     return system
-
-
-def _stabilising_solution(equation: riccati.Equation, tolerance: float) -> riccati.Solution:
-    solution = riccati.solve(equation, tolerance)
-    solution.check_stable()
-    return solution

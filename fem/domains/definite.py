@@ -18,7 +18,7 @@ def positive_definite(matrix: SplitMatrix, name: str) -> SplitMatrix:
     """`matrix` made exactly symmetric, or an error that says why it is not positive definite."""
     matrix = _symmetric(matrix, name, matrix.row_sizes)
     if not _is_definite(matrix, -ROUNDING * matrix.diagonal):
-        flaw = "singular" if _is_semidefinite(matrix) else "indefinite or negative"
+        flaw = "singular" if is_semidefinite(matrix) else "indefinite or negative"
         raise InputError(f"{name} must be positive definite, but it is {flaw}")
     return matrix
 
@@ -27,9 +27,18 @@ def positive_semidefinite(matrix: SplitMatrix, name: str) -> SplitMatrix:
     """`matrix` made exactly symmetric, or an error that says why it is not semidefinite."""
     # Whole rows of a singular matrix may be rounding errors, so the largest row sets the scale.
     matrix = _symmetric(matrix, name, matrix.layout.largest(matrix.row_sizes))
-    if not _is_semidefinite(matrix):
+    if not is_semidefinite(matrix):
         raise InputError(f"{name} must be positive semidefinite, but it has a negative eigenvalue")
     return matrix
+
+
+def is_definite_where_filled(matrix: SplitMatrix) -> bool:
+    """Whether its rows of zeros are its columns of zeros, and its symmetric part is positive
+    definite on the rest."""
+    empty = matrix.row_sizes == 0
+    if not matrix.layout.everywhere(empty == (matrix.transposed.row_sizes == 0)):
+        return False
+    return _is_definite(matrix.symmetrised(), empty - ROUNDING * matrix.diagonal)
 
 
 def _symmetric(matrix: SplitMatrix, name: str, scale: np.ndarray | float) -> SplitMatrix:
@@ -43,7 +52,7 @@ def _symmetric(matrix: SplitMatrix, name: str, scale: np.ndarray | float) -> Spl
     return matrix.symmetrised()
 
 
-def _is_semidefinite(matrix: SplitMatrix) -> bool:
+def is_semidefinite(matrix: SplitMatrix) -> bool:
     largest = matrix.layout.largest(matrix.row_sizes)
     shift = matrix.slack * matrix.row_sizes + ROUNDING * largest
     return largest == 0 or _is_definite(matrix, shift)

@@ -6,108 +6,153 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from ...model import ConvergenceError
-from ..runtime import BACKWARD_ERROR, LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
+from ..pencil import by_parts
+from ..runtime import LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
+from .split import Layout, SplitMatrix, own_rows
 
-ORDERING = "mat_mumps_icntl_7"  # the one option that cannot make a solve rough
+ORDERING = "mat_mumps_icntl_7"  # the one option that leaves the kind of solver open
 _FACTORISATIONS = ("cholesky", "lu")
-_ITERATION_TOLERANCE = 1e-14
-_MUMPS_SPARE_MEMORY = 100  # per cent, for pivoting at a shift among growing modes
+# Per cent, for pivoting among growing modes or constraints: at first, and at the most.
+_MUMPS_SPARE_MEMORY, _MUMPS_MOST_MEMORY = 100, 10_000
+_MULTIGRID_STEPS = 200  # it takes about twenty where it suits the model
+_MISSED = 1e-8  # about the chance that conjugate gradients overlook a negative eigenvalue
 _TRANSPOSES_BLOCKS = hasattr(PETSc.PC, "matApplyTranspose")  # PETSc 3.22 does not, and 3.24 does
 
 
 class ShiftedSolver:
-    """It holds the factors for one shift, and keeps the ordering from each shift to the next."""
+    """For a real σ. It holds the factors for one, and keeps the ordering from each to the next.
+
+    With `multigrid` it tries conjugate gradients, then GMRES, which a growing mode does not upset,
+    and factorises only if both fail. `error` is the relative error of a solve at this σ, once the
+    caller has measured it.
+    """
 
     def __init__(
-        self, mass: Any, operator: Any, symmetric: bool, options: Mapping[str, Any]
+        self, mass: Any, operator: Any, symmetric: bool, options: Mapping[str, Any], multigrid: bool
     ) -> None:
         self._mass, self._operator, self._symmetric = mass, operator, symmetric
-        self._options, self.shift = options, np.nan
-        self._matrix = operator.duplicate(copy=True)
-        self._matrix.axpy(1.0, mass, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-        self._matrix.setOptionsPrefix(PREFIX)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._ksp = PETSc.KSP().create(mass.comm)
-        with self._with_options():
-            self._customised = any(
-                ORDERING not in option for option in given_options(LINEAR_SOLVER)
-            )
-            self._configure()
+        self._options, self._comm = options, mass.comm.tompi4py()
+        self._iterations = ["cg", "gmres"] if multigrid else []
+        self._owned: list[Any] = []
+        self._create()
         if mass.comm.size == 1:  # in parallel, PETSc collects its garbage collectively
-            weakref.finalize(self, _destroy, self._ksp, self._matrix)
+            weakref.finalize(self, _destroy, self._owned)
 
-    def solve(self, shift: float, loads: np.ndarray, transposed: bool) -> np.ndarray:
+    def solve(
+        self, shift: complex, loads: np.ndarray, transposed: bool, accuracy: float
+    ) -> np.ndarray:
         """(σE − A)⁻¹, or its transpose, on each row of `loads`."""
-        self._factor(shift)
-        functions = np.zeros(loads.shape)
-        with _columns(self._matrix, loads) as right, _columns(self._matrix, functions) as solution:
-            converged = self._solve_columns(right, solution, transposed and not self._symmetric)
-        failed = not (converged and np.isfinite(functions).all())
-        if self._customised and not failed:
-            failed = not self._satisfies(loads, functions, transposed)
-        if self._matrix.comm.tompi4py().allreduce(int(failed)):
-            raise self._failure()
-        return functions
+        while (found := self._attempt(shift, loads, transposed, accuracy)) is None:
+            if not self._iterations:
+                raise self.failure()
+            self._iterations.pop(0)
+            self._create()
+        return found
 
-    def modes_right_of(self, shift: float) -> int | None:
-        """By Sylvester's law of inertia. None unless the solver is a Cholesky factorisation."""
-        if self._ksp.getPC().getType() != "cholesky" or not self._symmetric:
+    def is_definite(self, shift: float) -> bool | None:
+        """By Sylvester's law of inertia, or by conjugate gradients on a random load.
+
+        While each of their steps finds a positive curvature, the residual's part along an
+        eigenvector with λ ≤ 0 cannot shrink. So if the residual vanishes there is none.
+        """
+        pc = self._ksp.getPC()
+        if pc.getType() == "cholesky":
+            if not self._factor(shift):
+                return False
+            try:
+                return not self._comm.bcast(pc.getFactorMatrix().getInertia()[0])
+            except PETSc.Error:
+                return None
+        if self._ksp.getType() != "cg" or self._has_tolerance:
             return None
-        self._factor(shift)
-        try:
-            negative, _, _ = self._ksp.getPC().getFactorMatrix().getInertia()
-        except PETSc.Error:
-            return None
-        return int(self._matrix.comm.tompi4py().bcast(negative))
+        load = np.random.default_rng(self._comm.rank).normal(size=self._mass.getLocalSize()[0])
+        accuracy = _MISSED / np.sqrt(self._mass.getSize()[0])
+        return self._attempt(shift, load[None], False, accuracy) is not None
 
-    def destroy(self) -> None:
-        _destroy(self._ksp, self._matrix)
+    def failure(self) -> ConvergenceError:
+        shift, self.shift = self.shift, np.nan
+        with _in_database(self._options):
+            note = options_note(LINEAR_SOLVER)
+        return ConvergenceError(f"the linear solver failed at the shift {shift:g}{note}")
 
-    def _configure(self) -> None:
-        ksp, pc = self._ksp, self._ksp.getPC()
+    def _create(self) -> None:
+        _destroy(self._owned)
+        self.shift: complex = np.nan
+        self.error: float | None = None
+        self._ksp = ksp = PETSc.KSP().create(self._mass.comm)
         ksp.setOptionsPrefix(PREFIX)
-        ksp.setOperators(self._matrix)
-        package = _package(self._matrix.comm.size)
-        chosen = PETSc.Options(PREFIX).getString("pc_factor_mat_solver_type", package)
-        default = "cholesky" if self._symmetric and chosen != "superlu_dist" else "lu"
-        method = PETSc.Options(PREFIX).getString("pc_type", default)
-        # A preconditioner that is no factorisation needs an iteration around it.
-        ksp.setType("preonly" if method in _FACTORISATIONS else "gmres")
-        ksp.setTolerances(rtol=_ITERATION_TOLERANCE)
-        pc.setType(method)
-        if method in _FACTORISATIONS:
-            pc.setFactorSolverType(chosen)
-        ksp.setFromOptions()
-        if method in _FACTORISATIONS and chosen == "mumps":
-            pc.setFactorSetUpSolverType()
-            pc.getFactorMatrix().setMumpsIcntl(14, _MUMPS_SPARE_MEMORY)
-            if method == "cholesky":
-                # For the inertia: no ScaLAPACK on the last block, and null pivots detected.
-                pc.getFactorMatrix().setMumpsIcntl(13, 1)
-                pc.getFactorMatrix().setMumpsIcntl(24, 1)
+        with _in_database(self._options) as database:
+            package = database.getString("pc_factor_mat_solver_type", _package(self._comm.size))
+            default = "cholesky" if self._symmetric and package != "superlu_dist" else "lu"
+            method = "gamg" if self._iterations else database.getString("pc_type", default)
+            self._is_direct, self._has_tolerance = method in _FACTORISATIONS, "ksp_rtol" in database
+            self._matrix, rough = self._matrices()
+            self._owned += [ksp, self._matrix, rough]
+            ksp.setOperators(self._matrix, rough)
+            # A preconditioner that is no factorisation needs an iteration around it.
+            ksp.setType("preonly" if self._is_direct else [*self._iterations, "gmres"][0])
+            ksp.setTolerances(max_it=_MULTIGRID_STEPS if self._iterations else None)
+            ksp.getPC().setType(method)
+            if self._is_direct:
+                ksp.getPC().setFactorSolverType(package)
+            ksp.setFromOptions()
+            self._spare_memory = (
+                _MUMPS_SPARE_MEMORY if self._is_direct and package == "mumps" else 0
+            )
+            if self._spare_memory:
+                ksp.getPC().setFactorSetUpSolverType()
+                ksp.getPC().getFactorMatrix().setMumpsIcntl(13, 1)  # count the last front's pivots
 
-    def _factor(self, shift: float) -> None:
-        if shift == self.shift:
-            return
+    def _matrices(self) -> tuple[Any, Any]:
+        """The matrix and its preconditioner's, with their patterns."""
+        matrix = self._operator.duplicate(copy=True)
+        matrix.axpy(1.0, self._mass, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        return _marked(matrix, self._symmetric), matrix
+
+    def _assemble(self, shift: complex) -> None:
         subset = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
         self._matrix.zeroEntries()
         self._matrix.axpy(shift, self._mass, subset)
         self._matrix.axpy(-1.0, self._operator, subset)
-        self.shift = shift
-        with self._with_options():
-            self._ksp.setUp()
-            self._ksp.getPC().setUp()  # which the line above does only once
-        if self._ksp.getPC().getFailedReason():
-            raise self._failure()
+
+    def _factor(self, shift: complex) -> bool:
+        pc = self._ksp.getPC()
+        while shift != self.shift:
+            self._assemble(shift)
+            # Multigrid's own residual measures its error.
+            self.shift, self.error = shift, 0.0 if self._iterations else None
+            if self._spare_memory:
+                pc.getFactorMatrix().setMumpsIcntl(14, self._spare_memory)
+            with _in_database(self._options):
+                pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+                self._ksp.setUp()
+                pc.setUp()  # which the line above does only once
+            is_short = pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
+            if is_short and 0 < self._spare_memory < _MUMPS_MOST_MEMORY:
+                self.shift, self._spare_memory = np.nan, 4 * self._spare_memory
+        return not pc.getFailedReason()
+
+    def _attempt(
+        self, shift: complex, loads: np.ndarray, transposed: bool, accuracy: float
+    ) -> np.ndarray | None:
+        if not self._factor(shift):
+            return None
+        if not self._has_tolerance:
+            self._ksp.setTolerances(rtol=accuracy)
+        functions = np.zeros(loads.shape)
+        with _columns(self._matrix, loads) as right, _columns(self._matrix, functions) as solution:
+            converged = self._solve_columns(right, solution, transposed and not self._symmetric)
+        failed = not (converged and np.isfinite(functions).all())
+        return None if self._comm.allreduce(int(failed)) else functions
 
     def _solve_columns(self, right: Any, solution: Any, transposed: bool) -> bool:
         """Whether every solve converged."""
         ksp, columns = self._ksp, right.getSize()[1]
         # In parallel, PETSc plans the scatters of a block at each call: too much for one column.
-        if columns > 1 and (_TRANSPOSES_BLOCKS or not transposed):
+        if columns > 1 and self._is_direct and (_TRANSPOSES_BLOCKS or not transposed):
             (ksp.matSolveTranspose if transposed else ksp.matSolve)(right, solution)
             return ksp.getConvergedReason() >= 0
         solve = ksp.solveTranspose if transposed else ksp.solve
@@ -119,48 +164,127 @@ class ShiftedSolver:
                 return False
         return True
 
-    def _satisfies(self, loads: np.ndarray, functions: np.ndarray, transposed: bool) -> bool:
-        """Options can make PETSc report success for a rough solution."""
-        residuals = times(self._matrix, functions, transposed) - loads
-        size = self._matrix.norm(PETSc.NormType.INFINITY)
-        local = np.abs([residuals, functions]).max(axis=2, initial=0)
-        worst, largest = np.max(self._matrix.comm.tompi4py().allgather(local), axis=0)
-        return bool((worst <= BACKWARD_ERROR * size * largest).all())
 
-    def _failure(self) -> ConvergenceError:
-        shift, self.shift = self.shift, np.nan
-        with self._with_options():
-            note = options_note(LINEAR_SOLVER)
-        return ConvergenceError(f"the linear solver failed at the shift {shift:g}{note}")
+class ComplexSolver(ShiftedSolver):
+    """For σ in the first quadrant, as a real system in which real and imaginary parts alternate.
 
-    @contextmanager
-    def _with_options(self) -> Iterator[None]:
-        """This system's own options stand in PETSc's database only while it reads them."""
-        database = PETSc.Options(PREFIX)
-        names = {name.lstrip("-"): value for name, value in self._options.items()}
-        earlier = {name: database.getString(name) for name in names if database.hasName(name)}
-        for name, value in names.items():
-            database[name] = value
-        try:
-            yield
-        finally:
-            for name in names:
-                del database[name]
-            for name, value in earlier.items():
-                database[name] = value or None
+    An iteration is preconditioned at the real shift Re σ + Im σ. Turning the system by 45° then
+    puts the eigenvalues of a symmetric pencil's on a short upright line.
+    """
+
+    def __init__(
+        self, mass: Any, operator: Any, symmetric: bool, options: Mapping[str, Any], multigrid: bool
+    ) -> None:
+        # E as the real part and A as the imaginary one, so that they share a pattern.
+        self._both = scipy.sparse.csr_array(own_rows(mass) + 1j * own_rows(operator))
+        self._both.sort_indices()
+        super().__init__(mass, operator, symmetric, options, multigrid)
+
+    def _create(self) -> None:
+        self._iterations = self._iterations[-1:]
+        super()._create()
+        if self._ksp.getType() in ("cg", "minres"):
+            self._ksp.setType("gmres")
+
+    def _matrices(self) -> tuple[Any, Any]:
+        layout = Layout.of_sizes(self._comm, 2 * self._both.shape[0])
+        pattern = self._real(np.full(self._both.nnz, 1 + 1j))
+        matrix = _marked(SplitMatrix(layout, pattern).to_petsc(), self._is_mirrored)
+        if self._is_direct:
+            return matrix, matrix
+        return matrix, _marked(SplitMatrix(layout, self._apart(1.0)).to_petsc(), self._symmetric)
+
+    def _assemble(self, shift: complex) -> None:
+        entries = shift * self._both.data.real - self._both.data.imag
+        parts = [self._real(self._turn * entries), self._apart(shift.real + shift.imag)]
+        for matrix, rows in zip(self._owned[1 : 3 - self._is_direct], parts, strict=False):
+            starts, columns = (each.astype(PETSc.IntType) for each in (rows.indptr, rows.indices))
+            matrix.setValuesCSR(starts, columns, rows.data)
+            matrix.assemble()
+
+    def _attempt(
+        self, shift: complex, loads: np.ndarray, transposed: bool, accuracy: float
+    ) -> np.ndarray | None:
+        # The transpose of the real system is that of the conjugate transpose.
+        transposed = transposed and not self._symmetric
+        loads = self._turn * loads
+        loads = loads.conj() if transposed or self._is_mirrored else loads
+        if (found := super()._attempt(shift, loads.view(float), transposed, accuracy)) is None:
+            return None
+        return found.view(complex).conj() if transposed else found.view(complex)
+
+    @property
+    def _turn(self) -> complex:
+        return 1 if self._is_direct else 1 - 1j
+
+    @property
+    def _is_mirrored(self) -> bool:
+        """With its imaginary equations negated, a symmetric pencil's system is symmetric."""
+        return self._symmetric and self._is_direct
+
+    def _real(self, entries: np.ndarray) -> scipy.sparse.csr_array:
+        sign = -1 if self._is_mirrored else 1
+        blocks = np.stack(
+            [entries.real, -entries.imag, sign * entries.imag, sign * entries.real], 1
+        )
+        both, shape = self._both, tuple(2 * side for side in self._both.shape)
+        return scipy.sparse.bsr_array(
+            (blocks.reshape(-1, 2, 2), both.indices, both.indptr), shape
+        ).tocsr()
+
+    def _apart(self, shift: float) -> scipy.sparse.csr_array | None:
+        if self._is_direct:
+            return None
+        rows = self._both.real
+        rows.data = shift * rows.data - self._both.data.imag
+        return scipy.sparse.csr_array(
+            scipy.sparse.kron(rows, scipy.sparse.identity(2), format="csr")
+        )
+
+
+def has_chosen_solver(options: Mapping[str, Any]) -> bool:
+    """Whether a system's `options`, or PETSc's, say how to solve."""
+    with _in_database(options):
+        return any(ORDERING not in option for option in given_options(LINEAR_SOLVER))
 
 
 def times(matrix: Any, functions: np.ndarray, transposed: bool = False) -> np.ndarray:
     """`matrix`, or its transpose, times each function along the last axis."""
-    functions, loads = np.ascontiguousarray(functions), np.empty(functions.shape)
-    x, y = matrix.createVecs()
-    product = matrix.multTranspose if transposed else matrix.mult
-    for index in np.ndindex(functions.shape[:-1]):
-        x.array_w[:] = functions[index]
-        product(x, y)
-        loads[index] = y.array_r
-    _destroy(x, y)
-    return loads
+
+    def product(parts: np.ndarray) -> np.ndarray:
+        loads, (x, y) = np.empty(parts.shape), matrix.createVecs()
+        for index in np.ndindex(parts.shape[:-1]):
+            x.array_w[:] = parts[index]
+            (matrix.multTranspose if transposed else matrix.mult)(x, y)
+            loads[index] = y.array_r
+        _destroy([x, y])
+        return loads
+
+    return by_parts(product, functions)
+
+
+@contextmanager
+def _in_database(options: Mapping[str, Any]) -> Iterator[Any]:
+    """A system's own options stand in PETSc's database only while it reads them."""
+    database = PETSc.Options(PREFIX)
+    names = {name.lstrip("-"): value for name, value in options.items()}
+    earlier = {name: database.getString(name) for name in names if database.hasName(name)}
+    for name, value in names.items():
+        database[name] = value
+    try:
+        yield database
+    finally:
+        for name in names:
+            del database[name]
+        for name, value in earlier.items():
+            database[name] = value or None
+
+
+def _marked(matrix: Any, symmetric: bool) -> Any:
+    matrix.setOptionsPrefix(PREFIX)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    return matrix
 
 
 @contextmanager
@@ -182,6 +306,6 @@ def _package(ranks: int) -> str:
     return "petsc"
 
 
-def _destroy(*items: Any) -> None:
-    for item in items:
-        item.destroy()
+def _destroy(items: list[Any]) -> None:
+    while items:
+        items.pop().destroy()

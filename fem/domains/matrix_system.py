@@ -15,7 +15,7 @@ from .split import SplitMatrix
 class MatrixSystem(GivenSystem):
     """E z′ = A z + B u + noise, y = C z + w, from SciPy sparse, NumPy or PETSc matrices.
 
-    E is symmetric positive definite, and None stands for the identity. PETSc matrices may be
+    E may be unsymmetric or singular, and None stands for the identity. PETSc matrices may be
     distributed; the others are whole on every rank. All are copied. `comm` defaults to the PETSc
     matrices' own, or to the world. `petsc_options` choose the linear solver.
     """

@@ -1,38 +1,37 @@
 """A `System` on distributed PETSc matrices."""
 
 import copy
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
+from ..accurate import power_of_two
+from ..pencil import FULL_ACCURACY, Scales, by_parts, kind_of
 from ..runtime import MPI
-from ..spectrum import Bounds, Survey, survey
-from ..system import BlockSolver, Modes, Scales, System
-from .factors import ShiftedSolver, times
+from ..system import System
+from .factors import ComplexSolver, ShiftedSolver, has_chosen_solver, times
+from .multigrid import factors_are_dear
 from .numbering import Numbering, numbering_for
-from .teams import Teams
+from .products import AccurateProduct
+from .split import Layout, SplitMatrix, own_rows
 
-# A factorisation of a plane mesh costs about as much as four solves on a block of loads.
-_SOLVES_PER_SHIFT = 3
-# A mass matrix's least eigenvalue is below its diagonal by about this factor.
-_MASS_CONDITION = 4
-# A sketch has this many sums for each function that it must tell apart. Each entry goes to several,
-# so that two point sources do not meet in all of theirs.
-_SKETCH_ROWS, _SKETCH_HASHES = 4, 4
-# Forming σE − A rounds σ by up to the first times `Scales.neutral`, which has a wide margin of its
-# own. Past the second times σ, a solve is refined.
-_ROUNDED_AWAY, _SHIFT_ROUNDING = 0.005, 1e-10
+_EPSILON = float(np.finfo(float).eps)
+# A factorisation costs about as much as twice these solves on a few loads, and multigrid's set-up.
+_SOLVES_PER_FACTORISATION, _SOLVES_PER_SET_UP = 4, 2
+_MASS_CONDITION = 4  # a mass matrix's least eigenvalue is below its diagonal by about this factor
+_AWKWARD = 0.1545  # keeps the first shift off the round numbers that eigenvalues often are
+# Refinement goes on while each correction is below this share of the last. If it ends with one
+# above the second figure, the solver is too rough to refine.
+_CONTRACTION, _WORST_CORRECTION = 0.5, 1e-6
 
 
 class PetscSystem(System):
     """E is `mass` and A is `operator`. Both have the same rows on each rank, as do `inputs`, the
     columns of B, and `outputs`, the rows of C. `petsc_options` choose the linear solver."""
 
-    solves_per_shift = _SOLVES_PER_SHIFT
+    has_entries = True
 
     def __init__(
         self,
@@ -48,172 +47,171 @@ class PetscSystem(System):
         self.comm, self.symmetric = mass.comm.tompi4py(), symmetric
         self.size, self.unknowns = mass.getSizes()[0]
         self._options, self._is_transposed = dict(petsc_options or {}), False
-        self._solvers: dict[bool, ShiftedSolver] = {}
-        self._surveys: dict[bool, Survey] = {}
-        self._sketcher: scipy.sparse.sparray | None = None
+        # What is built on first use. The transposed system is a shallow copy, and so shares it.
+        self._built: dict[Any, Any] = {}
 
     @property
-    def scales(self) -> Scales:
-        return self._survey(either=True).scales
-
-    def marginal_modes(self) -> Modes:
-        # The transposed system has the same eigenvalues, so it often needs no search of its own.
-        known = self._survey(either=True).marginal
-        return self._survey(either=False).marginal if len(known.eigenvalues) else known
-
-    @property
-    def oscillating(self) -> np.ndarray:
-        return self._survey(either=True).oscillating
-
-    @property
-    def transposed(self) -> "PetscSystem":
+    def transposed(self) -> Self:
         if self.symmetric:
             return self
         other = copy.copy(self)
         other._is_transposed = not self._is_transposed
-        other.numbering = self.numbering  # which goes with the factors that they share
         return other
 
+    @property
+    def scales(self) -> Scales:
+        return self._once("scales", self._scales)
+
     @cached_property
+    def masses(self) -> np.ndarray:
+        return np.abs(_diagonal(self.mass))
+
+    @property
+    def instant(self) -> float:
+        """A shift so large that A does not count beside σE, wherever E is not zero."""
+        return float(power_of_two(np.array(self.scales.fastest / _EPSILON)))
+
+    @property
+    def uses_multigrid(self) -> bool:
+        def is_better() -> bool:
+            is_regular = self.comm.allreduce(bool(self.masses.all()), MPI.LAND)
+            if not (self.symmetric and is_regular) or has_chosen_solver(self._options):
+                return False
+            return factors_are_dear(self._split(self.operator))
+
+        return self._once("multigrid", is_better)
+
+    @property
+    def solves_per_shift(self) -> int:  # type: ignore[override]
+        return _SOLVES_PER_SET_UP if self.uses_multigrid else _SOLVES_PER_FACTORISATION
+
+    @property
     def numbering(self) -> Numbering:
         """That of the factorisations. Its first use is collective."""
-        return numbering_for(self.mass, self.operator, self._options)
+        return self._once(
+            "numbering", lambda: numbering_for(self.mass, self.operator, self._options)
+        )
 
     def mass_times(self, functions: np.ndarray) -> np.ndarray:
-        return times(self.mass, functions)
+        # The E of a symmetric pencil is a mass matrix. Any other may hold a structure's stiffness.
+        if self.symmetric:
+            return times(self.mass, functions)
+        return self._product("mass")(functions)
 
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
-        return times(self.operator, functions, self._is_transposed)
+        # In three dimensions N is too small for ε N² to matter, and memory is short.
+        if self.uses_multigrid:
+            return times(self.operator, functions)
+        return self._product("operator")(functions)
 
     def times(self, matrix: Any, functions: np.ndarray) -> np.ndarray:
         return times(matrix, functions)
 
-    def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        count = int(np.prod(loads.shape[:-1]))
-        rows = np.ascontiguousarray(loads.reshape(count, self.size), dtype=float)
-        functions = rows.copy()
-        if count:
-            functions = self._solve_once(shift, rows)
-            if self._rounds_away(shift):
-                rest = rows - shift * self.mass_times(functions) + self.operator_times(functions)
-                functions += self._solve_once(shift, rest)
-        if out is None:
-            return functions.reshape(loads.shape)
-        out[:] = functions.reshape(loads.shape)
-        return out
-
-    @contextmanager
-    def side_by_side(self) -> Iterator[BlockSolver]:
-        if self.comm.size == 1:
-            yield self.blocks_in_turn
-            return
-        teams = Teams(self)
-        try:
-            yield teams.krylov_blocks
-        finally:
-            teams.free()
-
-    def copy_on(self, mass: Any, operator: Any) -> "PetscSystem":
-        """With the same matrices on other ranks, for solves alone. It renumbers nothing."""
-        nothing = np.zeros((0, mass.getLocalSize()[0]))
-        other = PetscSystem(
-            mass, operator, nothing, nothing, symmetric=self.symmetric, petsc_options=self._options
+    def solve(
+        self, shift: complex, loads: np.ndarray, accuracy: float = FULL_ACCURACY
+    ) -> np.ndarray:
+        """The first solve at a shift measures the solver's error, and each is refined if need be."""
+        if shift.imag < 0:
+            return self.solve(shift.conjugate(), loads.conj(), accuracy).conj()
+        shift, count = shift if shift.imag else shift.real, int(np.prod(loads.shape[:-1]))
+        rows = np.ascontiguousarray(
+            loads.reshape(count, self.size), complex if shift.imag else float
         )
-        other._surveys, other._is_transposed = self._surveys, self._is_transposed
-        other.numbering = Numbering(mass, operator)
-        return other
+        if not count:
+            return rows.reshape(loads.shape).copy()
+        solver = self._solver(shift)
 
-    def destroy(self) -> None:
-        """Free the matrices and factors now, which in parallel the garbage collector cannot."""
-        for item in (*self._solvers.values(), self.mass, self.operator):
-            item.destroy()
+        def solved(right: np.ndarray) -> np.ndarray:
+            right = by_parts(self.numbering.forward, right)
+            found = solver.solve(shift, right, self._is_transposed, accuracy)
+            return by_parts(self.numbering.back, found)
 
-    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
-        rows = min(_SKETCH_ROWS * capacity, self.unknowns)
-        if self._sketcher is None or self._sketcher.shape[0] != rows:
-            self._sketcher = self._embedding(rows)
-        return self.sum(np.array([self._sketcher @ function for function in functions]))
+        def refine(right: np.ndarray, found: np.ndarray) -> float:
+            """Improve `found`, and give the relative size of the correction."""
+            correction = solved(right - shift * self.mass_times(found) + self.operator_times(found))
+            found += correction
+            sizes = self.norms(found)
+            return float((self.norms(correction) / np.where(sizes > 0, sizes, 1)).max())
+
+        functions = solved(rows)
+        if solver.error is None and self.largest(np.abs(functions[:1]) * self.masses):
+            solver.error = refine(rows[:1], functions[:1])
+        last, contraction = 1.0, solver.error or 0.0
+        while last * contraction > accuracy:
+            change = refine(rows, functions)
+            last, contraction = change, change / last
+            if not contraction <= _CONTRACTION:
+                if not change <= _WORST_CORRECTION:
+                    raise solver.failure()
+                break
+        return functions.reshape(loads.shape)
+
+    def mass_solve(self, loads: np.ndarray) -> np.ndarray:
+        """The functions z with E z = load."""
+        return self.solve(self.instant, self.instant * loads)
+
+    def is_definite(self, shift: float) -> bool | None:
+        return self._solver(shift).is_definite(shift) if self.symmetric else None
+
+    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """That of E, or for a symmetric pencil one that also counts what small cells hold."""
+        if self.symmetric:
+            return self.pair(first * self._energies, second)
+        return self.pair(times(self.mass, first) + times(self.mass, first, True), second) / 2
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         random = np.random.default_rng([modes, self.comm.rank])
-        return random.normal(size=(count, self.size)) / np.sqrt(self._mass_diagonal)
+        sizes = np.sqrt(np.where(self.masses > 0, self.masses, np.inf))
+        return self.constrain(random.normal(size=(count, self.size)) / sizes)
 
     def gather(self, rows: np.ndarray) -> np.ndarray:
         """The whole of each row, on every rank."""
         return np.concatenate(self.comm.allgather(rows), axis=-1)
 
-    def _solve_once(self, shift: float, loads: np.ndarray) -> np.ndarray:
-        loads = self.numbering.forward(loads)
-        return self.numbering.back(self._solver(shift).solve(shift, loads, self._is_transposed))
+    def _once[T](self, key: Any, build: Callable[[], T]) -> T:
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
 
-    def _solver(self, shift: float) -> ShiftedSolver:
-        for solver in self._solvers.values():
-            if solver.shift == shift:
-                return solver
-        if (shift > 0) not in self._solvers:
-            matrices = self.numbering.mass, self.numbering.operator
-            self._solvers[shift > 0] = ShiftedSolver(*matrices, self.symmetric, self._options)
-        return self._solvers[shift > 0]
+    def _split(self, matrix: Any) -> SplitMatrix:
+        return SplitMatrix(Layout.of_sizes(self.comm, self.size), own_rows(matrix))
 
-    def _rounds_away(self, shift: float) -> bool:
-        if not self._surveys:
-            return False
-        scales = self.scales
-        slowest = abs(shift) + scales.few_modes
-        return bool(_ROUNDED_AWAY * scales.neutral > _SHIFT_ROUNDING * slowest)
+    def _product(self, name: str) -> AccurateProduct:
+        def build() -> AccurateProduct:
+            matrix = self._split(getattr(self, name))
+            matrix = matrix.transposed if self._is_transposed else matrix
+            return AccurateProduct(matrix, np.sqrt(self._units))
 
-    def _survey(self, *, either: bool) -> Survey:
-        """This system's, or if `either` will do, the transposed system's if that is at hand."""
-        if either and self._surveys:
-            return next(iter(self._surveys.values()))
-        if self._is_transposed not in self._surveys:
-            count = self._solver(1).modes_right_of
-            self._surveys[self._is_transposed] = survey(self, self._bounds(), count)
-        return self._surveys[self._is_transposed]
+        return self._once((name, self._is_transposed), build)
 
-    def _bounds(self) -> Bounds:
-        """After Gershgorin, with E's diagonal for E."""
-        row_sums = abs(_rows(self.operator)).sum(axis=1)
-        total, mass = self.sum(np.array([row_sums.sum(), self._mass_diagonal.sum()]))
-        fastest, typical = self._largest_ratio(row_sums), _MASS_CONDITION * total / mass
-        return Bounds(fastest or 1.0, typical or 1.0, self._reach())
-
-    def _reach(self) -> float:
-        """Bendixson's bounds: the symmetric part limits growth, and the rest oscillation."""
-        transpose = self.operator.copy().transpose()
-        own, other = _rows(self.operator), _rows(transpose)
-        transpose.destroy()
-        diagonal = own.diagonal(self.operator.getOwnershipRange()[0])
-        growth = abs(own + other).sum(axis=1) / 2 - np.abs(diagonal) + diagonal
-        return self._largest_ratio(growth.clip(0) + abs(own - other).sum(axis=1) / 2)
-
-    def _largest_ratio(self, row_sums: np.ndarray) -> float:
-        local = (row_sums / self._mass_diagonal).max(initial=0)
-        return _MASS_CONDITION * self.comm.allreduce(float(local), MPI.MAX)
+    def _solver(self, shift: complex) -> ShiftedSolver:
+        kind = "instant" if shift == self.instant else kind_of(shift)
+        matrices = self.numbering.mass, self.numbering.operator
+        build = ComplexSolver if shift.imag else ShiftedSolver
+        return self._once(
+            kind, partial(build, *matrices, self.symmetric, self._options, self.uses_multigrid)
+        )
 
     @cached_property
-    def _mass_diagonal(self) -> np.ndarray:
-        return _diagonal(self.mass)
+    def _units(self) -> np.ndarray:
+        """The `masses`. An unknown that has none counts for as little as the lightest."""
+        least = self.comm.allreduce(self.masses[self.masses > 0].min(initial=np.inf), MPI.MIN)
+        return np.where(self.masses > 0, self.masses, least)
 
-    def _embedding(self, rows: int) -> scipy.sparse.sparray:
-        """A sparse sign embedding, scaled by the diagonal of the energy."""
-        energy = np.abs(_diagonal(self.operator)) + self.scales.safe_shift * self._mass_diagonal
-        entries, scale = np.arange(self.size), np.sqrt(energy)
-        if rows == self.unknowns:
-            first = self.mass.getOwnershipRange()[0]
-            shape = (rows, self.size)
-            return scipy.sparse.csr_array((scale, (first + entries, entries)), shape=shape)
-        random, draws = np.random.default_rng(self.comm.rank), (_SKETCH_HASHES, self.size)
-        values = scale * random.choice([-1.0, 1.0], draws)
-        places = random.integers(rows, size=draws).ravel(), np.tile(entries, _SKETCH_HASHES)
-        return scipy.sparse.csc_array((values.ravel(), places), shape=(rows, self.size))
+    @cached_property
+    def _energies(self) -> np.ndarray:
+        stiffness = np.abs(_diagonal(self.operator)) * (self.masses > 0)
+        return stiffness + self.scales.unit * self.masses
 
-
-def _rows(matrix: Any) -> scipy.sparse.csr_array:
-    """This rank's rows."""
-    starts, columns, values = matrix.getValuesCSR()
-    shape = (matrix.getLocalSize()[0], matrix.getSize()[1])
-    return scipy.sparse.csr_array((values, columns, starts), shape=shape)
+    def _scales(self) -> Scales:
+        """After Gershgorin, with E's diagonal for E."""
+        operator = self._split(self.operator)
+        sizes = np.where(self.masses > 0, self.masses, np.inf) ** -0.5
+        rates = _MASS_CONDITION * sizes * (abs(operator.rows) @ operator.layout.join(sizes))
+        rates = operator.layout.join(rates[rates > 0])
+        fastest, typical = (rates.max(), np.median(rates)) if len(rates) else (1.0, 1.0)
+        # On a plane mesh, that unit is just below the slowest rate.
+        return Scales(_AWKWARD * typical / self.unknowns, float(fastest), 10 * _EPSILON * typical)
 
 
 def _diagonal(matrix: Any) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A user's weights, checked and put in the form that the solver is fastest with."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..runtime import MPI
 from .definite import positive_definite, positive_semidefinite
 from .given import GivenSystem
 from .matrices import GivenMatrix, shape_text
+from .products import AccurateProduct
 from .split import ROUNDING, Layout, SplitMatrix, own_rows
 
 _LOW_RANK = 32  # past this many rows, a factor costs the solver more than a sparse matrix does
@@ -27,7 +27,8 @@ def read_weight(
     rows = factor.toarray(order="C") if matrix is None else np.zeros((0, layout.size))
     if value is not None:
         given = system.read_matrix(value, name)
-        multiple = given.multiple_of(SplitMatrix(layout, own_rows(system.mass)))
+        mass = SplitMatrix(layout, own_rows(system.mass))
+        multiple = given.multiple_of(mass) if system.has_symmetric_mass else None
         if multiple is not None and multiple >= 0:
             mass_multiple = multiple
         else:
@@ -36,8 +37,21 @@ def read_weight(
                 rows = np.vstack([rows, more_rows])
             else:
                 matrix = given if matrix is None else replace(given, rows=given.rows + matrix.rows)
-    sparse = None if matrix is None else partial(system.times, matrix.to_petsc())
+    sparse = None if matrix is None else AccurateProduct(matrix, np.sqrt(np.abs(matrix.diagonal)))
     return Weight(rows, mass_multiple, sparse)
+
+
+def read_cross(system: GivenSystem, value: Any, count: int, device: str) -> np.ndarray:
+    """The columns of N as loads, for `count` devices. None is zero."""
+    if value is None:
+        return np.zeros((count, system.size))
+    cross = system.read_loads(value, "N", columns=True).toarray()
+    if len(cross) != count:
+        raise InputError(
+            f"N has {len(cross)} column{'s' * (len(cross) != 1)}, but the system has {count} "
+            f"{device}{'s' * (count > 1)}"
+        )
+    return cross
 
 
 def read_penalty(value: Any, name: str, count: int, device: str, comm: MPI.Comm) -> np.ndarray:

@@ -15,9 +15,6 @@ from ...model.profile import Profile
 from ..domains.rod import apply
 from .space import Space
 
-_CHUNK = 768  # entries at a time, which keeps a Gram matrix's temporaries in the cache
-_BLOCK = 8  # functions multiplied at a time, which bounds the memory
-
 type Matrix = scipy.sparse.csr_array
 
 
@@ -56,7 +53,7 @@ class Operator:
             (entries, self.mass.indices, self.mass.indptr), self.mass.shape
         )
 
-    def row_sums(self, s: float) -> np.ndarray:
+    def row_sums(self, s: complex) -> np.ndarray:
         """Of the steady part + s M. Diffusion and flow leave a constant alone."""
         return s * self.capacities - self._heating
 
@@ -66,8 +63,10 @@ class Operator:
 
     def times(self, functions: np.ndarray, transposed: bool) -> np.ndarray:
         """A z or Aᵀ z."""
-        loads = self.reaction * apply(self.mass, functions) - self._robin * functions
-        for k, (band, _) in enumerate(self._bands, start=1):
+        loads = -self._robin * functions
+        if self.reaction:
+            loads += self.reaction * apply(self.mass, functions)
+        for k, band in enumerate(self._bands, start=1):
             flux = band * (functions[..., k:] - functions[..., :-k])
             loads[..., :-k] -= flux
             loads[..., k:] += flux
@@ -84,28 +83,6 @@ class Operator:
             loads += apply(self._sources, functions)
         return loads
 
-    def gram(self, functions: np.ndarray, shift: float) -> np.ndarray:
-        """S + `shift` · M, and M, between each two of `functions`."""
-        energy, mass = totals = np.zeros((2, len(functions), len(functions)))
-        for start in range(0, self._space.size, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            mass += (functions[:, part] * self.capacities[part]) @ functions[:, part].T
-            for k, bands in enumerate(self._bands, start=1):
-                steps = functions[:, k:][:, part] - functions[:, :-k][:, part]
-                for total, band in zip(totals, bands, strict=True):
-                    total -= (steps * band[part]) @ steps.T
-            for k, (upper, lower) in enumerate(self._flow_bands, start=1):
-                before, after = functions[:, :-k][:, part], functions[:, k:][:, part]
-                energy += (upper[part] * before - lower[part] * after) @ (after - before).T
-        (ends,) = np.nonzero(self._robin)
-        energy += (functions[:, ends] * self._robin[ends]) @ functions[:, ends].T
-        energy += (shift - self.reaction) * mass
-        if self._sources is not None:
-            for start in range(0, len(functions), _BLOCK):
-                block = slice(start, start + _BLOCK)
-                energy[:, block] -= functions @ apply(self._sources, functions[block]).T
-        return totals
-
     @cached_property
     def _robin(self) -> np.ndarray:
         """The diagonal that the Robin ends add to S."""
@@ -116,9 +93,8 @@ class Operator:
         return diagonal
 
     @cached_property
-    def _bands(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        offsets = range(1, self._space.degree + 1)
-        return [(self._diffusion.diagonal(k), self.mass.diagonal(k)) for k in offsets]
+    def _bands(self) -> list[np.ndarray]:
+        return [self._diffusion.diagonal(k) for k in range(1, self._space.degree + 1)]
 
     @cached_property
     def _flow_bands(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -1,20 +1,20 @@
 """Solves with S + σM that stay accurate on any mesh, and that scale over ranks.
 
-A plain factorisation loses ε N², because σM drowns in the diagonal of S. So PETSc factorises only
-the insides of short segments, each on its own rank. That leaves a small tridiagonal system on the
+A plain factorisation loses ε N², because σM drowns in the diagonal of S. So only the insides of
+short segments are factorised, each on its own rank. That leaves a small tridiagonal system on the
 cuts, whose row sums follow from ρ and c alone, and which is eliminated with no subtraction.
 """
 
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ...model import ConvergenceError, Rod
-from ..runtime import BACKWARD_ERROR, LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
+from ..runtime import LINEAR_SOLVER, options_note
 from .chain import Chain
+from .inside import BandedInside, PetscInside
 from .operator import Operator
 from .segments import Segments
 from .space import Space
@@ -24,46 +24,43 @@ _LARGE = 50_000  # unknowns on a rank, above which the series pays
 
 
 class Resolvent:
-    """It keeps the last shift's factors. `-rodlqg_ksp_*` and `-rodlqg_pc_*` reach its solver."""
+    """It keeps the last shift's factors."""
 
-    def __init__(self, rod: Rod, space: Space, operator: Operator, segments: Segments) -> None:
+    def __init__(
+        self, rod: Rod, space: Space, operator: Operator, segments: Segments, is_complex: bool
+    ) -> None:
         self._losses, self._space, self._operator, self._segments = (
             rod.losses,
             space,
             operator,
             segments,
         )
-        self._shift = self._inside_shift = np.nan
+        self._shift: complex = np.nan
         # A term of the series is s/λ times the last, where λ is a segment's slowest decay rate.
         longest = np.diff(space.nodes[segments.cuts // space.degree]).max(initial=1e-300)
         diffusivity = rod.material.conductivity.least / rod.material.capacity.peak
         slowest = diffusivity * (np.pi / longest) ** 2 if space.size > _LARGE else 0
         self._radius = slowest * 1e-14 ** (1 / _TERMS) if slowest > rod.growth_bound * 2 else 0
         size, symmetric = self._space.size, operator.symmetric
-        self._entries = np.ones_like(segments.entries[0])
-        self._pattern = [np.asarray(array, dtype=PETSc.IntType) for array in segments.pattern]
-        self._matrix = PETSc.Mat().createAIJWithArrays(
-            (size, size), (*self._pattern, self._entries), comm=PETSc.COMM_SELF
+        self._type = complex if is_complex else float
+        self._inside = (
+            BandedInside(space, segments) if is_complex else PetscInside(segments, symmetric)
         )
-        self._matrix.setOptionsPrefix(PREFIX)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._scratch = np.zeros((2, size))
-        self._vectors = self._matrix.createVecs()
-        self._ksp = _create_solver(self._matrix, symmetric)
-        self._customised = bool(given_options(LINEAR_SOLVER))
+        self._scratch = np.zeros((2, size), self._type)
         # Column j is the solution with no load that is 1 at cut j and 0 at the others. The first
         # extension is for S and the last for its transpose, which without flow are the same one.
         rows, shape = np.arange(0, 2 * size + 1, 2, dtype=np.int32), (size, len(segments.cuts))
         self._extensions = [
-            scipy.sparse.csr_array((np.zeros(2 * size), segments.ends, rows), shape=shape)
+            scipy.sparse.csr_array(
+                (np.zeros(2 * size, self._type), segments.ends, rows), shape=shape
+            )
             for _ in range(1 if symmetric else 2)
         ]
         self._restrictions = [extension.T for extension in reversed(self._extensions)]
 
-    def _factor(self, shift: float) -> None:
+    def _factor(self, shift: complex) -> None:
         segments, operator, s = self._segments, self._operator, shift - self._operator.reaction
-        system = np.zeros((1 + len(self._extensions), segments.total))
+        system = np.zeros((1 + len(self._extensions), segments.total), self._type)
         for transposed, extension in zip((False, True), self._extensions, strict=False):
             if abs(s) < self._radius:
                 np.dot((-s) ** np.arange(_TERMS), self._series[int(transposed)], out=extension.data)
@@ -71,14 +68,13 @@ class Resolvent:
                 self._extend(s, extension.data, transposed)
             pull = -segments.couplings(s, transposed) * extension.data[segments.entry_opposite]
             pull *= segments.rightward
-            links = np.bincount(segments.entry_cut, pull, len(segments.cuts))
-            system[1 + transposed, segments.own] = links
+            np.add.at(system[1 + transposed, segments.own], segments.entry_cut, pull)
         system[0, segments.own] = self._restrictions[0] @ operator.row_sums(s)
         row_sums, *both = self._space.sum(system)
         self._chain = Chain(both[0][:-1], both[-1][:-1], row_sums, self._losses, len(both) == 1)
         self._shift = shift
 
-    def _extend(self, s: float, out: np.ndarray, transposed: bool) -> None:
+    def _extend(self, s: complex, out: np.ndarray, transposed: bool) -> None:
         """An extension's entries for the steady part + s M."""
         segments, (load, shape) = self._segments, self._scratch
         dof, pulls = segments.entry_dof, -segments.couplings(s, not transposed)
@@ -86,38 +82,36 @@ class Resolvent:
             load[dof] = 0
             load[dof[entries]] = pulls[entries]
             load[segments.cuts] = on_cuts
-            out[parity::2] = shape if self._solve_inside(s, load, shape, transposed) else np.nan
+            out[parity::2] = shape if self._inside.solve(s, load, shape, transposed) else np.nan
 
     @cached_property
     def _series(self) -> np.ndarray:
         """Each extension in powers of −s, so that point loads need no new factorisation."""
-        both = np.empty((len(self._extensions), _TERMS, 2 * self._space.size))
+        both = np.empty((len(self._extensions), _TERMS, 2 * self._space.size), self._type)
         shape = self._scratch[1]
         for transposed, series in zip((False, True), both, strict=False):
             self._extend(0.0, series[0], transposed)
             for term, parity in product(range(1, _TERMS), (0, 1)):
                 load = self._operator.mass @ series[term - 1, parity::2]
                 load[self._segments.cuts] = 0
-                solved = self._solve_inside(0.0, load, shape, transposed)
+                solved = self._inside.solve(0.0, load, shape, transposed)
                 series[term, parity::2] = shape if solved else np.nan
         return both
 
-    def solve(
-        self, shift: float, loads: np.ndarray, transposed: bool, out: np.ndarray | None = None
-    ) -> np.ndarray:
+    def solve(self, shift: complex, loads: np.ndarray, transposed: bool) -> np.ndarray:
         """(S + σM)⁻¹, or its transpose, on each load along the last axis."""
         if shift != self._shift:
             self._factor(shift)
-        segments, functions = self._segments, np.empty(loads.shape) if out is None else out
+        segments, functions = self._segments, np.empty(loads.shape, self._type)
         extension, restriction = self._extensions[transposed], self._restrictions[transposed]
         each = list(product(*map(range, loads.shape[:-1])))
-        on_cuts = np.zeros((len(each), segments.total))
+        on_cuts = np.zeros((len(each), segments.total), self._type)
         for row, index in enumerate(each):
             load, function = loads[index], functions[index]
             if np.count_nonzero(load != 0) == np.count_nonzero(at_cuts := load[segments.cuts]):
                 # Point loads on cuts, the usual kind, need no solve inside the segments.
                 on_cuts[row, segments.own], function[:] = at_cuts, 0
-            elif self._solve_inside(shift - self._operator.reaction, load, function, transposed):
+            elif self._inside.solve(shift - self._operator.reaction, load, function, transposed):
                 on_cuts[row, segments.own], function[segments.cuts] = restriction @ load, 0
             else:
                 on_cuts[row] = np.nan  # carries the failure to every rank
@@ -132,48 +126,3 @@ class Resolvent:
         for row, index in enumerate(each):
             functions[index] += extension @ on_cuts[row, segments.own]
         return functions
-
-    def _solve_inside(
-        self, s: float, load: np.ndarray, function: np.ndarray, transposed: bool
-    ) -> bool:
-        if not len(load):
-            return True
-        if s != self._inside_shift:
-            np.multiply(self._segments.entries[1], s, out=self._entries)
-            self._entries += self._segments.entries[0]
-            self._entries[self._segments.cleared] = self._segments.identity
-            self._matrix.stateIncrease()
-            self._inside_shift = s
-        solution, right_side = self._vectors
-        right_side.placeArray(np.ascontiguousarray(load))
-        solution.placeArray(function)
-        (self._ksp.solveTranspose if transposed else self._ksp.solve)(right_side, solution)
-        right_side.resetArray()
-        solution.resetArray()
-        if self._ksp.getConvergedReason() <= 0:
-            return False
-        return not self._customised or self._satisfies(load, function, transposed)
-
-    def _satisfies(self, load: np.ndarray, function: np.ndarray, transposed: bool) -> bool:
-        """Options can make PETSc report success for a rough solution."""
-        starts, columns = self._pattern
-        matrix = scipy.sparse.csr_array((self._entries, columns, starts), shape=(len(load),) * 2)
-        matrix = matrix.T if transposed else matrix
-        residual = np.abs(matrix @ function - load).max()
-        scale = (abs(matrix) @ np.abs(function)).max()
-        return bool(residual <= BACKWARD_ERROR * scale)
-
-
-def _create_solver(matrix: Any, symmetric: bool) -> Any:
-    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
-    ksp.setOptionsPrefix(PREFIX)
-    factorisation, iteration = ("cholesky", "cg") if symmetric else ("lu", "gmres")
-    # A preconditioner that is no factorisation needs an iteration around it.
-    preconditioner = PETSc.Options(PREFIX).getString("pc_type", factorisation)
-    ksp.setType("preonly" if preconditioner in ("cholesky", "lu") else iteration)
-    ksp.setTolerances(rtol=1e-14)
-    ksp.getPC().setType(factorisation)
-    ksp.getPC().setFactorOrdering("natural")
-    ksp.setOperators(matrix)
-    ksp.setFromOptions()
-    return ksp

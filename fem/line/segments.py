@@ -56,7 +56,14 @@ class Segments:
         ends = np.column_stack([left + left % 2, left + 1 - left % 2])
         self.ends = np.repeat(ends, lengths, axis=0).ravel()
 
-    def couplings(self, s: float, transposed: bool) -> np.ndarray:
+    def inside(self, s: complex, out: np.ndarray | None = None) -> np.ndarray:
+        """The entries of steady + s · mass, with the identity's rows and columns at the cuts."""
+        entries = np.multiply(self.entries[1], s, out=out)
+        entries += self.entries[0]
+        entries[self.cleared] = self.identity
+        return entries
+
+    def couplings(self, s: complex, transposed: bool) -> np.ndarray:
         """The entries of steady + s · mass, or of its transpose, at (`entry_cut`, `entry_dof`)."""
         return (self._columns if transposed else self._rows[0]).data + s * self._rows[1].data
 

@@ -1,6 +1,7 @@
 """The rod as M z′ = −S z. `Operator` multiplies by S, and `Resolvent` solves with it."""
 
 import copy
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.sparse
 
 from ...model import Case
 from ..domains.rod import Function, Layout, RodSystem, apply
+from ..pencil import FULL_ACCURACY, kind_of
 from ..runtime import MPI
 from .operator import Operator
 from .resolvent import Resolvent
@@ -29,11 +31,11 @@ class LineSystem(RodSystem):
         self.unknowns = layout.cells * degree + 1 - int(left) - int(right)
         self.rounding = _LEAST_ROUNDING + _ROUNDING_PER_CELL * degree**3 * max(16, layout.cells)
         self.space = Space(layout, degree, comm)
-        self.size = self.space.size
+        self.size, self._held = self.space.size, np.array([left, right]) & self.space.holds_ends
         self._operator = Operator(case.rod, self.space)
         self.mass = self._operator.mass
         self._segments = Segments(self.space, self._operator)
-        self._resolvents: dict[bool, Resolvent] = {}
+        self._resolvents: dict[str, Resolvent] = {}
 
     @property
     def inputs(self) -> np.ndarray:  # type: ignore[override]
@@ -59,18 +61,27 @@ class LineSystem(RodSystem):
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
         return self._operator.times(functions, self._is_transposed)
 
-    def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        if (shift > 0) not in self._resolvents:
+    def solve(
+        self, shift: complex, loads: np.ndarray, accuracy: float = FULL_ACCURACY
+    ) -> np.ndarray:
+        if (kind := kind_of(shift)) not in self._resolvents:
             parts = self.case.rod, self.space, self._operator, self._segments
-            self._resolvents[shift > 0] = Resolvent(*parts)
-        return self._resolvents[shift > 0].solve(shift, loads, self._is_transposed, out)
+            self._resolvents[kind] = Resolvent(*parts, is_complex=bool(shift.imag))
+        resolvent = self._resolvents[kind]
+        if shift.imag < 0:
+            return resolvent.solve(shift.conjugate(), loads.conj(), self._is_transposed).conj()
+        return resolvent.solve(shift if shift.imag else shift.real, loads, self._is_transposed)
 
-    def gram(self, functions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        energy, mass = self.sum(self._operator.gram(functions, self.scales.safe_shift))
-        return energy.T if self._is_transposed else energy, mass
-
-    def agree(self, functions: np.ndarray) -> None:
+    def constrain(self, functions: np.ndarray) -> np.ndarray:
         self.space.agree(functions)
+        for end, is_held in zip((0, -1), self._held, strict=True):
+            if is_held:
+                functions[:, end] = 0
+        return functions
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        return self.mass.diagonal()
 
     @property
     def x(self) -> np.ndarray:

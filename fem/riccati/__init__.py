@@ -1,12 +1,14 @@
-"""Riccati equations of any size and any rank of weight. It knows only a `System`."""
+"""Riccati equations of any size and any rank of weight. It knows only a `Pencil`."""
 
-from .equation import Equation, Weight
+from .equation import Equation, LinearMap, Weight
 from .hamiltonian import dense_solution, hamiltonian_modes
-from .solver import TOLERANCE, Solution, solve
+from .solution import Solution
+from .solver import TOLERANCE, solve
 
 __all__ = [
     "TOLERANCE",
     "Equation",
+    "LinearMap",
     "Solution",
     "Weight",
     "dense_solution",

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..system import System
+from ..pencil import Pencil, by_parts
 
-_BLOCK = 16  # functions weighted at a time, which bounds the memory
+type LinearMap = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,56 +20,47 @@ class Weight:
 
     factor: np.ndarray
     mass_multiple: float = 0.0
-    sparse: Callable[[np.ndarray], np.ndarray] | None = None
-
-    @property
-    def has_low_rank(self) -> bool:
-        return not self.mass_multiple and self.sparse is None
+    sparse: LinearMap | None = None
 
     @property
     def is_uniform(self) -> bool:
         return not len(self.factor) and self.sparse is None
 
-    def times(self, system: System, functions: np.ndarray) -> np.ndarray:
-        loads = self.sparse(functions) if self.sparse else np.zeros(functions.shape)
+    def times(self, pencil: Pencil, functions: np.ndarray) -> np.ndarray:
+        loads = by_parts(self.sparse, functions) if self.sparse else np.zeros_like(functions)
         if self.mass_multiple:
-            loads += self.mass_multiple * system.mass_times(functions)
+            loads += self.mass_multiple * pencil.mass_times(functions)
         if len(self.factor):
-            loads += system.pair(self.factor, functions).T @ self.factor
+            loads += pencil.pair(self.factor, functions).T @ self.factor
         return loads
-
-    def project(self, system: System, functions: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        """W on the E-orthonormal combinations `modes` @ `functions`."""
-        moments = system.pair(self.factor, functions) @ modes.T
-        projected = self.mass_multiple * np.eye(len(modes)) + moments.T @ moments
-        if self.sparse:
-            blocks = np.split(functions, range(_BLOCK, len(functions), _BLOCK))
-            products = np.vstack([system.pair(self.sparse(block), functions) for block in blocks])
-            projected += modes @ ((products + products.T) / 2) @ modes.T
-        return projected
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """Aᵀ X E + E X A − E X B R⁻¹ Bᵀ X E + W = 0, for the stabilising X.
+    """Aᵀ X E + Eᵀ X A − (Eᵀ X B + N) R⁻¹ (Eᵀ X B + N)ᵀ + W = 0, for the stabilising X.
 
-    The columns of B are the `sources`, as loads, and R is the `penalty`. `name` is "regulator" or
-    "filter", whose equation is this one on the transposed system, with Cᵀ for B. If it is known,
-    `bandwidth` is a rate above which the feedback is weak, and one round of shifts will often do.
+    The columns of B are the `sources`, as loads, and R is the `penalty`. The columns of E⁻ᵀ N are
+    the `cross`, as functions. `name` is "regulator" or "filter", whose equation is this one on the
+    transposed pencil, with Cᵀ for B.
+
+    The gain is R⁻¹ (X B + E⁻ᵀ N)ᵀ, as functions. Its error is measured on those, and on what
+    `reported` makes of them.
     """
 
     name: str
-    system: System
+    pencil: Pencil
     sources: np.ndarray
     penalty: np.ndarray
     weight: Weight
-    bandwidth: float | None = None
+    cross: np.ndarray | None = None
+    reported: LinearMap | None = None
+    is_projectable: bool = True
+    """Whether a basis of states can hold the costates too."""
 
     @property
-    def feedback_rate(self) -> float:
-        """The bandwidth, or a guess at it."""
-        scales = self.system.scales
-        return self.bandwidth or scales.few_modes + scales.growth
+    def has_real_spectrum(self) -> bool:
+        """Whether the optimal loop has. It is then −√(A² + q B R⁻¹ Bᵀ), where E is the identity."""
+        return self.pencil.symmetric and self.weight.is_uniform and self.cross is None
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -79,3 +70,26 @@ class Equation:
     @cached_property
     def whitened_sources(self) -> np.ndarray:
         return self.whitener @ self.sources
+
+    @cached_property
+    def whitened_cross(self) -> np.ndarray:
+        """The columns of N as loads, or none."""
+        if self.cross is None:
+            return self.sources[:0]
+        return self.whitener @ self.pencil.transposed.mass_times(self.cross)
+
+    def gain(self, whitened: np.ndarray) -> np.ndarray:
+        """From X times the whitened sources."""
+        return self.whitener.T @ (whitened + self.offset)
+
+    @property
+    def offset(self) -> np.ndarray | float:
+        """What the cross weight adds to X times the whitened sources."""
+        return 0.0 if self.cross is None else self.whitener @ self.cross
+
+    def relative_size(self, change: np.ndarray, whitened: np.ndarray) -> float:
+        """That of a `change` to the gain, where both are X times the whitened sources."""
+        pencil, both = self.pencil, (self.whitener.T @ change, self.gain(whitened))
+        views = [lambda gain: gain * (pencil.masses > 0), *filter(None, [self.reported])]
+        sizes = [[pencil.largest(view(each)) for each in both] for view in views]
+        return max(part / (whole or 1) for part, whole in sizes)

@@ -17,12 +17,15 @@ _DENSE_SHIFT = 0.618  # of the unit rate: small, and off the round numbers that 
 class _Pencil(Loop):
     """Block triangular but for the actuators, which are feedback from the costate to the state."""
 
-    def __init__(self, equation: Equation, costate_unit: float) -> None:
+    def __init__(self, equation: Equation, costate_unit: float, shift: float) -> None:
         sources = equation.whitened_sources
         nothing = np.zeros_like(sources)
         inputs, outputs = np.stack([-sources, nothing], 1), np.stack([nothing, sources], 1)
-        super().__init__(equation.system, inputs * costate_unit, outputs)
-        self._weight, self._unit = equation.weight, costate_unit
+        super().__init__(equation.pencil, inputs * costate_unit, outputs)
+        self._weight, self._unit, self._only_shift = equation.weight, costate_unit, shift
+
+    def usable(self, shift: complex) -> complex:
+        return self._only_shift
 
     def _solve_open(self, loads: np.ndarray) -> np.ndarray:
         state = self.system.solve(self.shift, loads[:, 0])
@@ -35,14 +38,14 @@ def hamiltonian_modes(equation: Equation, count: int, costate_unit: float) -> np
 
     In the `costate_unit`, the costate should be about as large as the state.
     """
-    system, scales = equation.system, equation.system.scales
+    system, scales = equation.pencil, equation.pencil.scales
     # Both σE − A and −σE − A are factorised, so σ keeps away from every ±λ of the open loop.
     modes = min(system.unknowns, 3 + int(np.sqrt(scales.growth / scales.unit + 10)))
     rates = np.abs(nearest(open_loop(system), scales.safe_shift, modes)[0])
     candidates = scales.unit * np.linspace(0.5, 4, 15)
     shift = candidates[np.abs(np.subtract.outer(candidates, rates)).min(axis=1).argmax()]
-    real = system.symmetric and equation.weight.is_uniform
-    return slowest(_Pencil(equation, costate_unit), count, real=real, mirror=shift).eigenvalues
+    pencil, real = _Pencil(equation, costate_unit, float(shift)), equation.has_real_spectrum
+    return slowest(pencil, count, real=real, mirrored=True).eigenvalues
 
 
 def dense_solution(

@@ -1,123 +1,112 @@
-"""The Riccati equation projected on a basis: dense, and graded from slow modes to fast ones."""
+"""The solution by projection, with a random probe of the closed loop as the proof of stability."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.linalg
-from scipy.linalg.lapack import dtrsyl
 
 from ...model import ConvergenceError
-from .basis import RitzModes
+from ..pencil import FULL_ACCURACY, can_be_dense
+from ..progress import Progress
+from ..runtime import single_threaded
+from ..spectrum import MISS, Loop, probe, slowest, state_feedback
+from .equation import Equation
+from .iteration import Iteration
+from .solution import Solution
+from .solvability import barely_solvable
+from .whole import on_all_states
 
-_NEWTON_STEPS = 80
-# Newton's method ends at the first change, or below the second once the change stops falling.
-_CONVERGED, _STAGNATED = 1e-13, 1e-7
-_FEELS_FEEDBACK = 1e3  # times the bandwidth: faster modes are left out of the start
-_START_WEIGHT = 1e-8  # times the unit rate: it keeps a nearly neutral mode's two eigenvalues apart
+# The probe looks right of this share of the slowest rate: left of the axis, so that it finds a
+# neutral mode, and far from the modes that are known to decay.
+_LINE = 0.01
+_UNDAMPED = 1e-11  # of a mode's size: the probe's rounding hides a smaller real part
+_LOOSEST_SOLVE = 1e-9  # eigenvalues are printed to nine digits, whatever the gain's tolerance
 
 
 @dataclass(frozen=True, eq=False)
-class Projected:
-    """−Dᵀ P − P D − P b bᵀ P + W = 0, with D = `modes.decay`, b = `inputs` and P = `solution`."""
+class ProjectedSolution(Solution):
+    """`missed` spans the modes that the responses did not hold."""
 
-    modes: RitzModes
-    inputs: np.ndarray
-    weight: np.ndarray
-    solution: np.ndarray
-
-    @cached_property
-    def gain(self) -> np.ndarray:
-        return self.solution @ self.inputs
+    loop: Loop
+    ritz_values: np.ndarray
+    missed: np.ndarray
+    aim: float
+    _spectra: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
-    def cancellation(self) -> float:
-        """How many times the gain's size is lost where the terms of P b cancel."""
-        terms = np.linalg.norm(np.abs(self.solution) @ np.abs(self.inputs))
-        return float(terms / (np.linalg.norm(self.gain) or 1) - 1)
+    def rates(self) -> np.ndarray:
+        return self.ritz_values
 
-    @cached_property
-    def closed(self) -> np.ndarray:
-        return -self.modes.decay - self.inputs @ self.gain.T
+    def eigenvalues(self, count: int) -> np.ndarray:
+        if count not in self._spectra:
+            shift, real = self.middle_rate(count) / np.pi, self.equation.has_real_spectrum
+            try:
+                self._spectra[count] = slowest(self.loop, count, shift, real=real).eigenvalues
+            except ConvergenceError as error:
+                self._spectra[count] = self._rescued(error).eigenvalues(count)
+        return self._spectra[count]
 
-    @cached_property
-    def closed_rates(self) -> np.ndarray:
-        """−λ of the closed loop. Inverting first keeps the slow ones' digits."""
-        inverted = np.linalg.eigvals(np.linalg.inv(self.closed))
-        rates = -1 / inverted[inverted != 0]
-        return rates[rates.real > 0]
+    @single_threaded
+    def costs(self, loads: np.ndarray) -> np.ndarray:
+        """By the same loop, with the `loads` among its targets."""
+        equation, pencil = self.equation, self.equation.pencil
 
-    def response(self, s: float, loads: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(s * np.eye(len(loads)) - self.closed, loads)
+        def values(functions: np.ndarray) -> np.ndarray:
+            return pencil.sum(np.einsum("ij,ij->i", functions[-len(loads) :], loads))
 
+        def size(change: np.ndarray, functions: np.ndarray) -> float:
+            whole = np.abs(values(functions))
+            return float((np.abs(values(change)) / np.where(whole > 0, whole, 1)).max())
 
-def solve_projected(
-    name: str, modes: RitzModes, inputs: np.ndarray, weight: np.ndarray, unit: float, band: float
-) -> Projected:
-    """Newton–Kleinman from a Schur start. `unit` is a slow rate, and `band` the bandwidth."""
-    size = len(weight)
-    for subspace in _start_subspaces(modes, unit, band):
-        start, reach = np.zeros((size, size)), subspace.T @ inputs
-        if reach.any() and (modes.rates[0] <= 0 or (weight @ inputs).any()):
-            decay, part = (subspace.T @ each @ subspace for each in (modes.decay, weight))
-            start = subspace @ _schur(decay, reach, part, _START_WEIGHT * unit, band) @ subspace.T
-        if (solution := _newton(modes.decay, inputs, weight, start)) is not None:
-            return Projected(modes, inputs, weight, solution)
-    raise ConvergenceError(
-        f"the {name}'s Riccati equation did not converge: "
-        "it is too close to one with no stabilising solution for double precision"
-    )
+        targets = np.concatenate([equation.whitened_sources, loads])
+        progress = Progress(f"The {equation.name}'s cost", pencil.comm)
+        # One number can stand still by chance where a function cannot, so it aims lower.
+        iteration = Iteration(equation, targets, size, max(self.aim / 100, FULL_ACCURACY), progress)
+        iteration.add(self.missed)
+        try:
+            return values(iteration.converge().functions)
+        except ConvergenceError as error:
+            return self._rescued(error).costs(loads)
 
-
-def _start_subspaces(modes: RitzModes, unit: float, band: float) -> Iterator[np.ndarray]:
-    """Orthonormal columns, on which to solve for a start: first the modes that feel the feedback.
-
-    A flow couples those to the rest, so their start may fail. One on the left invariant subspace of
-    the modes that barely decay leaves the others as they are, and is sure to stabilise.
-    """
-    slow = max(1, int(np.searchsorted(modes.rates, _FEELS_FEEDBACK * band)))
-    yield np.eye(len(modes.rates), slow)
-    graded = modes.decay.T[::-1, ::-1]
-    _, vectors, count = scipy.linalg.schur(graded, sort=lambda rate, _: rate < unit)
-    yield vectors[::-1, :count]
+    def _rescued(self, error: ConvergenceError) -> Solution:
+        if not can_be_dense(self.equation.pencil):
+            raise error
+        return on_all_states(self.equation)
 
 
-def _newton(
-    decay: np.ndarray, inputs: np.ndarray, weight: np.ndarray, solution: np.ndarray
-) -> np.ndarray | None:
-    """None if an iterate does not stabilise, or if they do not converge."""
-    last = np.inf
-    for _ in range(_NEWTON_STEPS):
-        gain, flow = solution @ inputs, solution @ decay
-        defect = weight - flow - flow.T - gain @ gain.T
-        # Reversed, the matrix is graded downward, which the Schur form needs for its small values.
-        form, vectors = scipy.linalg.schur((gain @ inputs.T + decay.T)[::-1, ::-1])
-        if np.diag(form).min() <= 0:
-            return None
-        vectors = vectors[::-1]
-        step = vectors @ dtrsyl(form, form, vectors.T @ defect @ vectors, tranb="T")[0] @ vectors.T
-        solution = solution + (step + step.T) / 2
-        change = np.linalg.norm(step @ inputs) / (np.linalg.norm(solution @ inputs) or 1)
-        if change < _CONVERGED or last <= change < _STAGNATED:
-            return solution
-        last = change
-    return None
-
-
-def _schur(
-    decay: np.ndarray, inputs: np.ndarray, weight: np.ndarray, extra: float, band: float
-) -> np.ndarray:
-    """From the stable subspace of the Hamiltonian, with the costate scaled like the state."""
-    size, coupling = len(decay), inputs @ inputs.T
-    scale = band / np.abs(coupling).max()
-    scaled_weight = weight / scale + extra * np.eye(size)
-    hamiltonian = np.block([[-decay, -scale * coupling], [-scaled_weight, decay.T]])
-    try:
-        _, vectors, stable = scipy.linalg.schur(hamiltonian, sort="lhp")
-    except np.linalg.LinAlgError:  # rounding moved an eigenvalue across the axis
-        stable = 0
-    if stable != size:
-        return np.zeros((size, size))
-    graph = np.linalg.lstsq(vectors[:size, :size].T, vectors[size:, :size].T, rcond=0)[0]
-    return scale * (graph + graph.T) / 2
+def by_projection(equation: Equation, aim: float, progress: Progress) -> ProjectedSolution:
+    """The probe may find modes that the responses miss. They join the basis, and all goes on."""
+    pencil, sources = equation.pencil, equation.whitened_sources
+    iteration = Iteration(equation, sources, equation.relative_size, aim, progress)
+    missed = sources[:0]
+    last = iteration.converge()
+    while True:
+        feedback = -pencil.transposed.mass_times(last.functions + equation.offset)
+        loop = state_feedback(pencil, sources, feedback)
+        loop.accuracy = min(iteration.accuracy, _LOOSEST_SOLVE)
+        loop.avoid, rates = last.dense.equation.open_loop.eigenvalues, last.dense.loop.eigenvalues
+        line, shift = _LINE * rates.real.max(), float(np.abs(rates).min())
+        found = probe(loop, line, shift, progress=progress)
+        values = found.eigenvalues
+        if (values.real >= -pencil.scales.neutral - _UNDAMPED * np.abs(values)).any():
+            left = found if pencil.symmetric else probe(loop.transposed(), line, shift)
+            modes = np.concatenate([found.states, left.states])[:, 0]
+            if not iteration.add(modes):
+                raise barely_solvable(equation.name)
+            missed, last = np.concatenate([missed, modes]), iteration.converge()
+            continue
+        # A resonance that the responses barely show can still matter to the gain.
+        iteration.shifts.watch(found.estimates, lasting=True)
+        residual = max(last.residual, iteration.shifts.error)
+        if residual > (enough := max(aim, last.residual)):
+            probed, last = last, iteration.converge()
+            change = equation.relative_size(last.functions - probed.functions, last.functions)
+            if change > enough:
+                continue
+            last, residual = probed, max(change, last.residual)
+        stability = (
+            f"A random probe of {found.vectors} vectors shows that every eigenvalue of the closed "
+            f"loop has a real part of at most {values.real.max(initial=line):.2g}. Its chance of "
+            f"missing one is about {MISS:g}."
+        )
+        parts = [last.functions]
+        return ProjectedSolution(equation, parts, residual, stability, loop, rates, missed, aim)

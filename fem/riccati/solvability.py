@@ -1,59 +1,114 @@
-"""Hautus's test, on a projection that holds every mode that does not decay."""
+"""Hautus's test: each mode that does not decay must be reached, and a neutral one weighted too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...model import ConvergenceError, InputError, NoSolutionError
 from ...model.errors import unreachable, unweighted
-from ..system import Scales
-from .basis import RitzModes
-from .equation import Equation
+from ..accurate import Extended
+from .dense import DenseEquation
 
-# Relative to their size on the slow modes, a source or a weight this small on a mode misses it.
-# A weight of low rank is a square, so it keeps twice the digits of a sparse one.
-_UNREACHED = 1e-10
-_UNWEIGHTED_LOW_RANK, _UNWEIGHTED = 1e-20, 1e-13
-_SAME_MODE = 1e-8  # a defective eigenvalue keeps only half its digits
+_ROUNDING = 10 * float(np.finfo(float).eps)  # of the entries of A, after their assembly
+_MISSED = 1e-10  # an input or a weight that is so much smaller on a mode than elsewhere misses it
+_DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
+_INDEFINITE = 1e-8  # far above what rounding can take from a semidefinite weight
 
 
-def check_solvable(
-    equation: Equation,
-    modes: RitzModes,
-    inputs: np.ndarray,
-    weight: np.ndarray,
-    marginal: np.ndarray,
-) -> None:
-    """Raise `NoSolutionError` unless each of the `marginal` eigenvalues' modes is reached, and
-    each neutral one weighted too. A growing one need not be: the optimum then mirrors it."""
-    scales = equation.system.scales
-    if equation.system.symmetric:
-        marginal = -modes.rates
-    marginal = marginal[marginal.real >= -scales.neutral]
-    slowness = 1 / (1 + np.abs(modes.rates) / (scales.few_modes + scales.growth))
-    reach = np.abs(inputs.T * np.sqrt(slowness)).max(axis=1)
-    sources = inputs / np.where(reach > 0, reach, 1)
-    least_weight = _UNWEIGHTED_LOW_RANK if equation.weight.has_low_rank else _UNWEIGHTED
-    least_weight *= (np.diag(weight) * slowness).max()
+@dataclass(frozen=True, eq=False)
+class Obstacle:
+    """A mode that no optimal feedback makes decay. `number` counts from the one that grows most.
 
-    for number, value in enumerate(marginal[np.argsort(-marginal.real, kind="stable")]):
-        neutral = value.real <= scales.neutral
-        left, right = _eigenvectors(modes, value, scales, equation.system.symmetric)
-        reaches = np.linalg.svd(left.conj() @ sources, compute_uv=False)
-        if len(reaches) < len(left) or reaches.min() <= _UNREACHED:
-            raise unreachable(equation.name, number, 1j * value.imag if neutral else value)
-        if neutral and np.linalg.eigvalsh(right.conj() @ weight @ right.T)[0] <= least_weight:
-            raise unweighted(equation.name, number, 1j * value.imag)
+    If it `is_unreached`, `vector` is its left eigenvector, and otherwise its right one.
+    """
+
+    number: int
+    eigenvalue: complex
+    vector: np.ndarray
+    is_unreached: bool
+
+    def error(self, name: str) -> NoSolutionError:
+        return (unreachable if self.is_unreached else unweighted)(
+            name, self.number, self.eigenvalue
+        )
 
 
-def _eigenvectors(
-    modes: RitzModes, value: complex, scales: Scales, symmetric: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The left and the right ones, as orthonormal rows."""
-    size = abs(value) + scales.unit
-    if symmetric:
-        same = np.abs(modes.rates + value) <= _SAME_MODE * size + scales.neutral
-        return np.eye(len(same))[same], np.eye(len(same))[same]
-    scale = 1 / np.sqrt(np.abs(modes.rates) + size)
-    shifted = scale[:, None] * (modes.decay + value * np.eye(len(scale))) * scale
-    left, singular, right = np.linalg.svd(shifted)
-    null = singular <= max(_SAME_MODE, singular[-1])
-    spans = left.T[null] * scale, right.conj()[null] * scale
-    return np.linalg.qr(spans[0].T)[0].T, np.linalg.qr(spans[1].T)[0].T
+def obstacles(equation: DenseEquation, neutral: float) -> Iterator[Obstacle]:
+    """A rate below `neutral` counts as zero. A growing mode needs no weight: the optimum then
+    mirrors it."""
+    loop, mass, operator = equation.open_loop, equation.mass, equation.plain_operator
+
+    def may_be_neutral(values: np.ndarray) -> np.ndarray:
+        return neutral + _DEFECTIVE * (np.abs(values) + loop.shift)
+
+    if (loop.eigenvalues.real < -may_be_neutral(loop.eigenvalues)).all():
+        return
+    modes = loop.modes()
+    order = np.argsort(-modes.eigenvalues.real, kind="stable")
+    near = modes.eigenvalues.real >= -may_be_neutral(modes.eigenvalues)
+    modes = modes.polished(order[near[order]], mass, Extended.of(operator))
+    values, left, right = modes.eigenvalues, np.abs(modes.left), np.abs(modes.right)
+    # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver.
+    with np.errstate(all="ignore"):
+        sizes = (np.abs(operator) + loop.shift * np.abs(mass)) @ right
+        overlaps = np.abs((modes.left * (mass @ modes.right)).sum(axis=0))
+        doubts = neutral + _ROUNDING * (left * sizes).sum(axis=0) / overlaps
+    doubts = np.fmin(doubts, may_be_neutral(values))
+
+    inputs = equation.inputs / (np.linalg.norm(equation.inputs, axis=0) + np.finfo(float).tiny)
+    size = np.abs(equation.weight + equation.factor.T @ equation.factor).max() or 1
+    seen = values.real < -doubts
+    for number in range(len(values)):
+        if seen[number]:
+            continue
+        apart = doubts + doubts[number] + _MISSED * np.abs(values)
+        copies = np.abs(values - values[number]) <= apart
+        seen |= copies
+        value = complex(values[copies].mean())
+        tests, states = modes.left[:, [number]], modes.right[:, [number]]
+        if copies.sum() > 1:
+            tests, states = _null_spaces(operator - value * mass, int(copies.sum()))
+        is_neutral = abs(value.real) <= doubts[copies].max()
+        shown = complex(
+            0 if is_neutral else value.real, value.imag * (abs(value.imag) > apart[number])
+        )
+        if (missed := _annulled(inputs.T, tests)) is not None:
+            yield Obstacle(number, shown, missed, is_unreached=True)
+        elif is_neutral and (missed := _annulled(equation.plain_weight / size, states)) is not None:
+            yield Obstacle(number, shown, missed, is_unreached=False)
+
+
+def check_cross_weight(equation: DenseEquation, name: str) -> None:
+    if not equation.cross.any():
+        return
+    sizes = np.diag(equation.plain_weight) + 2 * (equation.cross**2).sum(axis=1)
+    slack = _INDEFINITE * np.diag(sizes + _INDEFINITE * sizes.max())
+    try:
+        np.linalg.cholesky(equation.plain_weight + slack)
+    except np.linalg.LinAlgError:
+        what = "the cost can be negative: Q − N R⁻¹ Nᵀ" if name == "regulator" else "W − N V⁻¹ Nᵀ"
+        raise InputError(f"N is too large, so {what} must be positive semidefinite") from None
+
+
+def barely_solvable(name: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"the {name}'s Riccati equation has no solution that double precision can hold: a mode "
+        "that does not decay is barely reached or weighted, or the "
+        f"{'inputs' if name == 'regulator' else 'sensors'} are too few for so many growing modes"
+    )
+
+
+def _null_spaces(matrix: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The left and the right one. A defective eigenvalue has fewer vectors than copies."""
+    left, singular, right = np.linalg.svd(matrix)
+    count = np.clip((singular <= _ROUNDING * len(matrix) * singular[0]).sum(), 1, most)
+    return left[:, -count:].conj(), right[-count:].conj().T
+
+
+def _annulled(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray | None:
+    """A combination of the orthogonal columns `vectors` that `matrix` takes to zero, or None."""
+    vectors = vectors / np.linalg.norm(vectors, axis=0)
+    images = np.linalg.qr(matrix @ vectors, "r")
+    weakest = np.linalg.svd(images)[2][-1].conj()
+    return vectors @ weakest if np.linalg.norm(images @ weakest) <= _MISSED else None

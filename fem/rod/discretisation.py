@@ -108,11 +108,8 @@ class Discretisation:
             weight = Weight(factor, local.constant / capacity.constant)
         else:
             weight = Weight(factor, sparse=partial(system.times, system.weighted_mass(local)))
-        band = max(problem.bandwidth, rod.open_rate, rod.growth_bound)
         posed_on = system if problem.name == "regulator" else system.transposed
-        return Equation(
-            problem.name, posed_on, self.sources(problem), problem.penalty, weight, band
-        )
+        return Equation(problem.name, posed_on, self.sources(problem), problem.penalty, weight)
 
     def whole_weight(self, problem: Problem) -> Any:
         """The part of W that multiplies, sparse; or if W is coherent, its factor as a column."""

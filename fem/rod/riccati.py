@@ -27,7 +27,7 @@ class DiscreteRiccati:
     The filter's has S for Sᵀ. X holds the nodal values of the kernel, P/ρρ or Σ, and only X B is
     computed. `residual` estimates the gain's relative error. If it cannot be brought to
     `tolerance`, `ConvergenceError` is raised. A smaller `aim` makes the solver go on as far as
-    rounding allows.
+    rounding allows. `stability` says how the closed loop was shown to be stable.
     """
 
     def __init__(
@@ -46,8 +46,8 @@ class DiscreteRiccati:
                 aim or np.inf, positive(tolerance, "tolerance") * capacity.least / capacity.peak
             )
         self.solution = riccati.solve(discretisation.equation(problem), tolerance, aim)
-        self.residual = self.solution.residual
-        self.nodal_gain = problem.sign * self.solution.gain
+        self.residual, self.stability = self.solution.residual, self.solution.stability
+        self.nodal_gain = problem.sign * self.solution.gain()
 
     @property
     def loads(self) -> np.ndarray:
@@ -65,7 +65,9 @@ class DiscreteRiccati:
         count = whole(count, "count", most=limits.EIGENVALUES)
         loop = closed_loop(self.discretisation, self.problem, self.loads)
         modes = self._from_a_coarse_mesh(loop, count)
-        modes = modes or slowest(loop, count, real=self.problem.uniform)
+        # A mode that is far slower than the shift would lose its digits to it.
+        shift = min(self.discretisation.safe_shift, np.pi * self.solution.middle_rate(count))
+        modes = modes or slowest(loop, count, shift, real=self.problem.uniform)
         return Spectrum(self.discretisation, modes)
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:
@@ -81,7 +83,7 @@ class DiscreteRiccati:
         )
 
     def cost_of_load(self, load: np.ndarray) -> float:
-        return self.solution.cost(load)
+        return float(self.solution.costs(load[None])[0])
 
     def _from_a_coarse_mesh(self, loop: Loop, count: int) -> LoopModes | None:
         fine = self.discretisation

@@ -1,33 +1,24 @@
-"""Feedback loops and their slowest modes. It knows only a `System`."""
+"""Feedback loops and their slowest modes. It knows only a `Pencil`."""
 
+from .dense import DenseModes, Inverted, Mass
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
-from .search import (
-    FEW_UNKNOWNS,
-    USUAL_COUNT,
-    LoopModes,
-    clearly_decays,
-    nearest,
-    refine,
-    right_of,
-    slowest,
-)
-from .survey import Bounds, Survey, survey
+from .probe import MISS, probe
+from .search import USUAL_COUNT, LoopModes, nearest, refine, slowest
 
 __all__ = [
-    "FEW_UNKNOWNS",
+    "MISS",
     "USUAL_COUNT",
-    "Bounds",
+    "DenseModes",
+    "Inverted",
     "Loop",
     "LoopModes",
-    "Survey",
-    "clearly_decays",
+    "Mass",
     "coupled_loop",
     "in_error_coordinates",
     "nearest",
     "open_loop",
+    "probe",
     "refine",
-    "right_of",
     "slowest",
     "state_feedback",
-    "survey",
 ]

@@ -19,7 +19,7 @@ from ..runtime import (
 )
 from .loop import Loop
 
-TOLERANCE, _MOST_RESTARTS = 1e-13, 2000
+_MOST_RESTARTS = 300
 # An eigenpair's residual may reach the first times its eigenvalue, plus the second times the
 # operator's size. Each is about a hundred times what sound solves leave on hard rods.
 _RESIDUAL, _ROUNDING = 1e-7, 1e-9
@@ -27,27 +27,23 @@ _RESIDUAL, _ROUNDING = 1e-7, 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The eigenvalues that converged, orthonormal `states` that span their modes, and the
-    `estimates` of all Ritz values at the end."""
+    """The eigenvalues that converged, and orthonormal `states` that span their modes."""
 
     values: np.ndarray
     states: np.ndarray
-    estimates: np.ndarray
 
 
 class _Shell:
-    """The matrix `Loop.invert` − `centre`, whose eigenvalues are 1/(σ − λ) − `centre`.
+    """The matrix `Loop.invert`, whose eigenvalues are 1/(σ − λ).
 
     Entries that are no unknowns, such as a rank's copy of its neighbour's, only add λ = ∞.
     """
 
-    def __init__(self, loop: Loop, centre: float) -> None:
-        self._loop, self._centre = loop, centre
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         y.array_w[:] = self._loop.invert(x.array_r.reshape(1, *self._loop.shape)).ravel()
-        if self._centre:
-            y.axpy(-self._centre, x)
 
 
 def dominant(
@@ -55,45 +51,17 @@ def dominant(
     count: int,
     start: np.ndarray,
     width: int,
-    known: np.ndarray | tuple[()] = (),
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     *,
     expected: bool = False,
 ) -> Run:
-    """At least `count` of the largest eigenvalues of `Loop.invert`, but for the `known` states'.
+    """At least `count` of the largest eigenvalues of `Loop.invert`, by default to its accuracy.
 
     Their residuals are checked, unless the caller has `expected` values and SLEPc no options.
     """
-    checked = not expected or bool(given_options(EIGENSOLVER))
-    run = attempt(loop, count, start, width, known, tolerance, checked=checked)
-    if len(run.values) < count:
-        raise ConvergenceError(
-            f"SLEPc did not converge: it found {len(run.values)} of {count} eigenvalues"
-            + options_note()
-        )
-    return run
-
-
-def attempt(
-    loop: Loop,
-    count: int,
-    start: np.ndarray,
-    width: int,
-    known: np.ndarray | tuple[()] = (),
-    tolerance: float = TOLERANCE,
-    *,
-    centre: float = 0.0,
-    restarts: int = _MOST_RESTARTS,
-    checked: bool = True,
-) -> Run:
-    """Like `dominant`, for those furthest from `centre`. It may find fewer than `count`."""
     comm = loop.system.comm
     sizes = (int(np.prod(loop.shape)), PETSc.DECIDE)
     check_global_size(comm.allreduce(sizes[0]))
-    estimates: list[complex] = []
-
-    def watch(_eps: Any, _restart: int, _converged: int, values: Any, _errors: Any) -> None:
-        estimates[:] = values
 
     # Parallel PETSc objects are destroyed by hand: the garbage collector is not collective.
     with plain_errors(), ExitStack() as stack:
@@ -103,34 +71,29 @@ def attempt(
             item.setOptionsPrefix(PREFIX)
             return item
 
-        def vector(state: np.ndarray) -> Any:
-            return own(PETSc.Vec().createWithArray(state.ravel(), sizes, comm=comm))
-
-        operator = own(PETSc.Mat().createPython((sizes, sizes), _Shell(loop, centre), comm))
+        operator = own(PETSc.Mat().createPython((sizes, sizes), _Shell(loop), comm))
         operator.setUp()
         eps = own(SLEPc.EPS().create(comm))
         eps.setOperators(operator)
-        room = operator.getSize()[0] - len(known)
+        room = operator.getSize()[0]
         eps.setDimensions(count, min(room, width))
-        eps.setTolerances(tolerance, restarts)
-        eps.setInitialSpace([vector(start)])
-        if len(known):
-            eps.setDeflationSpace([vector(state) for state in known])
+        eps.setTolerances(tolerance or loop.accuracy, _MOST_RESTARTS)
+        eps.setInitialSpace([own(PETSc.Vec().createWithArray(start.ravel(), sizes, comm=comm))])
         _configure(eps, count, room)
-        if centre:
-            eps.setMonitor(watch)
         eps.solve()
-        found = eps.getConverged()
+        if (found := eps.getConverged()) < count:
+            raise ConvergenceError(
+                f"SLEPc did not converge: it found {found} of {count} eigenvalues" + options_note()
+            )
         states = np.empty((found, *loop.shape))
-        for state, column in zip(states, eps.getInvariantSubspace() if found else (), strict=True):
+        for state, column in zip(states, eps.getInvariantSubspace(), strict=True):
             state[:] = own(column).array_r.reshape(loop.shape)
         if eps.getType() == SLEPc.EPS.Type.LAPACK:  # it gives eigenvectors, not Schur vectors
-            states = _orthonormal(loop, states)
-        values = centre + np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
-    # A rough run only guides the search, so it is not worth the solves.
-    if checked and found and tolerance <= _RESIDUAL:
-        _check_residuals(loop, values, states, known)
-    return Run(values, states, centre + np.array(estimates, dtype=complex))
+            states = orthonormal(loop, states)
+        values = np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
+    if not expected or given_options(EIGENSOLVER):
+        _check_residuals(loop, values, states)
+    return Run(values, states)
 
 
 def _configure(eps: Any, count: int, room: int) -> None:
@@ -141,7 +104,7 @@ def _configure(eps: Any, count: int, room: int) -> None:
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
         eps.setTarget(0.0)
         eps.setConvergenceTest(SLEPc.EPS.Conv.REL)
-        eps.setTrueResidual(False)  # it knows nothing of the deflated states
+        eps.setTrueResidual(False)  # they are checked afterwards, with rounding allowed for
         eps.setBalance(SLEPc.EPS.Balance.NONE)  # the states must come out orthonormal
 
     loosest = max(eps.getTolerances()[0], _RESIDUAL / 10)
@@ -159,26 +122,18 @@ def _configure(eps: Any, count: int, room: int) -> None:
     eps.setDimensions(count, min(room, max(width, count + 1)), projected)
 
 
-def _orthonormal(loop: Loop, states: np.ndarray) -> np.ndarray:
+def orthonormal(loop: Loop, states: np.ndarray) -> np.ndarray:
     rows = states.reshape(len(states), -1)
     factor = np.linalg.cholesky(loop.system.pair(rows, rows))
     return np.linalg.solve(factor, rows).reshape(states.shape)
 
 
-def _check_residuals(
-    loop: Loop,
-    values: np.ndarray,
-    states: np.ndarray,
-    known: np.ndarray | tuple[()],
-) -> None:
-    """Each of `values` must have an eigenvector among the orthonormal `states`, up to `known`."""
+def _check_residuals(loop: Loop, values: np.ndarray, states: np.ndarray) -> None:
+    """Each of `values` must have an eigenvector among the orthonormal `states`."""
     system = loop.system
     basis = states.reshape(len(states), -1)
-    deflated = np.reshape(known, (len(known), basis.shape[1]))
     images = loop.invert(states).reshape(basis.shape)
     largest = np.sqrt(system.sum(np.einsum("ij,ij->i", images, images)).max())
-    if len(deflated):
-        images -= system.pair(images, deflated) @ deflated
     # A residual has a part in the span of the states, and a part orthogonal to it.
     projected = system.pair(images, basis)
     images -= projected @ basis

@@ -1,11 +1,14 @@
-"""Copies of a system joined by feedback of low rank, which is never formed as a matrix."""
+"""Copies of a pencil joined by feedback of low rank, which is never formed as a matrix."""
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
+import scipy.linalg
 
+from ..pencil import FULL_ACCURACY, Pencil
 from ..system import System
 
 _ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
+_CLEARANCE = 0.05  # of a shift's distance from the axis: so far it keeps from the open loop's modes
+_STRIDE = 8  # between two tries for a rate that no mode of the loop outruns
 
 
 class Loop:
@@ -14,20 +17,37 @@ class Loop:
     `inputs` and `outputs` are loads, indexed [k, copy, entry]; a state is [copy, entry].
     """
 
-    def __init__(self, system: System, inputs: np.ndarray, outputs: np.ndarray) -> None:
+    def __init__(self, system: Pencil, inputs: np.ndarray, outputs: np.ndarray) -> None:
         self.system, self.inputs, self.outputs = system, inputs, outputs
         self.shape = inputs.shape[1:]
-        self.shift = np.nan
+        self.shift: complex = np.nan
+        self.accuracy = FULL_ACCURACY
+        self.avoid = np.empty(0, dtype=complex)
+        """Eigenvalues of the open loop, at which a solve would fail."""
+        self._quiet: float | None = None
 
     @property
-    def unknowns(self) -> int:
-        return self.shape[0] * self.system.unknowns
+    def order(self) -> int:
+        return self.shape[0] * self.system.order
 
-    def factor(self, shift: float) -> None:
+    def transposed(self) -> "Loop":
+        other = Loop(self.system.transposed, self.outputs, self.inputs)
+        other.accuracy, other.avoid = self.accuracy, self.avoid
+        return other
+
+    def usable(self, shift: complex) -> complex:
+        """`shift`, or one a little to its right if it is too near a mode of the open loop."""
+        step = _CLEARANCE * abs(shift.real)
+        while (np.abs(self.avoid - shift) < step).any():
+            shift += step
+        return shift
+
+    def factor(self, shift: complex) -> None:
         if shift != self.shift:
             self.shift = shift
             self._responses = self._solve_open(self.inputs)
             self._capacitance = np.eye(len(self.inputs)) - self.read(self._responses).T
+            (self._gesv,) = scipy.linalg.get_lapack_funcs(["gesv"], [self._capacitance])
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """(σE − A − feedback)⁻¹ on a stack of loads, by the Woodbury identity."""
@@ -48,27 +68,57 @@ class Loop:
     def random_state(self, modes: int) -> np.ndarray:
         return self.system.random_functions(self.shape[0], modes)
 
+    def radius(self, line: float, slow: float) -> float:
+        """No eigenvalue with Re λ ≥ `line` is larger than this. `slow` is one of the slower rates.
+
+        If the pencil is symmetric and σE − A definite, then (λE − A)⁻¹ is at most twice (σE − A)⁻¹
+        wherever |λ| ≥ 4σ and Re λ ≥ −|λ|/4. So where the loop's gain at σ is below ½, it is below 1
+        at every such λ.
+        """
+        if self._quiet is None:
+            self._quiet = self._quiet_rate(_STRIDE * slow)
+        return 4 * max(self._quiet, abs(line))
+
+    def _quiet_rate(self, shift: float) -> float:
+        system = self.system
+        while shift < _STRIDE * system.scales.fastest:
+            shift = self.usable(shift).real
+            if (is_definite := system.is_definite(shift)) is None:
+                break
+            gain = 1.0
+            if is_definite:
+                self.factor(shift)
+                pairs = (
+                    (self.inputs, self._responses),
+                    (self.outputs, self._solve_open(self.outputs)),
+                )
+                reach, sight = (np.sqrt(np.abs(system.sum((f * z).sum(axis=-1)))) for f, z in pairs)
+                if (gain := 2 * np.abs(np.linalg.eigvals(reach.T @ sight)).max()) < 1:
+                    return shift
+            shift *= max(_STRIDE, gain)
+        return np.inf
+
     def _strengths(self, readings: np.ndarray) -> np.ndarray:
         # On a small mesh, NumPy's checks would cost several times this solve.
-        *_, strengths, singular = dgesv(self._capacitance, readings)
+        *_, strengths, singular = self._gesv(self._capacitance, readings)
         if singular:
             raise np.linalg.LinAlgError("Singular matrix")
         return strengths
 
     def _solve_open(self, loads: np.ndarray) -> np.ndarray:
-        return self.system.solve(self.shift, loads)
+        return self.system.solve(self.shift, loads, self.accuracy)
 
 
 def _flat(stack: np.ndarray) -> np.ndarray:
     return stack.reshape(len(stack), stack.shape[1] * stack.shape[2])
 
 
-def open_loop(system: System) -> Loop:
+def open_loop(system: Pencil) -> Loop:
     nothing = np.zeros((0, 1, system.size))
     return Loop(system, nothing, nothing)
 
 
-def state_feedback(system: System, inputs: np.ndarray, outputs: np.ndarray) -> Loop:
+def state_feedback(system: Pencil, inputs: np.ndarray, outputs: np.ndarray) -> Loop:
     """A + Σ_k inputs[k] outputs[k]ᵀ, for rows of loads."""
     return Loop(system, inputs[:, None], outputs[:, None])
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ....model import Case, ConvergenceError
+from ....model import Case
+from ...pencil import by_parts
 from ...runtime import MPI
 from ..petsc_system import PetscSystem
 from .layout import Layout
@@ -18,17 +19,13 @@ from .system import RodSystem
 # A refined solve is as good as the form's action, whose noise grows in proportion to the cells.
 # Against the tuned system, up to degree 8 and 16 000 cells, this leaves a margin of three.
 _LEAST_ROUNDING, _ROUNDING_PER_CELL = 1e-12, 2.5e-16
-_EPSILON = np.finfo(float).eps
-# Refinement goes on while each correction is below this share of the last.
-_CONTRACTION = 0.5
-# If it stalls with a relative correction above this, the factors are too rough to refine.
-_WORST_CORRECTION = 1e-6
 
 
 class PlainRod(RodSystem, PetscSystem):
     """Each rank holds the unknowns that DOLFINx gives it, in DOLFINx's order."""
 
     solves_per_shift = 1  # on a line, factorising costs about as much as solving
+    has_entries = False  # they lose ε N², which the form's action does not
     free = slice(None)  # the Dirichlet dofs are no entries
 
     def __init__(self, case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> None:
@@ -44,32 +41,14 @@ class PlainRod(RodSystem, PetscSystem):
         self.comm = comm
 
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
+        """With the form's action, which the solves' refinement then turns into their accuracy."""
+        return by_parts(self._action, functions)
+
+    def _action(self, functions: np.ndarray) -> np.ndarray:
         loads = np.empty(functions.shape)
         for index in np.ndindex(functions.shape[:-1]):
             loads[index] = self._form.action(functions[index], self._is_transposed)
         return loads
-
-    def solve(self, shift: float, loads: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """By iterative refinement: the factors lose ε N², and the form's action wins it back."""
-        functions, last = super().solve(shift, loads), 1.0
-        while True:
-            residuals = loads - shift * self.mass_times(functions) + self.operator_times(functions)
-            corrections = super().solve(shift, residuals)
-            functions += corrections
-            change = self._relative_size(corrections, functions)
-            ratio = change / last
-            if ratio * change <= _EPSILON or ratio > _CONTRACTION:
-                break
-            last = change
-        if change > _WORST_CORRECTION:
-            raise ConvergenceError(
-                f"the linear solver failed at the shift {shift:g}: the cells are too small for "
-                "the plain DOLFINx path, so use fewer of them or a lower degree"
-            )
-        if out is None:
-            return functions
-        out[:] = functions
-        return out
 
     @property
     def x(self) -> np.ndarray:
@@ -106,12 +85,3 @@ class PlainRod(RodSystem, PetscSystem):
     @property
     def _neutral_rounding(self) -> float:
         return self.rounding
-
-    def _rounds_away(self, shift: float) -> bool:
-        return False  # `solve` does its own refinement
-
-    def _relative_size(self, corrections: np.ndarray, functions: np.ndarray) -> float:
-        """The largest of the corrections, each against its own function."""
-        local = np.abs([corrections, functions]).max(axis=-1, initial=0)
-        changes, sizes = np.max(self.comm.allgather(local), axis=0)
-        return float(np.max(changes / np.where(sizes > 0, sizes, 1), initial=0))

@@ -23,14 +23,18 @@ class EnergySketch:
         even = np.linspace(0, last, _EVEN_SAMPLES).round()
         numbers = np.unique(np.append(near, even).clip(0, last))
         sites = np.unique(layout.nodes(numbers / degree))
-        self.sampler, gaps = system.point_loads(sites), np.diff(sites)
+        sampler, gaps = system.point_loads(sites), np.diff(sites)
+        sampler.eliminate_zeros()
+        self._entries, self._sum = np.unique(sampler.indices), system.sum
+        self._sampler = sampler[:, self._entries]
         profiles = system.case.rod.material.profiles
         capacity, conductivity, _, reaction = (f(sites[:-1] + gaps / 2) for f in profiles)
         storage = np.maximum(scales.safe_shift * capacity - reaction, scales.unit * capacity)
         self._slope_weights = np.sqrt(conductivity / gaps)
         self._mean_weights = np.sqrt(storage * gaps)
 
-    def rows(self, values: np.ndarray) -> np.ndarray:
-        """From the `values` at the sites: rows whose sums of squares are close to the energies."""
+    def rows(self, functions: np.ndarray) -> np.ndarray:
+        """Their sums of squares are close to the functions' energies."""
+        values = self._sum((self._sampler @ functions[:, self._entries].T).T)
         means = (values[:, 1:] + values[:, :-1]) / 2
         return np.hstack([np.diff(values) * self._slope_weights, means * self._mean_weights])

@@ -10,13 +10,12 @@ import scipy.sparse
 
 from ....model import Case, Problem
 from ....model.devices import Footprint
-from ...system import Modes, Scales, System
+from ...pencil import Scales
+from ...system import System
 from .layout import Layout
 from .legendre import Function
-from .modes import marginal_modes
 from .sketch import EnergySketch
 
-_FEW_MODES = 150  # times κ/ℓ², which takes in four modes
 _FASTEST = 12  # times κ p⁴/h², a bound for Lagrange elements of degree p
 _LEAST_RANGE = 1e4  # times κ/ℓ²: on a tiny mesh, the shifts still need a range to spread over
 _NEUTRAL = 1e-13
@@ -41,7 +40,6 @@ class RodSystem(System):
         self.case, self.layout, self.degree = case, layout, degree
         self.symmetric, self._is_transposed = not case.rod.material.flows, False
         # The transposed system is a shallow copy, and so shares these.
-        self._marginal: dict[bool, Modes] = {}
         self._spread_loads: dict[Footprint, np.ndarray] = {}
 
     @property
@@ -113,30 +111,21 @@ class RodSystem(System):
     @cached_property
     def scales(self) -> Scales:
         rod, material, finest = self.case.rod, self.case.rod.material, self.layout.widths.min()
-        offset = max(-material.reaction_rates[1], rod.growth_bound) + material.flow_rate
         diffusivity = (material.samples.conductivity / material.samples.capacity).max()
         fastest = _FASTEST * float(diffusivity) * self.degree**4 / finest**2
         return Scales(
             unit=rod.rate,
-            few_modes=_FEW_MODES * rod.rate + offset,
             fastest=max(fastest, _LEAST_RANGE * rod.rate) + 10 * (rod.open_rate - rod.rate),
             growth=rod.growth_bound,
             neutral=max(_NEUTRAL, self._neutral_rounding) * rod.open_rate,
-            drift=material.flow_rate,
         )
 
     @property
     def _neutral_rounding(self) -> float:
         return 0.0
 
-    def marginal_modes(self) -> Modes:
-        if self._is_transposed not in self._marginal:
-            self._marginal[self._is_transposed] = marginal_modes(self)
-        return self._marginal[self._is_transposed]
-
-    @property
-    def oscillating(self) -> np.ndarray:
-        return np.empty(0, dtype=complex)
+    def is_definite(self, shift: float) -> bool | None:
+        return shift > self.scales.growth if self.symmetric else None
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         """Broken lines with a few corners to a mode, the same on any number of ranks."""
@@ -145,8 +134,10 @@ class RodSystem(System):
         x = material.depth(self.x)
         return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(count)])
 
-    def sketch(self, functions: np.ndarray, capacity: int) -> np.ndarray:
-        return self._sketch.rows(self.sum(apply(self._sketch.sampler, functions)))
+    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """About the energy, from samples, which spares a pass over the whole mesh."""
+        rows = self._sketch.rows(first)
+        return rows @ (rows if second is first else self._sketch.rows(second)).T
 
     @cached_property
     def _sketch(self) -> EnergySketch:

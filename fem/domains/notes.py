@@ -1,0 +1,44 @@
+"""Signs that a model's matrices were exported in a way that changes their meaning."""
+
+import numpy as np
+
+from .split import SplitMatrix
+
+_BALANCED = 0.1  # of its diagonal: a row of a stiffness matrix adds up to less
+
+
+class ModelWarning(UserWarning):
+    """The model is taken as it is given, but it may not be the one that was meant."""
+
+
+def notes_on(mass: SplitMatrix, operator: SplitMatrix, is_driven: np.ndarray) -> list[str]:
+    """`is_driven` marks this rank's rows that an input acts on. Collective."""
+    layout, notes = operator.layout, []
+
+    def count(marks: np.ndarray) -> int:
+        return layout.comm.allreduce(int(marks.sum()))
+
+    is_alone = np.diff(operator.rows.indptr) == 1
+    ones = count(is_alone & (np.abs(operator.diagonal) == 1) & (mass.row_sizes > 0) & ~is_driven)
+    if ones and 2 * count(is_alone) < layout.total:
+        notes.append(
+            f"{ones} row{'s' * (ones > 1)} of A hold{'s' * (ones == 1)} only ±1 on the diagonal, as "
+            "Dirichlet rows do. They are taken as equations of motion, and add eigenvalues. If they "
+            "are boundary conditions, take them out, or make their rows and columns of E zero."
+        )
+    for name, matrix in (("E", mass), ("A", operator)):
+        rows = np.repeat(np.arange(layout.own.start, layout.own.stop), np.diff(matrix.rows.indptr))
+        sides = count(matrix.rows.indices > rows), count(matrix.rows.indices < rows)
+        if min(sides) or max(sides) < max(layout.total - 1, 3):
+            continue
+        # A chain of lags or integrators is triangular too, but is no half of a stiffness matrix.
+        mirrored = (matrix.rows + matrix.transposed.rows).sum(axis=1) - matrix.diagonal
+        if (
+            name == "E"
+            or 2 * count(np.abs(mirrored) < _BALANCED * np.abs(matrix.diagonal)) > layout.total
+        ):
+            notes.append(
+                f"{name} has entries on one side of its diagonal only, and is taken as it is. If it "
+                "is one triangle of a symmetric matrix, add the other."
+            )
+    return notes

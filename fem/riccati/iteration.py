@@ -1,0 +1,156 @@
+"""The one loop: add responses where the error may be largest, project, and measure the change."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import ConvergenceError
+from ..pencil import FULL_ACCURACY, by_parts, most_vectors
+from ..progress import Progress
+from .dense import DenseEquation, DenseSolution, solve_dense
+from .equation import Equation
+from .projection import Projection
+from .responses import Responses
+from .shifts import Shifts
+from .solvability import Obstacle, barely_solvable, check_cross_weight, obstacles
+
+_GROWTH = 0.25  # of the basis in a round, so that all dense solves cost twice the last
+_MARGIN = 1e-2  # solves and dense solves aim this far below the gain
+_NOISE = 2e-14  # of Gram–Schmidt: a new direction that is fainter is rounding
+_CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
+_EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
+# Changes below the first figure are rounding, once so many have failed to fall as expected.
+_STALLED, _SETBACKS = 1e-6, 3
+
+type Size = Callable[[np.ndarray, np.ndarray], float]
+"""The relative size of a change to X times the targets, from both as functions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """X times the targets as `functions`, with an estimate of their relative error."""
+
+    dense: DenseSolution
+    functions: np.ndarray
+    residual: float
+
+
+class Iteration:
+    """It finds X times the `targets`, which are loads and begin with the whitened sources."""
+
+    def __init__(
+        self, equation: Equation, targets: np.ndarray, size: Size, aim: float, progress: Progress
+    ) -> None:
+        self._equation, self._targets, self._size, self._aim = equation, targets, size, aim
+        self._pencil = pencil = equation.pencil
+        self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
+        self._threshold = max(_MARGIN**2 * aim, _NOISE)
+        self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
+        self.projection = Projection(equation)
+        self.shifts = Shifts(pencil.scales.safe_shift, pencil.scales.fastest, pencil.symmetric)
+        self._growing = np.empty(0, dtype=complex)
+        self._last: Iterate | None = None
+
+    def add(self, functions: np.ndarray) -> bool:
+        """Take in modes that the responses miss, and say whether any was new."""
+        basis, before = self.projection.basis, len(self.projection.basis)
+        basis.add(functions.copy(), _NOISE)
+        return len(basis) > before
+
+    def converge(self) -> Iterate:
+        """Go on until the residual is within the aim, or rounding holds it up."""
+        setbacks: list[float] = []
+        idle = 0
+        while True:
+            expected, before = max(self.shifts.error, _NOISE), len(self.projection.basis)
+            self._extend()
+            small = self.projection.small()
+            if not (dense := self._solve(small)):
+                idle = idle + 1 if len(self.projection.basis) == before else 0
+                if idle == _SETBACKS:
+                    raise barely_solvable(self._equation.name)
+                # Such a mode is mostly one of the projection alone, and goes as the basis grows.
+                self.shifts.watch(small.open_loop.eigenvalues)
+                continue
+            functions = self._lift(dense.solution.high)
+            change = self._size(functions - self._last.functions, functions) if self._last else 1.0
+            self.shifts.record(max(change, self._threshold), expected)
+            self.shifts.watch(dense.loop.eigenvalues)
+            residual = max(self.shifts.error, change)
+            self._last = Iterate(dense, functions, residual)
+            self._progress(f"{len(small.mass)} basis vectors, error about {min(residual, 1):.0e}")
+            if expected < change:
+                setbacks = [each for each in setbacks if each < 2 * change] + [change]
+            is_stalled = len(setbacks) >= _SETBACKS and change < _STALLED
+            if residual <= self._aim or is_stalled:
+                return self._with_rounding(dense, max(residual, self._threshold))
+
+    def _extend(self) -> None:
+        pencil, basis = self._pencil, self.projection.basis
+        if len(basis) > most_vectors(pencil):
+            raise ConvergenceError(
+                f"the {self._equation.name}'s gain needs a basis of over {len(basis)} vectors: too "
+                "many modes grow or are lightly damped, or the inputs are too many"
+            )
+        gain = None
+        if self._last and len(self._growing):
+            gain = self._last.functions[: len(self._equation.sources)]
+        room, solves = _GROWTH * len(basis), pencil.solves_per_shift
+        while True:
+            rate = self.shifts.take(solves)
+            while (np.abs(self._growing - rate) < _CLEARANCE * rate.real).any():
+                rate += _CLEARANCE * rate.real
+            basis.add(self._responses.at(rate, solves, gain), self._threshold)
+            room -= solves * self._responses.width(rate)
+            if room <= 0 or self.shifts.error <= self._aim:
+                break
+        if not len(basis):  # nothing is reached or weighted, so any function will do
+            self.add(pencil.random_functions(1, 1))
+
+    def _solve(self, small: DenseEquation) -> DenseSolution | None:
+        check_cross_weight(small, self._equation.name)
+        values = small.open_loop.eigenvalues
+        self._growing = values[values.real > 0]
+        for obstacle in obstacles(small, self._pencil.scales.neutral):
+            if self._is_a_mode(obstacle):
+                raise obstacle.error(self._equation.name)
+        guess = self._last.dense.solution.high if self._last else None
+        return solve_dense(small, _MARGIN * self._aim, guess)
+
+    def _is_a_mode(self, obstacle: Obstacle) -> bool:
+        """Of the whole model, and not of the projection alone."""
+        pencil = self._pencil.transposed if obstacle.is_unreached else self._pencil
+        value, mode = obstacle.eigenvalue, self.projection.lift(obstacle.vector[:, None])
+        shift = np.e * abs(value) + pencil.scales.unit
+        image = by_parts(lambda part: pencil.solve(shift, pencil.mass_times(part)), mode)
+        return bool(
+            pencil.norms((shift - value) * image - mode) <= _EIGENVECTOR * pencil.norms(mode)
+        )
+
+    def _lift(self, solution: np.ndarray) -> np.ndarray:
+        return self.projection.lift(solution @ self.projection.coordinates(self._targets))
+
+    def _with_rounding(self, dense: DenseSolution, residual: float) -> Iterate:
+        """No change between rounds shows the rounding in the rows that they share."""
+        found = self._rounded(dense)
+        if found.residual > self._aim:
+            # A slow mode that is a sum of faster functions has lost digits to them. So it
+            # becomes one of the basis, and the equation is projected afresh.
+            small, rate = dense.equation, np.abs(dense.loop.eigenvalues).min()
+            slow = np.linalg.solve(np.pi * rate * small.mass - small.operator, small.mass)
+            rotation = np.linalg.svd(slow)[0]
+            self.projection.rotate(rotation)
+            guess = rotation.T @ dense.solution.high @ rotation
+            if not (again := solve_dense(self.projection.small(), _MARGIN * self._aim, guess)):
+                raise barely_solvable(self._equation.name)
+            found = self._rounded(again)
+        self._last = Iterate(found.dense, found.functions, max(residual, found.residual))
+        return self._last
+
+    def _rounded(self, dense: DenseSolution) -> Iterate:
+        functions = self._lift(dense.solution.high)
+        errors = [
+            self._size(self._lift(each), functions) for each in (dense.rounding(), dense.step)
+        ]
+        return Iterate(dense, functions, max(errors))

@@ -1,0 +1,97 @@
+"""The Galerkin projection of a Riccati equation on a basis."""
+
+import numpy as np
+
+from ..accurate import power_of_two
+from ..pencil import Pencil
+from .basis import Basis
+from .dense import DenseEquation
+from .equation import Equation
+
+_AT_ONCE = 2**22  # entries of functions that are multiplied at a time, which bounds the memory
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Projection:
+    """`small` is the equation on the basis as it now stands."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, self.basis = equation, Basis(equation.pencil)
+        self._forget()
+
+    @classmethod
+    def on_everything(cls, equation: Equation) -> "Projection":
+        """On all states, in balanced units. With no constraints, it rounds nothing."""
+        projection, pencil = cls(equation), equation.pencil
+        if pencil.order < pencil.unknowns:
+            projection.basis.add(pencil.constrain(_unit_vectors(pencil)), _EPSILON**0.5)
+            return projection
+        projection.basis.replace(_unit_vectors(pencil))
+        units = projection.small().balancing()
+        projection.basis.functions[:] *= units[:, None]
+        projection._matrices *= np.outer(units, units)
+        projection._moments *= units
+        return projection
+
+    def small(self) -> DenseEquation:
+        self._update()
+        equation, (mass, operator, weight) = self.equation, self._matrices
+        count, crossed = len(equation.sources), len(equation.whitened_cross)
+        inputs, cross, factor = np.split(self._moments, [count, count + crossed])
+        weight = weight + equation.weight.mass_multiple * mass
+        cross = cross if crossed else np.zeros_like(inputs)
+        return DenseEquation(mass, operator, inputs.T, cross.T, weight, factor)
+
+    def coordinates(self, loads: np.ndarray) -> np.ndarray:
+        """The projected `loads`, as columns."""
+        return self.equation.pencil.pair(self.basis.functions, loads)
+
+    def lift(self, columns: np.ndarray) -> np.ndarray:
+        """The functions whose coefficients are the `columns`."""
+        return columns.T @ self.basis.functions[: len(columns)]
+
+    def rotate(self, columns: np.ndarray) -> None:
+        """Take the functions of these orthonormal `columns` as the basis."""
+        self.basis.replace(self.equation.pencil.constrain(self.lift(columns)))
+        self._forget()
+
+    def _forget(self) -> None:
+        equation = self.equation
+        self._loads = equation.whitened_sources, equation.whitened_cross, equation.weight.factor
+        self._matrices = np.zeros((3, 0, 0))
+        self._moments = np.zeros((sum(map(len, self._loads)), 0))
+
+    def _update(self) -> None:
+        """Add the rows and columns of the functions that are new."""
+        pencil, functions = self.equation.pencil, self.basis.functions
+        old, size = self._moments.shape[1], len(functions)
+        moments = np.vstack([pencil.pair(loads, functions[old:]) for loads in self._loads])
+        self._moments = np.hstack([self._moments, moments])
+        matrices = np.zeros((3, size, size))
+        matrices[:, :old, :old], self._matrices = self._matrices, matrices
+
+        other, sparse = pencil.transposed, self.equation.weight.sparse
+        maps = [pencil.mass_times, pencil.operator_times, *([sparse] if sparse else [])]
+        count = len(maps)
+        maps += [] if pencil.symmetric else [other.mass_times, other.operator_times]
+        step = max(_AT_ONCE // pencil.unknowns, 1)
+        for start in range(old, size, step):
+            stop = min(start + step, size)
+            loads = np.concatenate([times(functions[start:stop]) for times in maps])
+            products = pencil.pair(loads, functions[:stop]).reshape(len(maps), stop - start, stop)
+            matrices[:count, start:stop, :stop] = products[:count]
+            matrices[:count, :stop, start:stop] = products[:count].swapaxes(1, 2)
+            if not pencil.symmetric:
+                matrices[:2, start:stop, :start] = products[count:, :, :start]
+        for matrix in matrices[0 if pencil.symmetric else 2 :]:
+            matrix[:] = (matrix + matrix.T) / 2
+
+
+def _unit_vectors(pencil: Pencil) -> np.ndarray:
+    """One for each entry that has mass, with about a unit norm."""
+    (own,) = np.nonzero(pencil.masses)
+    counts = pencil.comm.allgather(len(own))
+    vectors = np.zeros((sum(counts), pencil.size))
+    rows = sum(counts[: pencil.comm.rank]) + np.arange(len(own))
+    vectors[rows, own] = power_of_two(pencil.masses[own] ** -0.5)
+    return vectors

@@ -1,0 +1,46 @@
+"""A gain that has been found, and what else can be asked of its equation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .equation import Equation, LinearMap
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(ABC):
+    """The `parts` add up to X times the whitened sources, perhaps in extended precision.
+
+    `residual` estimates the gain's relative error, and `stability` says how the loop was shown to
+    be stable.
+    """
+
+    equation: Equation
+    parts: list[np.ndarray]
+    residual: float
+    stability: str
+
+    def gain(self, view: LinearMap = np.asarray) -> np.ndarray:
+        """The rows of R⁻¹ (X B + E⁻ᵀ N)ᵀ as functions, or what a `view` makes of those."""
+        equation = self.equation
+        parts = self.parts if equation.cross is None else [*self.parts, equation.offset]
+        return equation.whitener.T @ sum(view(np.asarray(part)) for part in parts)
+
+    @property
+    @abstractmethod
+    def rates(self) -> np.ndarray:
+        """Estimates of the closed loop's eigenvalues, of those at least that the gain moves."""
+
+    @abstractmethod
+    def eigenvalues(self, count: int) -> np.ndarray:
+        """The `count` slowest of the closed loop."""
+
+    @abstractmethod
+    def costs(self, loads: np.ndarray) -> np.ndarray:
+        """loadᵀ X load for each: the optimal cost from the state z with E z = load."""
+
+    def middle_rate(self, count: int) -> float:
+        """The geometric middle of the sizes of the `count` smallest eigenvalues, roughly."""
+        sizes = np.sort(np.abs(self.rates))[:count]
+        return float(np.sqrt(sizes[0] * sizes[-1]))

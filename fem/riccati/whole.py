@@ -1,0 +1,59 @@
+"""The solution by dense algebra on all states, with all eigenvalues as the proof of stability."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import InputError
+from ...model.results import slowest_first
+from ..accurate import Extended
+from .dense import DenseSolution, solve_dense
+from .equation import Equation
+from .projection import Projection
+from .solution import Solution
+from .solvability import barely_solvable, check_cross_weight, obstacles
+
+_LEAST_RESIDUAL = 1e-15  # the gain's own rounding
+
+
+@dataclass(frozen=True, eq=False)
+class WholeSolution(Solution):
+    projection: Projection
+    dense: DenseSolution
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.dense.modes.eigenvalues
+
+    def eigenvalues(self, count: int) -> np.ndarray:
+        modes, mass = self.dense.modes, self.dense.equation.mass
+        if count > len(mass):
+            raise InputError(f"count: this model has only {len(mass)} eigenvalues, not {count}")
+        chosen = np.argsort(-modes.eigenvalues.real)[: 2 * count]
+        return slowest_first(modes.polished(chosen, mass, self.dense.closed).eigenvalues)[:count]
+
+    def costs(self, loads: np.ndarray) -> np.ndarray:
+        columns = Extended.of(self.projection.coordinates(loads))
+        return np.diag((columns.T @ (self.dense.solution @ columns)).high).copy()
+
+
+def on_all_states(equation: Equation) -> WholeSolution:
+    projection, pencil = Projection.on_everything(equation), equation.pencil
+    small, is_rounded = projection.small(), pencil.order < pencil.unknowns
+    check_cross_weight(small, equation.name)
+    for obstacle in obstacles(small, pencil.scales.neutral if is_rounded else 0.0):
+        raise obstacle.error(equation.name)
+    dense = solve_dense(small, _LEAST_RESIDUAL)
+    if not dense or not (slowest := dense.modes.eigenvalues.real.max()) < 0:
+        raise barely_solvable(equation.name)
+
+    gain = dense.solution @ Extended.of(small.inputs)
+    parts = [projection.lift(gain.high), projection.lift(gain.low)]
+    doubts = [dense.step, *([dense.rounding()] if is_rounded else [])]
+    errors = [equation.relative_size(projection.lift(x @ small.inputs), parts[0]) for x in doubts]
+    stability = (
+        f"All {len(small.mass)} eigenvalues of the closed loop were computed, and the largest real "
+        f"part is {slowest:.3g}."
+    )
+    residual = max(*errors, _LEAST_RESIDUAL)
+    return WholeSolution(equation, parts, residual, stability, projection, dense)

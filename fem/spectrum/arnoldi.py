@@ -1,0 +1,155 @@
+"""The rational Arnoldi method of Ruhe on a loop, from a random state x.
+
+With a for the loop's E⁻¹A, it keeps orthonormal Q and Hessenberg K and H with a Q K = Q H.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from ..pencil import real_parts
+from .loop import Loop
+
+_BREAKDOWN = 1e-14  # a step that adds so little has found an invariant subspace
+_TINY = float(np.finfo(float).tiny)
+
+
+class Arnoldi:
+    """It works outside the span of the `known` states, which must be invariant."""
+
+    def __init__(self, loop: Loop, known: np.ndarray) -> None:
+        self._loop, system = loop, loop.system
+        self._masses = np.tile(system.masses, loop.shape[0])
+        self._store, self._size = np.empty((0, len(self._masses))), 0
+        for state in known:
+            self._append(state.ravel().copy())
+        self._known = self._size
+        random = np.random.default_rng([self._known, system.comm.rank])
+        start = random.normal(size=len(self._masses)) / np.sqrt(self._masses.clip(_TINY))
+        start = system.constrain((start * (self._masses > 0)).reshape(loop.shape))
+        self._norm = self._append(start.ravel())[-1]
+        self._k = self._h = np.zeros((1, 0))
+        self._shifts: list[complex] = []
+        self.is_complete = not self._norm
+
+    def __len__(self) -> int:
+        return self._size - self._known
+
+    def step(self, shift: complex) -> None:
+        """Add one vector for a real shift, and two for a complex one."""
+        loop, last = self._loop, len(self) - 1
+        loop.factor(shift)
+        parts = real_parts(loop.invert(self._store[self._size - 1].reshape(1, *loop.shape)))
+        k = np.zeros((len(self) + len(parts), len(parts)))
+        for column, part in zip(k.T, parts, strict=True):
+            coefficients = self._append(part.ravel())[self._known :]
+            if not coefficients[-1]:
+                return self._close(abs(shift))
+            column[: len(coefficients)] = coefficients
+        turn = np.array([[shift.real, shift.imag], [-shift.imag, shift.real]])
+        h = k @ turn[: len(parts), : len(parts)]
+        h[last, 0] -= 1
+        self._k, self._h = (
+            np.hstack([np.pad(old, ((0, len(parts)), (0, 0))), new / np.abs(k).max()])
+            for old, new in ((self._k, k), (self._h, h))
+        )
+        self._shifts += [shift, shift.conjugate()][: len(parts)]
+        return None
+
+    def ritz(self) -> "Ritz":
+        sizes = np.abs(self._shifts)
+        middle = float(np.sqrt(sizes.min() * sizes.max())) / np.e
+        return Ritz(self._k, middle * self._k - self._h, middle, np.array(self._shifts), self._norm)
+
+    def states(self, columns: np.ndarray) -> np.ndarray:
+        """Those with these coefficients in Q."""
+        rows = self._store[self._known : self._size]
+        return (columns[: len(rows)].T @ rows).reshape(columns.shape[1], *self._loop.shape)
+
+    def _append(self, vector: np.ndarray) -> np.ndarray:
+        """The coefficients of `vector`. The last is that of the new direction, or 0 if it has none."""
+        system, rows = self._loop.system, self._store[: self._size]
+        coefficients, norm = np.zeros(self._size), 1.0
+        for is_last in (False, True):  # twice is enough
+            along = system.sum(rows @ (vector * self._masses))
+            vector -= along @ rows
+            coefficients += norm * along
+            length = float(np.sqrt(system.sum(np.array([vector**2 @ self._masses]))[0]))
+            norm *= length
+            if norm <= _BREAKDOWN * np.linalg.norm(coefficients) or self._size == self._loop.order:
+                return np.append(coefficients, 0.0)
+            vector /= length
+            if not is_last:
+                vector = system.constrain(vector.reshape(self._loop.shape)).ravel()
+        if self._size == len(self._store):
+            self._store = np.empty((3 * self._size + 16, len(vector)))
+            self._store[: self._size] = rows
+        self._store[self._size] = vector
+        self._size += 1
+        return np.append(coefficients, norm)
+
+    def _close(self, shift: float) -> None:
+        """The space is invariant, so the loop's own images of it give all its eigenvalues."""
+        loop, rows = self._loop, self._store[self._known : self._size]
+        loop.factor(shift := loop.usable(shift).real)
+        images = loop.invert(rows.reshape(len(rows), *loop.shape)).reshape(rows.shape)
+        self._k = np.pad(loop.system.pair(rows * self._masses, images), ((0, 1), (0, 0)))
+        self._h = shift * self._k - np.eye(*self._k.shape)
+        self._shifts, self.is_complete = [shift] * len(rows), True
+
+
+@dataclass(frozen=True, eq=False)
+class Ritz:
+    """What the space tells of the spectrum. It has (`middle` − a)⁻¹ Q `t` = Q `k`."""
+
+    k: np.ndarray
+    t: np.ndarray
+    middle: float
+    shifts: np.ndarray
+    norm: float
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self._rates(self._inverted)
+
+    def log_residuals(self, points: np.ndarray) -> np.ndarray:
+        """The logarithm of ‖x − (λ − a) z(λ)‖ at each λ, where z is Galerkin's solution.
+
+        By Cramer's rule it is a product over the shifts and the Ritz values.
+        """
+        constant = np.linalg.slogdet(self.k[1:])[1] - np.linalg.slogdet(self.t[:-1])[1]
+        factors = np.abs(1 + np.multiply.outer(points - self.middle, self._inverted))
+        with np.errstate(divide="ignore"):
+            ratios = np.log(np.abs(points[:, None] - self.shifts) / factors.clip(_TINY))
+        return np.log(self.norm) + constant + ratios.sum(axis=1)
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The Ritz values, the size of x's part along each, and their relative residuals."""
+        inverted, left, right = scipy.linalg.eig(self._matrix, left=True)
+        overlaps = np.abs((left.conj() * right).sum(axis=0)).clip(_TINY**0.5)
+        last = np.linalg.solve(self.t[:-1].T, np.stack([self.k[-1], self.t[-1]], axis=1)).T @ right
+        residuals = np.abs(last[0] / np.where(inverted == 0, _TINY**0.5, inverted) - last[1])
+        return self._rates(inverted), self.norm * np.abs(left[0]) / overlaps, residuals
+
+    def spanning(self, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Coefficients that span the Ritz vectors of the `chosen` among all `values`."""
+        inverted = 1 / (self.middle - values)
+
+        def is_chosen(real: float, imaginary: float) -> bool:
+            return bool(chosen[np.abs(inverted - complex(real, imaginary)).argmin()])
+
+        _, vectors, count = scipy.linalg.schur(self._matrix, sort=is_chosen)
+        return self.k @ np.linalg.solve(self.t[:-1], vectors[:, :count])
+
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        return np.linalg.solve(self.t[:-1].T, self.k[:-1].T).T
+
+    @cached_property
+    def _inverted(self) -> np.ndarray:
+        return np.linalg.eigvals(self._matrix).astype(complex)
+
+    def _rates(self, inverted: np.ndarray) -> np.ndarray:
+        return self.middle - 1 / np.where(inverted == 0, _TINY**0.5, inverted)
