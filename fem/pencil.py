@@ -97,8 +97,8 @@ class Pencil(ABC):
         """Whether σE − A is symmetric positive definite, or None if that cannot be told."""
 
     @abstractmethod
-    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Entry [i, j] is an inner product of two real functions, in which bases are built."""
+    def metric_times(self, functions: np.ndarray) -> np.ndarray:
+        """H z, for the symmetric positive definite H in which bases are orthonormal."""
 
     @abstractmethod
     def random_functions(self, count: int, modes: int) -> np.ndarray:

@@ -153,11 +153,11 @@ class PetscSystem(System):
     def is_definite(self, shift: float) -> bool | None:
         return self._solver(shift).is_definite(shift) if self.symmetric else None
 
-    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """That of E, or for a symmetric pencil one that also counts what small cells hold."""
+    def metric_times(self, functions: np.ndarray) -> np.ndarray:
+        """E's symmetric part, or for a symmetric pencil one that counts small cells too."""
         if self.symmetric:
-            return self.pair(first * self._energies, second)
-        return self.pair(times(self.mass, first) + times(self.mass, first, True), second) / 2
+            return functions * self._energies
+        return (times(self.mass, functions) + times(self.mass, functions, True)) / 2
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         random = np.random.default_rng([modes, self.comm.rank])

@@ -1,10 +1,11 @@
-"""A growing basis of functions, orthonormal in the pencil's inner product."""
+"""A growing basis of functions, orthonormal in the pencil's metric."""
 
 import numpy as np
 
 from ..pencil import Pencil
 
 _RESOLVED = 1e-10  # of a Gram matrix's largest eigenvalue: a smaller one has too few digits
+_SOUND = 0.1  # a direction that keeps less of its square in the second pass was mostly rounding
 
 
 class Basis:
@@ -24,32 +25,37 @@ class Basis:
 
         This is block Gram–Schmidt, done twice. It uses `block` up.
         """
-        pencil = self._pencil
-        norms = np.sqrt(np.abs(np.diag(pencil.inner(block, block))))
-        block /= np.where(norms > 0, norms, np.inf)[:, None]
-        while len(block) and self._size < pencil.order:
-            squares, directions = self._outside(block)
-            strong = squares > max(threshold**2, _RESOLVED * squares[0])
-            strong[pencil.order - self._size :] = False
-            if not strong.any():
+        pencil, loads = self._pencil, self._pencil.metric_times(block)
+        norms = np.sqrt(np.abs(pencil.sum(np.einsum("ij,ij->i", loads, block))))
+        scales = 1 / np.where(norms > 0, norms, np.inf)
+        while self._size < pencil.order:
+            block -= pencil.pair(loads, self.functions) @ self.functions
+            loads = pencil.metric_times(block)
+            gram = pencil.pair(loads, block) * np.outer(scales, scales)
+            squares, directions = np.linalg.eigh(gram)
+            strong = squares > max(threshold**2, _RESOLVED * squares.max(initial=0))
+            strong[: max(len(strong) + self._size - pencil.order, 0)] = False
+            if strong.any():
+                self._append((directions[:, strong] / np.sqrt(squares[strong])).T * scales @ block)
+            if strong.all() or squares.max() * _RESOLVED <= threshold**2:
                 return
-            # Enlarging a faint direction enlarges its breach of the constraints too.
-            new = pencil.constrain((directions[strong] / np.sqrt(squares[strong, None])) @ block)
-            again, mixing = self._outside(new)
-            sound = again > _RESOLVED**0.5
-            np.matmul(mixing[sound] / np.sqrt(again[sound, None]), new, out=self._grow(sound.sum()))
-            block = directions[~strong] @ block
+            mixing = directions[:, ~strong].T * scales
+            block, loads, scales = mixing @ block, mixing @ loads, np.ones(len(mixing))
 
     def replace(self, functions: np.ndarray) -> None:
         self._store, self._size = functions, len(functions)
 
-    def _outside(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Take the span out of `block`. Give the squares of its singular values, the largest
-        first, and their directions as rows."""
-        if self._size:
-            block -= self._pencil.inner(block, self.functions) @ self.functions
-        squares, directions = np.linalg.eigh(self._pencil.inner(block, block))
-        return squares[::-1], directions.T[::-1]
+    def _append(self, block: np.ndarray) -> None:
+        """Enlarging a faint direction enlarged its rounding: along the span, and off the
+        constraints."""
+        pencil, block = self._pencil, self._pencil.constrain(block)
+        loads = pencil.metric_times(block)
+        along = pencil.pair(loads, self.functions)
+        squares, directions = np.linalg.eigh(pencil.pair(loads, block) - along @ along.T)
+        block -= along @ self.functions
+        sound = squares > _SOUND
+        mixing = (directions[:, sound] / np.sqrt(squares[sound])).T
+        np.matmul(mixing, block, out=self._grow(len(mixing)))
 
     def _grow(self, count: int) -> np.ndarray:
         old, self._size = self._size, self._size + count

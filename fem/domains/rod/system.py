@@ -14,7 +14,6 @@ from ...pencil import Scales
 from ...system import System
 from .layout import Layout
 from .legendre import Function
-from .sketch import EnergySketch
 
 _FASTEST = 12  # times κ p⁴/h², a bound for Lagrange elements of degree p
 _LEAST_RANGE = 1e4  # times κ/ℓ²: on a tiny mesh, the shifts still need a range to spread over
@@ -134,14 +133,17 @@ class RodSystem(System):
         x = material.depth(self.x)
         return np.array([np.interp(x, knots, random.normal(size=len(knots))) for _ in range(count)])
 
-    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """About the energy, from samples, which spares a pass over the whole mesh."""
-        rows = self._sketch.rows(first)
-        return rows @ (rows if second is first else self._sketch.rows(second)).T
+    def metric_times(self, functions: np.ndarray) -> np.ndarray:
+        """The energy's. With it, no slow mode is a sum of fast functions that cancel."""
+        flows = self.operator_times(functions)
+        if not self.symmetric:
+            flows = (flows + self.transposed.operator_times(functions)) / 2
+        return self._metric_shift * self.mass_times(functions) - flows
 
     @cached_property
-    def _sketch(self) -> EnergySketch:
-        return EnergySketch(self)
+    def _metric_shift(self) -> float:
+        """A flow can feed the energy at up to its rate, and as much again is a margin."""
+        return self.scales.safe_shift + 2 * self.case.rod.material.flow_rate
 
 
 def apply(matrix: Any, vectors: np.ndarray) -> np.ndarray:
