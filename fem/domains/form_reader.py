@@ -107,7 +107,8 @@ class FormReader:
                 load = self._points.load(*self._point(device))
         if not self._dofs.everywhere(np.isfinite(load)):
             raise InputError(f"{name} holds NaN or inf")
-        if self._dofs.largest(load) == 0:
+        # N needs a column for every device, also for one that has no cross term.
+        if self._dofs.largest(load) == 0 and not name.startswith("N["):
             raise InputError(f"{name} is zero on every dof")
         return load
 

@@ -29,7 +29,8 @@ def is_matrix(value: Any, name: str, dofs: int, box: np.ndarray) -> bool:
     if value.dtype.kind == "O" and any(is_form(v) or isinstance(v, Point) for v in value.flat):
         return False
     points = _as_points(value, box.shape[1])
-    if points is None or _mostly_one_point(points):
+    # N has as many columns as there are devices, so it is never a point for each dof.
+    if points is None or _mostly_one_point(points) or name == "N":
         return True
     box = np.pad(box, ((0, 0), (0, points.shape[1] - box.shape[1])))
     margin = _BESIDE_THE_MESH * np.ptp(box, axis=0).max()

@@ -140,10 +140,8 @@ def check_against_dense_algebra(p, Q, outputs, N, G, pressure=None):
     start = fields @ np.random.default_rng(0).normal(size=fields.shape[1])
     assert regulator.cost(start) == pytest.approx(start @ cost @ start, rel=1e-8)
     functions = np.array([whole(each.x) for each in regulator.functions])
-    assert (
-        relative(functions @ dense(p.mass) * (free | system.lifting.any(axis=1)), regulator.K)
-        < 1e-12
-    )
+    fixed = np.any([values(p.space, bc, marks=True) for bc in p.bcs], axis=0)
+    assert relative(functions @ dense(p.mass) * ~fixed, regulator.K) < 1e-12
 
     L, errors, poles = field.estimator(C, noise.T, 0.01 * np.eye(len(C)))
     estimator = fem.kalman(system, G=G, V=0.01)
@@ -187,7 +185,7 @@ def test_every_weight_is_one_on_the_field(upwinding, either_solver):
     p = plate(upwinding)
     outputs, N = (
         [p.v * ufl.ds, p.y * p.v * dx],
-        [k * p.v * dx for k in (0.1, -0.2 * p.x, 0.1 * p.y)],
+        [k * p.v * dx for k in (0.1, -0.2 * p.x, dolfinx.fem.Constant(p.mesh, 0.0))],
     )
     check_against_dense_algebra(p, (1 + p.x) * p.z * p.v * dx, outputs, N, [p.w * dx])
 
@@ -239,6 +237,10 @@ def test_what_a_flow_cannot_take_is_refused():
         flow(actuators=[p.lid(4, -1)])
     with pytest.raises(InputError, match="constraint"):
         fem.lqr(flow(actuators=[p.actuators[0], p.q * dx]), Q=p.mass)
+    stabilised = p.mass + 0.01 * ufl.dot(p.z, ufl.grad(p.q)) * dx
+    operator = p.operator + 0.01 * ufl.dot(ufl.grad(p.p), ufl.grad(p.q)) * dx
+    with pytest.raises(InputError, match=r"actuators\[0\] brings the input's rate"):
+        from_forms(stabilised, operator, bcs=p.bcs, actuators=p.actuators)
     for name, use in {
         "sensors": lambda: flow(sensors=[pressure]),
         "outputs": lambda: fem.lqr(flow(), outputs=[pressure]),
