@@ -12,7 +12,7 @@ from .. import fem
 from ..compare.files import check_matrix_file, write_matrices
 from ..compare.wording import number
 from ..model import InputError, RodError, limits
-from ..model.crossterms import with_feedthrough
+from ..model.crossterms import feedthrough_letter, with_feedthrough
 from ..model.modelfile import LETTERS, ModelFile, read_model
 from ..model.results import FORMAT
 from ..model.values import positive, whole
@@ -95,12 +95,16 @@ def _designs(
     gains, designs = {}, dict[str, fem.Regulator | fem.Estimator]()
     if "B" in matrices:
         name = "C" if given("Q") is None and given("H") is None else "H"
-        system.read_loads(given(name), name, columns=False)  # so that an error has this name
+        outputs = system.widened(given(name), name)
+        system.read_loads(outputs, name, columns=False)  # so that an error has this name
         penalty, cross = with_feedthrough(matrices)
-        regulator = fem.lqr(system, given("Q"), given(name), penalty, tolerance, N=cross)
+        letter = feedthrough_letter(matrices)
+        with _calling("R", f"(R + {letter}ᵀ{letter})" if letter in matrices else "R"):
+            regulator = fem.lqr(system, given("Q"), outputs, penalty, tolerance, N=cross)
         gains["K"], designs["regulator"] = regulator.K, regulator
     if matrices.keys() & {"W", "G"}:
-        estimator = fem.kalman(system, given("W"), given("G"), given("V"), tolerance, N=given("S"))
+        with _calling("N", "S"):
+            estimator = fem.kalman(system, *map(given, "WGV"), tolerance, N=given("S"))
         gains["L"], designs["filter"] = estimator.L, estimator
     return gains, designs
 
@@ -136,6 +140,15 @@ def _chosen(pairs: list[str]) -> dict[str, str]:
         if chosen.setdefault(letter, source) != source:
             raise InputError(f"--read: {letter} is given twice")
     return chosen
+
+
+@contextmanager
+def _calling(letter: str, name: str) -> Iterator[None]:
+    """In an error, put the file's `name` for the solver's `letter`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(re.sub(rf"\b{letter}(?![A-Za-z])", name, str(error))) from None
 
 
 @contextmanager

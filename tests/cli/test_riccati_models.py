@@ -24,10 +24,12 @@ from model_files import (
 )
 from rods import complex_list
 
+from rodlqg.cli import gains
 from rodlqg.model import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")
 
+PARTS = ("regulator", "filter")
 FILES = ["E=E.npz", "A=A.mtx", "B=B.npy", "C=parts.v2/C.mtx"]
 
 
@@ -84,7 +86,7 @@ def test_an_error_names_the_file(files):
         riccati("--read", *FILES, out="E.npz")
 
 
-M, K = E.toarray(), np.array([[4.0, -1, 0], [-1, 3, -2], [0, -2, 5]])
+M, K = E.toarray(), np.array([[4.0, -1, 0], [-1, 3, -2], [0, -2, 6]])
 DAMPING = np.array([[0.3, 0.1, 0], [-0.1, 0.2, 0], [0, 0, 0.4]])
 STRUCTURE = {"M": E, "K": K, "B": B, "C": C}
 ZERO, ONE = np.zeros((3, 3)), np.eye(3)
@@ -127,9 +129,15 @@ def test_m_and_k_beside_a_are_no_model():
     assert_gain(scipy_gain(E, A, B, C.T @ C))
 
 
+def test_one_triangle_of_a_stiffness_gets_a_note():
+    for stiffness, noted in [(K, []), (scipy.sparse.triu(K).tocsc(), ["K"])]:
+        notes = riccati_of(STRUCTURE | {"K": stiffness, "D": DAMPING})["notes"]
+        assert [note[0] for note in notes if "one triangle" in note] == noted
+
+
 def test_a_filter_of_second_order():
     mass, operator, force = first_order(DAMPING)
-    riccati_of(STRUCTURE | {"D": DAMPING, "G": force, "Q": K})
+    riccati_of(STRUCTURE | {"D": DAMPING, "G": B, "Q": K})
     assert_gain(scipy_gain(mass, operator, force, scipy.linalg.block_diag(K, ZERO)))
     assert_gain(scipy_filter(mass, operator, POSITIONS, force @ force.T), "L")
 
@@ -201,6 +209,8 @@ def test_where_the_shape_does_not_tell_n_is_the_weight_and_s_is_in_doubt():
         ("--read S=X: no gain", {"X": S}, ["--read", "S=X"]),
         ("of first order is D, and not F", {"D": D}, ["--read", "F=D"]),
         ("D is 3 × 1, but B and C call for 2 × 1", {}, ["--read", "D=B"]),
+        (r"^\(R \+ DᵀD\) must be positive definite", {"D": D, "R": -5}, []),
+        ("^S is too large", {"W": K, "S": 100 * S}, []),
         ("D holds NaN", {"D": np.nan * D}, []),
         ("D is complex, and the model must be real", {"D": 1j * D}, []),
         ("R is 3 × 3, but B and C call for 1 × 1", {"D": D, "R": K}, []),
@@ -255,6 +265,27 @@ def test_a_singular_e_has_fewer_eigenvalues_than_unknowns():
     content = {"E": [[1, 0], [0, 0]], "A": [[0, 1], [1, -1]], "B": [[1], [0]], "C": [[1, 0]]}
     part = riccati_of(content)["regulator"]
     assert complex_list(part["eigenvalues"]) == pytest.approx([-np.sqrt(2)], rel=1e-10)
+
+
+# The last row is as a code leaves it that imposes a boundary value.
+KEPT_ROW = {"A": [[-2, 1, 0], [1, -2, 1], [0, 0, -1]], "B": [1, 0, 0], "C": [0, 1, 0]}
+
+
+def test_the_systems_notes_are_given_once_and_with_a_failure_too(recwarn):
+    data = riccati_of(KEPT_ROW)
+    assert sum("Dirichlet rows" in note for note in data["notes"]) == 1
+    assert not [each for each in recwarn if issubclass(each.category, UserWarning)]
+    with pytest.raises(InputError, match=r"R must be positive definite.*\n.*Dirichlet rows"):
+        riccati_of(KEPT_ROW | {"R": -1})
+
+
+def test_each_design_says_how_it_was_shown_to_be_stable(capsys):
+    data = riccati_of(MODEL | {"W": K})
+    gains.summary(data | {name: data[name] | {"eigenvalues": []} for name in PARTS})
+    printed = capsys.readouterr().out.replace("-", "−")
+    for name in PARTS:
+        assert "eigenvalue" in (sentence := data[name]["stability"])
+        assert re.search(f"{name}: residual .*{re.escape(sentence.replace('-', '−'))}", printed)
 
 
 @pytest.mark.slow

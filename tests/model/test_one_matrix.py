@@ -176,7 +176,7 @@ def test_other_files_are_refused_with_the_cause():
         ("in none of the forms", bytes(range(256))),
         ("a tar archive", Path("all.tar.gz").read_bytes()),
         ("Octave's text form", "# Created by Octave 9.2.0\n# name: A\n"),
-        ("pickled.* save_npz", written(np.save, scipy.sparse.csr_matrix(WIDE))),
+        ("pickled.*save_npz", written(np.save, scipy.sparse.csr_matrix(WIDE))),
         ("several arrays", 2 * written(np.save, WIDE)),
         ("holds A, Ts, and not one matrix", written(scipy.io.savemat, {"A": WIDE, "Ts": 0.1})),
         ("it is damaged", written(np.savez, **outside)),
