@@ -49,15 +49,17 @@ class FormSystem(GivenSystem):
         if self.layout.total == 0:
             raise InputError("the model is empty: the Dirichlet conditions fix every dof")
 
-        forms = [(mass, MASS), (operator, "the operator")]
-        matrices = [reader.matrix(*form) for form in forms]
-        restricted = [self.free.restrict(matrix) for matrix in matrices]
-        if not profiles:
-            matrices.clear()  # only a lifting needs them, and they are large
+        restricted, on_all_dofs = [], []
+        for form, name in ((mass, MASS), (operator, "the operator")):
+            on_all_dofs.append(reader.matrix(form, name))
+            restricted.append(self.free.restrict(on_all_dofs[-1]))
+            if not profiles:
+                on_all_dofs.clear()  # only a lifting needs them, and they are large
         forces = reader.loads(actuators, "actuators", skip=profiles)
         readings = reader.loads(reader.listed(sensors, "sensors"), "sensors")
         super().__init__(
-            *restricted,
+            restricted[0],
+            restricted[1],
             self._on_unknowns(forces, "actuators"),
             self._on_unknowns(readings, "sensors"),
             mass_name=MASS,
@@ -69,7 +71,7 @@ class FormSystem(GivenSystem):
         self._lifting = None
         if profiles:
             self._lifting = Lifting(
-                self.free, profiles, len(actuators), matrices[0], matrices[1], self.mass_solve
+                self.free, profiles, len(actuators), on_all_dofs[0], on_all_dofs[1], self.mass_solve
             )
             self.inputs = self.inputs + self._lifting.inputs
             self.feedthrough = self._lifting.readings(readings, "sensors")

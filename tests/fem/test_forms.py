@@ -222,7 +222,7 @@ def test_bad_input_is_refused_with_its_cause():
         ("the mass form must be a bilinear form in UFL, but it is ndarray", {"mass": np.eye(2)}),
         ("it is compiled", {"mass": dolfinx.fem.form(p.mass)}),
         ("the mass form must be positive definite, but it is indef", {"mass": p.forms[1]}),
-        ("but it is singular", {"mass": -p.forms[1], "bcs": []}),
+        ("the mass form is zero", {"mass": nothing * p.z * p.v * dx}),
         ("the operator must be a bilinear form, but UFL", {"operator": p.mass + p.v * dx}),
         ("the operator and the mass form are on different", {"operator": other.mass}),
         ("its trial and test functions on different spaces", {"operator": other.z * p.v * dx}),
