@@ -11,6 +11,7 @@ from typing import Any
 from .. import fem
 from ..compare.files import check_matrix_file, write_matrices
 from ..compare.wording import number
+from ..fem.domains import MatrixSystem
 from ..model import InputError, RodError, limits
 from ..model.crossterms import feedthrough_letter, with_feedthrough
 from ..model.modelfile import LETTERS, ModelFile, read_model
@@ -83,7 +84,7 @@ def _system(matrices: Mapping[str, Any]) -> Any:
     given = matrices.get
     devices = {"B": given("B"), "C": given("C") if matrices.keys() & {"W", "G"} else None}
     if "A" in matrices:
-        return fem.System(given("E"), given("A"), **devices)
+        return MatrixSystem(given("E"), given("A"), **devices)
     return fem.System.second_order(given("M"), given("D"), given("K"), **devices)
 
 
@@ -104,7 +105,9 @@ def _designs(
         gains["K"], designs["regulator"] = regulator.K, regulator
     if matrices.keys() & {"W", "G"}:
         with _calling("N", "S"):
-            estimator = fem.kalman(system, *map(given, "WGV"), tolerance, N=given("S"))
+            estimator = fem.kalman(
+                system, given("W"), given("G"), given("V"), tolerance, N=given("S")
+            )
         gains["L"], designs["filter"] = estimator.L, estimator
     return gains, designs
 

@@ -136,7 +136,7 @@ def _take_dynamics(variables: Variables, chosen: Mapping[str, str]) -> dict[str,
     variables.check_matrices("MK")
     matrices = {letter: variables.take(letter, None, beside=True) for letter in "MK"}
     for letter, value in matrices.items():
-        if value is None:
+        if is_empty(value):
             raise InputError(
                 f"a model of second order needs {letter} too: add --read {letter}=SOURCE. "
                 "One of first order has E and A"

@@ -130,7 +130,7 @@ def test_m_and_k_beside_a_are_no_model():
 
 
 def test_one_triangle_of_a_stiffness_gets_a_note():
-    for stiffness, noted in [(K, []), (scipy.sparse.triu(K).tocsc(), ["K"])]:
+    for stiffness, noted in [(K, []), (scipy.sparse.csc_matrix(np.triu(K)), ["K"])]:
         notes = riccati_of(STRUCTURE | {"K": stiffness, "D": DAMPING})["notes"]
         assert [note[0] for note in notes if "one triangle" in note] == noted
 
@@ -156,6 +156,7 @@ def test_a_filter_of_second_order():
         ("a sampling time", {"Ts": 0.1}, []),
         (r"several models \(M, old\)", {"old": STRUCTURE}, []),
         ("Use the names of one of them", {}, ["--read", "E=M"]),
+        ("needs M too", {"M": np.zeros((0, 0))}, []),
         ("needs K too", {}, ["--read", "M=M", "--ignore", "K"]),
         (r"D is 2×3.*\(D is the file's X\)", {"X": C}, ["--read", "D=X"]),
     ],
