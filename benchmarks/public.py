@@ -62,7 +62,9 @@ def patches(side: int = PLATE_SIDE) -> Iterator[Row]:
 
 
 def _cell(run: dict[str, Any]) -> str:
-    return run.get("failure") or f"{run['seconds']:.2f} s, {run['error']:.0e}"
+    if "failure" in run:
+        return run["failure"]
+    return f"{run['seconds']:.{3 if run['seconds'] < 0.1 else 2}f} s, {run['error']:.0e}"
 
 
 def _target(name: str, size: int, runs: dict[str, dict[str, Any]]) -> Row:

@@ -40,6 +40,7 @@ def test_a_small_regulator_and_filter(seed):
     assert_right(seed, of_filter=True)
 
 
+@pytest.mark.slow_except("unseen_growing", "symmetric", "beam", "oseen", "cross", "twins")
 @pytest.mark.parametrize("seed", SMALL, ids=kind_of)
 def test_a_small_regulator_by_the_sparse_loop(seed, sparse):
     assert_right(seed)

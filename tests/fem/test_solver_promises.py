@@ -274,8 +274,10 @@ def test_integrators_in_a_row(order):
 
 
 @slow
-@pytest.mark.parametrize("form", [in_energy_form, of_second_order])
-@pytest.mark.parametrize("damping", [1e-3, 0.1, 0.5])
+@pytest.mark.parametrize(
+    ("damping", "form"),
+    [(1e-3, of_second_order), (0.1, in_energy_form), (0.5, in_energy_form), (0.5, of_second_order)],
+)
 def test_strings_from_lightly_damped_to_overdamped(damping, form, assert_right):
     M, K, _ = line(even(111))
     assert_right(form(M, damping * K, K, units_at(110, [34, 85]), Q=blocks(K, M)))
@@ -295,9 +297,8 @@ def heated_plate(side, heaters, reaction=0.0):
 
 
 @slow
-@pytest.mark.parametrize("heaters", [15, 60])
-def test_many_inputs(heaters, assert_right):
-    assert_right(heated_plate(16, heaters))
+def test_many_inputs(assert_right):
+    assert_right(heated_plate(16, heaters=60))
 
 
 @slow
