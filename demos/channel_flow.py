@@ -22,7 +22,7 @@ pressure, so its matrix is singular. The regulator minimises
 and the Kalman filter reads y = z₂(1, 0.5) + noise, of variance 10⁻⁴. The gains go to
 channel_flow.xdmf, for ParaView. The argument is the number of cells across the channel.
 
-    mpiexec -n 2 python channel_flow.py 10
+    mpiexec -n 2 python channel_flow.py 8
 """
 
 from mpi4py import MPI  # isort: skip
@@ -36,7 +36,7 @@ from dolfinx import fem, io, mesh
 
 from rodlqg.fem import Point, System, kalman, lqr
 
-cells = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+cells = int(sys.argv[1]) if len(sys.argv) > 1 else 8
 nu = 0.01
 
 channel = mesh.create_rectangle(

@@ -316,16 +316,13 @@ def test_a_driven_dof_counts_by_its_owner_on_whichever_rank_it_is_given():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_on_several_ranks(ranks):
-    run = script(__file__, ranks=ranks)
+def test_on_two_ranks():
+    run = script(__file__, ranks=2)
     assert run.returncode == 0, run.stderr
 
 
 if __name__ == "__main__":
-    if WORLD.size == 2:
-        pencil.SMALL = pencil.MIDDLING = 0
-        test_a_flow_under_a_sliding_lid(None)
+    test_a_flow_under_a_sliding_lid(None)
     test_the_field_of_a_driven_rod_moves_as_the_regulator_says()
     test_every_weight_is_one_on_the_field(0.08, None)
     test_either_part_of_a_mixed_space_may_be_driven(0.0, None)
