@@ -20,27 +20,31 @@ class Basis:
     def functions(self) -> np.ndarray:
         return self._store[: self._size]
 
-    def add(self, block: np.ndarray, threshold: float) -> None:
+    def add(self, block: np.ndarray, threshold: float) -> float:
         """Add the directions in which the rows of `block` leave the span by a relative `threshold`.
 
-        This is block Gram–Schmidt, done twice. It uses `block` up.
+        This is block Gram–Schmidt, done twice. It uses `block` up, and returns the relative size of
+        the strongest direction.
         """
         pencil, loads = self._pencil, self._pencil.metric_times(block)
         norms = np.sqrt(np.abs(pencil.sum(np.einsum("ij,ij->i", loads, block))))
         scales = 1 / np.where(norms > 0, norms, np.inf)
+        strongest = 0.0
         while self._size < pencil.order:
             block -= pencil.pair(loads, self.functions) @ self.functions
             loads = pencil.metric_times(block)
             gram = pencil.pair(loads, block) * np.outer(scales, scales)
             squares, directions = np.linalg.eigh(gram)
+            strongest = max(strongest, squares.max(initial=0) ** 0.5)
             strong = squares > max(threshold**2, _RESOLVED * squares.max(initial=0))
             strong[: max(len(strong) + self._size - pencil.order, 0)] = False
             if strong.any():
                 self._append((directions[:, strong] / np.sqrt(squares[strong])).T * scales @ block)
             if strong.all() or squares.max() * _RESOLVED <= threshold**2:
-                return
+                break
             mixing = directions[:, ~strong].T * scales
             block, loads, scales = mixing @ block, mixing @ loads, np.ones(len(mixing))
+        return strongest
 
     def replace(self, functions: np.ndarray) -> None:
         self._store, self._size = functions, len(functions)

@@ -12,12 +12,13 @@ from .dense import DenseEquation, DenseSolution, solve_dense
 from .equation import Equation
 from .projection import Projection
 from .responses import Responses
-from .shifts import Shifts
+from .shifts import Shifts, Solves
 from .solvability import Obstacle, barely_solvable, check_cross_weight, obstacles
 
 _GROWTH = 0.25  # of the basis in a round, so that all dense solves cost twice the last
 _MARGIN = 1e-2  # solves and dense solves aim this far below the gain
 _NOISE = 2e-14  # of Gram–Schmidt: a new direction that is fainter is rounding
+_AMPLIFIED = 10  # by so much, about, the derivatives of a response enlarge its noise
 _CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
 _EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
 # Changes below the first figure are rounding, once so many have failed to fall as expected.
@@ -45,12 +46,16 @@ class Iteration:
         self._equation, self._targets, self._size, self._aim = equation, targets, size, aim
         self._pencil = pencil = equation.pencil
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
-        self._threshold = max(_MARGIN**2 * aim, _NOISE)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
         self.projection = Projection(equation)
         self.shifts = Shifts(pencil.scales.safe_shift, pencil.scales.fastest, pencil.symmetric)
         self._growing = np.empty(0, dtype=complex)
         self._last: Iterate | None = None
+
+    @property
+    def error(self) -> float:
+        """What the shifts so far may have left. A basis of all states leaves nothing."""
+        return 0.0 if len(self.projection.basis) == self._pencil.order else self.shifts.error
 
     def add(self, functions: np.ndarray) -> bool:
         """Take in modes that the responses miss, and say whether any was new."""
@@ -75,16 +80,16 @@ class Iteration:
                 continue
             functions = self._lift(dense.solution.high)
             change = self._size(functions - self._last.functions, functions) if self._last else 1.0
-            self.shifts.record(max(change, self._threshold), expected)
+            self.shifts.record(max(change, _NOISE), expected)
             self.shifts.watch(dense.loop.eigenvalues)
-            residual = max(self.shifts.error, change)
+            residual = self.error and max(self.error, change)
             self._last = Iterate(dense, functions, residual)
             self._progress(f"{len(small.mass)} basis vectors, error about {min(residual, 1):.0e}")
             if expected < change:
                 setbacks = [each for each in setbacks if each < 2 * change] + [change]
             is_stalled = len(setbacks) >= _SETBACKS and change < _STALLED
             if residual <= self._aim or is_stalled:
-                return self._with_rounding(dense, max(residual, self._threshold))
+                return self._with_rounding(dense, max(residual, _NOISE))
 
     def _extend(self) -> None:
         pencil, basis = self._pencil, self.projection.basis
@@ -98,12 +103,14 @@ class Iteration:
             gain = self._last.functions[: len(self._equation.sources)]
         room, solves = _GROWTH * len(basis), pencil.solves_per_shift
         while True:
-            rate = self.shifts.take(solves)
-            while (np.abs(self._growing - rate) < _CLEARANCE * rate.real).any():
-                rate += _CLEARANCE * rate.real
-            basis.add(self._responses.at(rate, solves, gain), self._threshold)
+            shift = rate = self.shifts.worst
+            while (np.abs(self._growing - shift) < _CLEARANCE * shift.real).any():
+                shift += _CLEARANCE * shift.real
+            new = basis.add(self._responses.at(shift, solves, gain), _NOISE)
+            noise = _AMPLIFIED * self.accuracy
+            self.shifts.add(Solves(rate, solves, noise / max(new, 2 * noise)))
             room -= solves * self._responses.width(rate)
-            if room <= 0 or self.shifts.error <= self._aim:
+            if room <= 0 or self.error <= self._aim:
                 break
         if not len(basis):  # nothing is reached or weighted, so any function will do
             self.add(pencil.random_functions(1, 1))

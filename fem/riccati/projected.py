@@ -95,8 +95,9 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
             missed, last = np.concatenate([missed, modes]), iteration.converge()
             continue
         # A resonance that the responses barely show can still matter to the gain.
-        iteration.shifts.watch(found.estimates, lasting=True)
-        residual = max(last.residual, iteration.shifts.error)
+        swinging = found.estimates[np.abs(found.estimates) < pencil.scales.fastest]
+        iteration.shifts.watch(swinging, lasting=True)
+        residual = max(last.residual, iteration.error)
         if residual > (enough := max(aim, last.residual)):
             probed, last = last, iteration.converge()
             change = equation.relative_size(last.functions - probed.functions, last.functions)

@@ -17,6 +17,7 @@ class Projection:
 
     def __init__(self, equation: Equation) -> None:
         self.equation, self.basis = equation, Basis(equation.pencil)
+        self.is_exact = False
         self._forget()
 
     @classmethod
@@ -27,6 +28,7 @@ class Projection:
             projection.basis.add(pencil.constrain(_unit_vectors(pencil)), _EPSILON**0.5)
             return projection
         projection.basis.replace(_unit_vectors(pencil))
+        projection.is_exact = True
         units = projection.small().balancing()
         projection.basis.functions[:] *= units[:, None]
         projection._matrices *= np.outer(units, units)
@@ -38,6 +40,9 @@ class Projection:
         equation, (mass, operator, weight) = self.equation, self._matrices
         count, crossed = len(equation.sources), len(equation.whitened_cross)
         inputs, cross, factor = np.split(self._moments, [count, count + crossed])
+        if not self.is_exact:
+            # A very fast mode's mass is lost in rounding. So much more keeps it positive.
+            mass = mass + np.diag(np.diag(mass) * _EPSILON * 2 * len(mass) ** 0.5)
         weight = weight + equation.weight.mass_multiple * mass
         cross = cross if crossed else np.zeros_like(inputs)
         return DenseEquation(mass, operator, inputs.T, cross.T, weight, factor)

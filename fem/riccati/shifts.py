@@ -6,23 +6,34 @@ c/(1 − f), and f times as much is left. The least such bound over all rounds i
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 _GRID_RATIO = 1.5  # of the real rates that are watched: Cayley factors barely vary over it
-_TINY = float(np.finfo(float).tiny)
+_HUGE = 1e100  # stands for an error that nothing bounds yet
+_LEAST_FACTOR = 1e-16  # a Cayley factor is rounded to about this at its own shift
+
+
+class Solves(NamedTuple):
+    """So many at one rate. This share of what they added was `noise`, which hides as much of the
+    error: they tell nothing of a mode with a smaller 1 − f."""
+
+    rate: complex
+    count: int
+    noise: float
 
 
 @dataclass
 class _Round:
-    shifts: list[tuple[complex, int]] = field(default_factory=list)
-    change: float = np.inf
+    solves: list[Solves] = field(default_factory=list)
+    change: float = _HUGE
     surprise: float = 1.0
     """How much larger the change was than the earlier rounds let expect, if it was."""
 
 
 class Shifts:
-    """Galerkin's method squares the factor f if the pencil is `symmetric`."""
+    """If the pencil is `symmetric`, its rates are real and Galerkin's method squares f."""
 
     def __init__(self, first: float, fastest: float, symmetric: bool) -> None:
         self._fastest, self._symmetric = fastest, symmetric
@@ -34,48 +45,49 @@ class Shifts:
     def error(self) -> float:
         return float(self._errors.max())
 
+    @property
+    def worst(self) -> complex:
+        """The rate at which the error may be largest."""
+        return complex(self._rates[self._errors.argmax()])
+
+    def add(self, solves: Solves) -> None:
+        self._rounds[-1].solves.append(solves)
+        self._errors = self._errors * np.exp(self._logarithms([solves]))
+
+    def record(self, change: float, expected: float) -> None:
+        """The relative `change` of the gain by the solves since the last, and the `error` then."""
+        self._rounds[-1].change, self._rounds[-1].surprise = change, max(change / expected, 1)
+        self._rounds.append(_Round())
+
     def watch(self, eigenvalues: np.ndarray, *, lasting: bool = False) -> None:
-        """Follow the error at these modes, and at real rates up to the fastest.
+        """Follow the error at these modes, and at real rates from them up to the fastest.
 
         They take the place of the last ones, but for those that were `lasting`.
         """
         rates = np.abs(eigenvalues.real) + 1j * np.abs(eigenvalues.imag)
         # A real shift is cheaper, and serves a mode that decays faster than it swings.
         rates = np.where(self._symmetric | (rates.imag < rates.real), np.abs(rates), rates)
-        rates = np.unique(rates[(rates.real > 0) & (np.abs(rates) <= self._fastest)])
+        rates = rates[rates.real > 0]
         if lasting:
             self._lasting = np.append(self._lasting, rates)
-        rates = np.append(self._rates if lasting else self._lasting, rates)
-        rates = rates if len(rates) else self._rates
+        rates = np.append(self._rates if lasting or not len(rates) else self._lasting, rates)
         ends = np.log([np.abs(rates).min(), self._fastest])
-        grid = np.exp(np.arange(*ends, np.log(_GRID_RATIO)))
-        self._rates, self._errors = np.append(rates, grid), np.full(len(rates) + len(grid), np.inf)
+        self._rates = np.unique(np.append(rates, np.exp(np.arange(*ends, np.log(_GRID_RATIO)))))
+        self._errors = np.full(len(self._rates), _HUGE)
         for each in self._rounds:
-            logarithms = self._logarithms(each.shifts)
-            bound = each.change / np.maximum(-np.expm1(logarithms), _TINY**0.5)
-            self._errors = np.minimum(self._errors * each.surprise, bound)
-            self._errors *= np.exp(logarithms).clip(_TINY)
-        self._errors = self._errors.clip(None, 1 / _TINY**0.5)
+            logarithms = self._logarithms(each.solves)
+            bound = each.change / np.maximum(-np.expm1(logarithms), 1 / _HUGE)
+            self._errors = np.minimum(self._errors * each.surprise, bound) * np.exp(logarithms)
 
-    def take(self, solves: int) -> complex:
-        """The rate at which the error may be largest. The caller makes so many `solves` there."""
-        rate = complex(self._rates[self._errors.argmax()])
-        self._rounds[-1].shifts.append((rate, solves))
-        self._errors = self._errors * np.exp(self._logarithms([(rate, solves)]))
-        return rate
-
-    def record(self, change: float, expected: float) -> None:
-        """The relative `change` of the gain by the shifts since the last, and the `error` then."""
-        self._rounds[-1].change, self._rounds[-1].surprise = change, max(change / expected, 1)
-        self._rounds.append(_Round())
-
-    def _logarithms(self, shifts: list[tuple[complex, int]]) -> np.ndarray:
+    def _logarithms(self, solves: list[Solves]) -> np.ndarray:
         """Of the product of the factors f, at each rate."""
-        total = np.zeros(len(self._rates))
-        for rate, solves in shifts:
-            for shift in {rate, rate.conjugate()}:
-                gap = (
-                    4 * self._rates.real * shift.real / np.abs(self._rates + shift.conjugate()) ** 2
-                )
-                total += (1 + self._symmetric) * solves / 2 * np.log1p(-gap.clip(None, 1 - 2**-53))
+        rates, total = self._rates, np.zeros(len(self._rates))
+        for rate, count, noise in solves:
+            gaps = [
+                4 * rates.real * shift.real / np.abs(rates + shift) ** 2
+                for shift in {rate, rate.conjugate()}
+            ]
+            halves = np.log1p(-np.minimum(gaps, 1 - _LEAST_FACTOR)).sum(axis=0)
+            logarithms = count * halves / (1 if self._symmetric else 2)
+            total += np.where(-np.expm1(logarithms) > noise, logarithms, 0)
         return total

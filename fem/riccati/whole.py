@@ -39,7 +39,7 @@ class WholeSolution(Solution):
 
 def on_all_states(equation: Equation) -> WholeSolution:
     projection, pencil = Projection.on_everything(equation), equation.pencil
-    small, is_rounded = projection.small(), pencil.order < pencil.unknowns
+    small, is_rounded = projection.small(), not projection.is_exact
     check_cross_weight(small, equation.name)
     for obstacle in obstacles(small, pencil.scales.neutral if is_rounded else 0.0):
         raise obstacle.error(equation.name)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from ..pencil import real_parts
+from ..pencil import by_parts, real_parts
 from .loop import Loop
 
 _BREAKDOWN = 1e-14  # a step that adds so little has found an invariant subspace
@@ -32,6 +32,7 @@ class Arnoldi:
         self._norm = self._append(start.ravel())[-1]
         self._k = self._h = np.zeros((1, 0))
         self._shifts: list[complex] = []
+        self._last_shift, self._direction = complex(np.nan), np.ones(1)
         self.is_complete = not self._norm
 
     def __len__(self) -> int:
@@ -39,9 +40,10 @@ class Arnoldi:
 
     def step(self, shift: complex) -> None:
         """Add one vector for a real shift, and two for a complex one."""
-        loop, last = self._loop, len(self) - 1
+        loop, direction = self._loop, self._continuation(shift)
         loop.factor(shift)
-        parts = real_parts(loop.invert(self._store[self._size - 1].reshape(1, *loop.shape)))
+        start = by_parts(lambda part: self.states(part[:, None]), direction)
+        parts = real_parts(loop.invert(start))
         k = np.zeros((len(self) + len(parts), len(parts)))
         for column, part in zip(k.T, parts, strict=True):
             coefficients = self._append(part.ravel())[self._known :]
@@ -50,7 +52,7 @@ class Arnoldi:
             column[: len(coefficients)] = coefficients
         turn = np.array([[shift.real, shift.imag], [-shift.imag, shift.real]])
         h = k @ turn[: len(parts), : len(parts)]
-        h[last, 0] -= 1
+        h[: len(direction)] -= real_parts(direction[None]).T
         self._k, self._h = (
             np.hstack([np.pad(old, ((0, len(parts)), (0, 0))), new / np.abs(k).max()])
             for old, new in ((self._k, k), (self._h, h))
@@ -67,6 +69,19 @@ class Arnoldi:
         """Those with these coefficients in Q."""
         rows = self._store[self._known : self._size]
         return (columns[: len(rows)].T @ rows).reshape(columns.shape[1], *self._loop.shape)
+
+    def _continuation(self, shift: complex) -> np.ndarray:
+        """The coefficients of the state to solve on: the one that no solve at `shift` would take
+        back into the space. Any other may lead to a K that has lost its rank."""
+        choices = np.eye(len(self))
+        if shift == self._last_shift:
+            added = len(self) - len(self._direction)
+            choices = scipy.linalg.block_diag(self._direction[:, None], np.eye(added))
+        columns = slice(len(self) - choices.shape[1], None)
+        taken = choices.conj().T @ (shift * self._k[:, columns] - self._h[:, columns])
+        self._direction = choices @ np.linalg.qr(taken, "complete")[0][:, -1]
+        self._last_shift = shift
+        return self._direction
 
     def _append(self, vector: np.ndarray) -> np.ndarray:
         """The coefficients of `vector`. The last is that of the new direction, or 0 if it has none."""

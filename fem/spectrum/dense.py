@@ -67,10 +67,8 @@ class Inverted:
     def _invert(self, shift: float) -> float:
         """Form `matrix` at this shift, and return its norm."""
         try:
-            solved = scaled_solve(shift * self.mass.matrix - self.operator, self.mass.root)
-            self.matrix, (self._scales, _) = scipy.linalg.matrix_balance(
-                self.mass.half @ solved, permute=False, separate=True
-            )
+            solved = _scaled_solve(shift * self.mass.matrix - self.operator, self.mass.root)
+            self.matrix, self._scales = balanced(self.mass.half @ solved)
         except ValueError:  # singular, or so nearly that it overflows
             return np.inf
         self.to_states = solved * self._scales
@@ -99,7 +97,13 @@ class DenseModes:
         return DenseModes(np.where(trusted, quotients, values), left, right)
 
 
-def scaled_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+def balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """D⁻¹ `matrix` D with rows and columns of like size, and the diagonal of D."""
+    result, _, _, scales, _ = scipy.linalg.lapack.dgebal(np.asarray_chkfinite(matrix), scale=1)
+    return result, scales
+
+
+def _scaled_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """With the rows and columns equilibrated first, which pivoting needs."""
     sizes = np.abs(matrix)
     columns = power_of_two(np.sqrt(sizes.max(axis=0)))
