@@ -99,12 +99,14 @@ class Estimator(_Design):
         rows = system.read_loads(system.widened(outputs, "outputs"), "outputs", columns=False)
         if not rows.shape[0]:
             raise InputError("outputs is empty: give the rows of H")
-        loads, is_white = self._prepared.left.times(rows.toarray()), False
+        loads, white = self._prepared.left.times(rows.toarray()), np.zeros(rows.shape[0])
         if isinstance(pencil, ConstrainedSystem):
             at_once, loads, _ = pencil.feedthrough(loads)
             noise = self._solution.equation.weight.times(pencil, at_once)
-            is_white = np.diag(pencil.pair(noise, at_once)) > 0
-        return np.where(is_white, np.inf, self._solution.costs(loads))
+            white = np.diag(pencil.pair(noise, at_once))
+        variances = self._solution.costs(loads)
+        # White noise that stays below rounding at every rate of the model is itself rounding.
+        return np.where(white * pencil.scales.fastest > np.spacing(variances), np.inf, variances)
 
 
 @single_threaded

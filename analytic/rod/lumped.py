@@ -122,7 +122,13 @@ class Lumped:
     def lyapunov(self, feedback: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The map from S to the X with A_clᵀ X + X A_cl + S = 0. A_cl must be stable."""
         # With the fastest modes first, the QR algorithm keeps the slow ones' digits.
-        form, vectors = scipy.linalg.schur(np.flip(self.closed_loop(feedback)).T)
+        closed = self.closed_loop(feedback)
+        form, vectors = scipy.linalg.schur(np.flip(closed).T)
+        # Not always those of a nearly neutral one, which may even come out with the wrong sign.
+        nearest = np.abs(np.diag(form)).argmin()
+        real = not np.diag(form, -1)[max(nearest - 1, 0) : nearest + 1].any()
+        if real and abs(form[nearest, nearest]) < _NEARLY_NEUTRAL * self.problem.rod.rate:
+            form[nearest, nearest] = _least_eigenvalue(closed)
 
         def solve(source: np.ndarray) -> np.ndarray:
             try:

@@ -19,6 +19,7 @@ _GROWTH = 0.25  # of the basis in a round, so that all dense solves cost twice t
 _MARGIN = 1e-2  # solves and dense solves aim this far below the gain
 _NOISE = 2e-14  # of Gram–Schmidt: a new direction that is fainter is rounding
 _AMPLIFIED = 10  # by so much, about, the derivatives of a response enlarge its noise
+_AIM_OF_SEEDS = 1e-11
 _CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
 _EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
 # Changes below the first figure are rounding, once so many have failed to fall as expected.
@@ -30,11 +31,16 @@ type Size = Callable[[np.ndarray, np.ndarray], float]
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """X times the targets as `functions`, with an estimate of their relative error."""
+    """X times the targets as `functions`. Their relative `error` is what the shifts have left."""
 
     dense: DenseSolution
     functions: np.ndarray
-    residual: float
+    error: float
+    rounding: float
+
+    @property
+    def residual(self) -> float:
+        return max(self.error, self.rounding, _NOISE)
 
 
 class Iteration:
@@ -44,11 +50,11 @@ class Iteration:
         self, equation: Equation, targets: np.ndarray, size: Size, aim: float, progress: Progress
     ) -> None:
         self._equation, self._targets, self._size, self._aim = equation, targets, size, aim
-        self._pencil = pencil = equation.pencil
+        self._pencil = equation.pencil
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
         self.projection = Projection(equation)
-        self.shifts = Shifts(pencil.scales.safe_shift, pencil.scales.fastest, pencil.symmetric)
+        self.shifts, self._graded = self._new_shifts(), 0.0
         self._growing = np.empty(0, dtype=complex)
         self._last: Iterate | None = None
 
@@ -66,30 +72,39 @@ class Iteration:
     def converge(self) -> Iterate:
         """Go on until the residual is within the aim, or rounding holds it up."""
         setbacks: list[float] = []
-        idle = 0
         while True:
-            expected, before = max(self.shifts.error, _NOISE), len(self.projection.basis)
-            self._extend()
-            small = self.projection.small()
-            if not (dense := self._solve(small)):
-                idle = idle + 1 if len(self.projection.basis) == before else 0
-                if idle == _SETBACKS:
-                    raise barely_solvable(self._equation.name)
-                # Such a mode is mostly one of the projection alone, and goes as the basis grows.
-                self.shifts.watch(small.open_loop.eigenvalues)
-                continue
+            expected = max(self.shifts.error, _NOISE)
+            dense = self._next()
             functions = self._lift(dense.solution.high)
             change = self._size(functions - self._last.functions, functions) if self._last else 1.0
             self.shifts.record(max(change, _NOISE), expected)
             self.shifts.watch(dense.loop.eigenvalues)
-            residual = self.error and max(self.error, change)
-            self._last = Iterate(dense, functions, residual)
-            self._progress(f"{len(small.mass)} basis vectors, error about {min(residual, 1):.0e}")
+            error = self.error and max(self.error, change)
+            self._last = self._with_rounding(dense, functions, error)
+            self._progress(f"{len(dense.step)} basis vectors, error about {min(error, 1):.0e}")
+            if self._has_cancelled():
+                continue
             if expected < change:
                 setbacks = [each for each in setbacks if each < 2 * change] + [change]
             is_stalled = len(setbacks) >= _SETBACKS and change < _STALLED
-            if residual <= self._aim or is_stalled:
-                return self._with_rounding(dense, max(residual, _NOISE))
+            if error <= max(self._aim, self._last.rounding) or is_stalled:
+                return self._last
+
+    def _next(self) -> DenseSolution:
+        """The solution on a larger basis."""
+        idle = 0
+        while idle < _SETBACKS:
+            before = len(self.projection.basis)
+            self._extend()
+            if self._last and len(self.projection.basis) == len(self._last.dense.step):
+                return self._last.dense
+            small = self.projection.small()
+            if dense := self._solve(small):
+                return dense
+            # What stands in the way is mostly a mode of the projection alone, which soon goes.
+            self.shifts.watch(small.open_loop.eigenvalues)
+            idle = idle + 1 if len(self.projection.basis) == before else 0
+        raise barely_solvable(self._equation.name)
 
     def _extend(self) -> None:
         pencil, basis = self._pencil, self.projection.basis
@@ -138,26 +153,42 @@ class Iteration:
     def _lift(self, solution: np.ndarray) -> np.ndarray:
         return self.projection.lift(solution @ self.projection.coordinates(self._targets))
 
-    def _with_rounding(self, dense: DenseSolution, residual: float) -> Iterate:
-        """No change between rounds shows the rounding in the rows that they share."""
-        found = self._rounded(dense)
-        if found.residual > self._aim:
-            # A slow mode that is a sum of faster functions has lost digits to them. So it
-            # becomes one of the basis, and the equation is projected afresh.
+    def _with_rounding(self, dense: DenseSolution, functions: np.ndarray, error: float) -> Iterate:
+        """No change between rounds shows the rounding in the rows that they share.
+
+        A mode that is a sum of much faster or slower functions loses digits to them. Where that
+        begins to matter, the modes become the basis, and the equation is projected afresh.
+        """
+        if error > _STALLED and len(dense.step) < self._pencil.order:
+            return Iterate(dense, functions, error, 0.0)
+        moves = dense.rounding(), dense.step
+        rounding = max(self._size(self._lift(each), functions) for each in moves)
+        if rounding > max(self._aim, _MARGIN * error) and len(dense.step) > self._graded:
             small, rate = dense.equation, np.abs(dense.loop.eigenvalues).min()
             slow = np.linalg.solve(np.pi * rate * small.mass - small.operator, small.mass)
-            rotation = np.linalg.svd(slow)[0]
+            rotation, self._graded = np.linalg.svd(slow)[0], (1 + _GROWTH) * len(slow)
             self.projection.rotate(rotation)
             guess = rotation.T @ dense.solution.high @ rotation
             if not (again := solve_dense(self.projection.small(), _MARGIN * self._aim, guess)):
                 raise barely_solvable(self._equation.name)
-            found = self._rounded(again)
-        self._last = Iterate(found.dense, found.functions, max(residual, found.residual))
-        return self._last
+            return self._with_rounding(again, self._lift(again.solution.high), error)
+        return Iterate(dense, functions, error, rounding)
 
-    def _rounded(self, dense: DenseSolution) -> Iterate:
-        functions = self._lift(dense.solution.high)
-        errors = [
-            self._size(self._lift(each), functions) for each in (dense.rounding(), dense.step)
-        ]
-        return Iterate(dense, functions, max(errors))
+    def _has_cancelled(self) -> bool:
+        """Whether the seeds' responses have proved too coarse, and have been given up.
+
+        They hold all of X to their own accuracy. Under cheap control far from the outputs, X B is
+        a very small part of X.
+        """
+        if self._responses.seeds is None or not self._last or self._last.error > _STALLED:
+            return False
+        solution, inputs = self._last.dense.solution.high, self._last.dense.equation.inputs
+        whole = np.linalg.norm(solution) * np.linalg.norm(inputs)
+        if _NOISE * whole <= max(self._aim, _AIM_OF_SEEDS) * np.linalg.norm(solution @ inputs):
+            return False
+        self._responses.seeds, self.shifts = None, self._new_shifts()
+        return True
+
+    def _new_shifts(self) -> Shifts:
+        scales = self._pencil.scales
+        return Shifts(scales.safe_shift, scales.fastest, self._pencil.symmetric)

@@ -43,8 +43,10 @@ def _sylvester(first: np.ndarray, second: np.ndarray, right: np.ndarray) -> np.n
     if len(second) > len(first):
         return _sylvester(second, first, right.T).T
     if len(first) <= _BLOCK:
-        solution, scale, _ = dtrsyl(first, second, right, trana="T")
-        return solution / scale
+        # Where the rates differ by 10¹⁶, LAPACK replaces the slow ones, and says so.
+        solution, scale, is_spoilt = dtrsyl(first, second, right, trana="T")
+        if not is_spoilt or len(first) == 1 or (len(first) == 2 and first[1, 0]):
+            return solution / scale
     cut = len(first) // 2
     cut += bool(first[cut, cut - 1])
     upper = _sylvester(first[:cut, :cut], second, right[:cut])

@@ -24,11 +24,12 @@ class Projection:
     def on_everything(cls, equation: Equation) -> "Projection":
         """On all states, in balanced units. With no constraints, it rounds nothing."""
         projection, pencil = cls(equation), equation.pencil
-        if pencil.order < pencil.unknowns:
-            projection.basis.add(pencil.constrain(_unit_vectors(pencil)), _EPSILON**0.5)
+        units = pencil.constrain(_unit_vectors(pencil))
+        if len(units) > pencil.order:
+            projection.basis.add(units, _EPSILON**0.5)
             return projection
-        projection.basis.replace(_unit_vectors(pencil))
-        projection.is_exact = True
+        projection.basis.replace(units)
+        projection.is_exact = pencil.order == pencil.unknowns
         units = projection.small().balancing()
         projection.basis.functions[:] *= units[:, None]
         projection._matrices *= np.outer(units, units)
@@ -75,10 +76,18 @@ class Projection:
         matrices = np.zeros((3, size, size))
         matrices[:, :old, :old], self._matrices = self._matrices, matrices
 
+        # A constraint is no equation of motion, so it has no part in the test functions.
+        moving = pencil.masses > 0 if pencil.order < pencil.unknowns else None
+
+        def tested(vectors: np.ndarray) -> np.ndarray:
+            return vectors if moving is None else vectors * moving
+
         other, sparse = pencil.transposed, self.equation.weight.sparse
-        maps = [pencil.mass_times, pencil.operator_times, *([sparse] if sparse else [])]
+        maps = [pencil.mass_times, lambda block: tested(pencil.operator_times(block))]
+        maps += [sparse] if sparse else []
         count = len(maps)
-        maps += [] if pencil.symmetric else [other.mass_times, other.operator_times]
+        if not pencil.symmetric:
+            maps += [other.mass_times, lambda block: other.operator_times(tested(block))]
         step = max(_AT_ONCE // pencil.unknowns, 1)
         for start in range(old, size, step):
             stop = min(start + step, size)

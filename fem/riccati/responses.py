@@ -4,9 +4,6 @@ With state z(iω) = (iωE − A)⁻¹ B and costate p(iω) = (iωE − A)⁻ᴴ 
 integral of p over all frequencies. So a basis that holds z and p at enough of them holds the gain.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from ..pencil import Pencil, real_parts
@@ -15,29 +12,21 @@ from .equation import Equation
 _FAINTEST = 1e-14  # in a Gram matrix with a unit diagonal: a smaller eigenvalue is rounding
 
 
-@dataclass(frozen=True, eq=False)
 class Responses:
-    """For X times the `targets`, which are loads and include the whitened sources."""
+    """For X times the `targets`, which are loads and include the whitened sources.
 
-    equation: Equation
-    targets: np.ndarray
-    accuracy: float
+    If few `seeds` have responses on the transposed pencil that span every costate, no state is
+    needed. Any shift then serves, and a real one is far cheaper. The seeds of W = FᵀF are the rows
+    of F. If the pencil is symmetric, a multiple of E adds the targets.
+    """
 
-    @cached_property
-    def seeds(self) -> np.ndarray | None:
-        """Loads whose responses on the transposed pencil span every costate, if few enough do.
-
-        Those of W = FᵀF are the rows of F. If the pencil is symmetric, a multiple of E adds the
-        targets. No state is then needed, and any shift will serve: a real one is far cheaper.
-        """
-        equation, weight = self.equation, self.equation.weight
-        if weight.sparse or (weight.mass_multiple and not equation.pencil.symmetric):
-            return None
-        if len(weight.factor) > 2 * len(self.targets):
-            return None
-        seeds = [weight.factor, equation.whitened_cross]
-        is_needed = weight.mass_multiple or not len(weight.factor)
-        return np.concatenate(seeds + ([self.targets] if is_needed else []))
+    def __init__(self, equation: Equation, targets: np.ndarray, accuracy: float) -> None:
+        self.equation, self.targets, self.accuracy = equation, targets, accuracy
+        weight, self.seeds = equation.weight, None
+        commutes = not weight.sparse and (equation.pencil.symmetric or not weight.mass_multiple)
+        if commutes and len(weight.factor) <= 2 * len(targets):
+            more = targets if weight.mass_multiple or not len(weight.factor) else targets[:0]
+            self.seeds = np.concatenate([weight.factor, equation.whitened_cross, more])
 
     def width(self, rate: complex) -> int:
         """How many functions one solve adds."""

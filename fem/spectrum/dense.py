@@ -42,8 +42,8 @@ class Inverted:
         fastest = float((sizes * (np.abs(operator) @ sizes)).max()) or 1.0
         if shift is None:
             least = _EPSILON**2 * fastest
-            shift = float(np.sqrt(fastest * max(1 / self._invert(least), least)))
-        while not shift * self._invert(shift) <= _LARGEST_RESOLVENT and shift < fastest:
+            shift = float(np.sqrt(fastest * max(1 / self._invert(least), least))) / np.e
+        while not shift * self._invert(shift) <= _LARGEST_RESOLVENT and shift < 2 * fastest:
             shift *= _RETREAT
         self.shift = shift
 
