@@ -132,14 +132,12 @@ def lqr(
     if Q is None and not factor.shape[0]:
         raise InputError("the cost has no weight on the state: give Q, outputs or both")
     penalty = read_penalty(R, "R", len(given.inputs), "input", given.comm)
-    prepared, weight = (
-        given.prepared,
-        read_weight(given, given.widened(Q, "Q", square=True), "Q", factor),
-    )
+    weight = read_weight(given, given.widened(Q, "Q", square=True), "Q", factor)
     cross = read_cross(given, given.widened(N, "N"), len(given.inputs), "input")
     more_cross, more_penalty = given.input_terms(Q, outputs, N)
-    terms = penalty + more_penalty, prepared.weight(weight, given.mass_times), cross + more_cross
-    equation = pose("regulator", prepared, given.inputs, *terms, given.feedback)
+    prepared, equation = pose(
+        "regulator", given, penalty + more_penalty, weight, cross + more_cross
+    )
     return Regulator(given, prepared, riccati.solve(equation, tolerance))
 
 
@@ -169,9 +167,7 @@ def kalman(
     penalty = read_penalty(V, "V", len(given.outputs), "measurement", given.comm)
     weight = read_weight(given, given.widened(W, "W", square=True, forces=True), "W", factor)
     cross = read_cross(given, given.widened(N, "N", forces=True), len(given.outputs), "measurement")
-    prepared = given.prepared.transposed
-    terms = penalty, prepared.weight(weight, given.mass_times), cross
-    equation = pose("filter", prepared, given.outputs, *terms, given.whole)
+    prepared, equation = pose("filter", given, penalty, weight, cross)
     return Estimator(given, prepared, riccati.solve(equation, tolerance))
 
 

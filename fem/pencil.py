@@ -125,7 +125,7 @@ class Pencil(ABC):
 
     def norms(self, functions: np.ndarray) -> np.ndarray:
         """Of each function along the last axis, with the `masses` as weights."""
-        return np.sqrt(self.sum(np.atleast_1d(np.abs(functions) ** 2 @ self.masses)))
+        return np.sqrt(self.sum(np.abs(functions) ** 2 @ self.masses))
 
 
 def can_be_dense(pencil: Pencil) -> bool:

@@ -21,10 +21,7 @@ class ConstrainedSystem(PetscSystem):
     def __init__(
         self, mass: Any, operator: Any, *, symmetric: bool, petsc_options: Mapping[str, Any] | None
     ) -> None:
-        nothing = np.zeros((0, mass.getLocalSize()[0]))
-        super().__init__(
-            mass, operator, nothing, nothing, symmetric=symmetric, petsc_options=petsc_options
-        )
+        super().__init__(mass, operator, symmetric=symmetric, petsc_options=petsc_options)
         self._has_mass = self.masses > 0
         try:
             self._multipliers = self._find_multipliers()

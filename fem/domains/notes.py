@@ -19,8 +19,16 @@ def notes_on(mass: SplitMatrix, operator: SplitMatrix, is_driven: np.ndarray) ->
         return layout.comm.allreduce(int(marks.sum()))
 
     is_alone = np.diff(operator.rows.indptr) == 1
-    ones = count(is_alone & (np.abs(operator.diagonal) == 1) & (mass.row_sizes > 0) & ~is_driven)
-    if ones and 2 * count(is_alone) < layout.total:
+    is_one = is_alone & (np.abs(operator.diagonal) == 1) & (mass.row_sizes > 0) & ~is_driven
+    # On a mesh, unknowns are coupled both ways, but for those of such rows.
+    one_way = (
+        operator.rows.astype(bool) > operator.transposed.rows.astype(bool)
+        if count(is_one)
+        else None
+    )
+    is_mesh = one_way is not None and layout.everywhere(layout.join(is_one)[one_way.indices])
+    if is_mesh and 2 * count(is_alone) < layout.total:
+        ones = count(is_one)
         notes.append(
             f"{ones} row{'s' * (ones > 1)} of A hold{'s' * (ones == 1)} only ±1 on the diagonal, as "
             "Dirichlet rows do. They are taken as equations of motion, and add eigenvalues. If they "

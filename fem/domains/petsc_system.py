@@ -24,7 +24,7 @@ _MASS_CONDITION = 4  # a mass matrix's least eigenvalue is below its diagonal by
 _AWKWARD = 0.1545  # keeps the first shift off the round numbers that eigenvalues often are
 # Refinement goes on while each correction is below this share of the last. If it ends with one
 # above the second figure, the solver is too rough to refine.
-_CONTRACTION, _WORST_CORRECTION = 0.5, 1e-6
+_CONTRACTION, _ROUGH = 0.5, 1e-6
 
 
 class PetscSystem(System):
@@ -37,15 +37,18 @@ class PetscSystem(System):
         self,
         mass: Any,
         operator: Any,
-        inputs: np.ndarray,
-        outputs: np.ndarray,
+        inputs: np.ndarray | None = None,
+        outputs: np.ndarray | None = None,
         *,
         symmetric: bool,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.mass, self.operator, self.inputs, self.outputs = mass, operator, inputs, outputs
+        self.mass, self.operator = mass, operator
         self.comm, self.symmetric = mass.comm.tompi4py(), symmetric
         self.size, self.unknowns = mass.getSizes()[0]
+        self.inputs, self.outputs = (
+            np.zeros((0, self.size)) if loads is None else loads for loads in (inputs, outputs)
+        )
         self._options, self._is_transposed = dict(petsc_options or {}), False
         # What is built on first use. The transposed system is a shallow copy, and so shares it.
         self._built: dict[Any, Any] = {}
@@ -126,22 +129,24 @@ class PetscSystem(System):
             found = solver.solve(shift, right, self._is_transposed, accuracy)
             return by_parts(self.numbering.back, found)
 
-        def refine(right: np.ndarray, found: np.ndarray) -> float:
-            """Improve `found`, and give the relative size of the correction."""
-            correction = solved(right - shift * self.mass_times(found) + self.operator_times(found))
-            found += correction
+        def refine(right: np.ndarray, found: np.ndarray) -> tuple[float, np.ndarray]:
+            """Improve `found`. Give the relative size of the correction, and the residual."""
+            rest = right - shift * self.mass_times(found) + self.operator_times(found)
+            found += (correction := solved(rest))
             sizes = self.norms(found)
-            return float((self.norms(correction) / np.where(sizes > 0, sizes, 1)).max())
+            return float((self.norms(correction) / np.where(sizes > 0, sizes, 1)).max()), rest
 
         functions = solved(rows)
-        if solver.error is None and self.largest(np.abs(functions[:1]) * self.masses):
-            solver.error = refine(rows[:1], functions[:1])
+        if solver.error is None and self.norms(functions[:1])[0]:
+            solver.error = refine(rows[:1], functions[:1])[0]
         last, contraction = 1.0, solver.error or 0.0
         while last * contraction > accuracy:
-            change = refine(rows, functions)
+            change, rest = refine(rows, functions)
             last, contraction = change, change / last
             if not contraction <= _CONTRACTION:
-                if not change <= _WORST_CORRECTION:
+                # A solution that is nearly 0, as where a pressure takes the load, is all rounding.
+                is_met = self.largest(np.abs(rest)) <= _ROUGH * self.largest(np.abs(rows))
+                if not (change <= _ROUGH or is_met):
                     raise solver.failure()
                 break
         return functions.reshape(loads.shape)
@@ -163,6 +168,16 @@ class PetscSystem(System):
         random = np.random.default_rng([modes, self.comm.rank])
         sizes = np.sqrt(np.where(self.masses > 0, self.masses, np.inf))
         return self.constrain(random.normal(size=(count, self.size)) / sizes)
+
+    def with_rows_scaled(self, scales: np.ndarray) -> "PetscSystem":
+        """The same equations, each times its scale."""
+        matrices, vector = [self.mass.copy(), self.operator.copy()], self.mass.createVecLeft()
+        vector.array[:] = scales
+        for matrix in matrices:
+            matrix.diagonalScale(*((None, vector) if self._is_transposed else (vector, None)))
+        vector.destroy()
+        other = type(self)(*matrices, symmetric=False, petsc_options=self._options)
+        return other.transposed if self._is_transposed else other
 
     def gather(self, rows: np.ndarray) -> np.ndarray:
         """The whole of each row, on every rank."""

@@ -4,25 +4,26 @@ import numpy as np
 
 from ...model import InputError
 from ..pencil import can_be_dense
-from ..riccati import Equation, LinearMap, Weight
+from ..riccati import Equation, Weight
 from .constrained import ConstrainedSystem
+from .given import GivenSystem
 from .prepared import Prepared
 
 
 def pose(
     name: str,
-    prepared: Prepared,
-    sources: np.ndarray,
+    system: GivenSystem,
     penalty: np.ndarray,
     weight: Weight,
     cross: np.ndarray,
-    reported: LinearMap,
-) -> Equation:
-    """`sources` and `cross` are the user's loads, and `weight` is on the prepared pencil.
-
-    `reported` makes K or L of the gain's functions, in the user's coordinates.
-    """
-    pencil = prepared.pencil
+) -> tuple[Prepared, Equation]:
+    """`name` is "regulator" or "filter". `weight` and `cross` are in the user's coordinates."""
+    prepared, sources, reported = system.prepared, system.inputs, system.feedback
+    if name == "filter":
+        prepared, sources, reported = prepared.transposed, system.outputs, system.whole
+    unit_inputs = prepared.left.times(sources) / np.sqrt(np.diag(penalty))[:, None]
+    prepared = prepared.balanced_for(unit_inputs, prepared.weight(weight, system.mass_times))
+    pencil, weight = prepared.pencil, prepared.weight(weight, system.mass_times)
     sources, cross = prepared.left.times(sources), prepared.right.transpose(cross)
     if isinstance(pencil, ConstrainedSystem):
         at_once, sources, jumps = pencil.feedthrough(sources)
@@ -35,7 +36,7 @@ def pose(
     if np.linalg.eigvalsh(penalty)[0] <= 0:
         raise InputError("N is too large: with it, an input can make the cost negative at once")
     offset = pencil.transposed.mass_solve(cross) if pencil.largest(cross) else None
-    return Equation(
+    return prepared, Equation(
         name,
         pencil,
         sources,

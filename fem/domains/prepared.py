@@ -15,7 +15,7 @@ from .definite import is_definite_where_filled, is_semidefinite
 from .petsc_system import PetscSystem
 from .products import AccurateProduct
 from .split import ROUNDING, SplitMatrix, stacked
-from .units import balancing, compression, diagonal, symmetrising
+from .units import balancing, block_units, compression, diagonal, one_way_blocks, symmetrising
 
 _PENALTY = 1e12  # a diagonal entry that outweighs its row and column by this holds its unknown at 0
 
@@ -47,10 +47,36 @@ class Prepared:
     left: Change
     right: Change
     keeps_mass: bool
+    blocks: np.ndarray
+    """Of this rank's unknowns, as `one_way_blocks` gives them."""
 
     @property
     def transposed(self) -> "Prepared":
-        return Prepared(self.pencil.transposed, self.right.T, self.left.T, self.keeps_mass)
+        return replace(self, pencil=self.pencil.transposed, left=self.right.T, right=self.left.T)
+
+    def balanced_for(self, sources: np.ndarray, weight: Weight) -> "Prepared":
+        """With each block in the unit in which the `sources` reach it as strongly as the `weight`
+        sees it. Both are on this pencil."""
+        pencil, count = self.pencil, int(self.pencil.largest(self.blocks)) + 1
+        if count == 1:
+            return self
+        # Below the loop's crossover, a row of integrators would pass for blocks in other units.
+        shift, gain = pencil.scales.unit, np.inf
+        while gain > 1:
+            states = pencil.solve(shift, sources)
+            loads = weight.times(pencil, states)
+            reach, sight = (
+                pencil.sum(np.bincount(self.blocks, (each**2).sum(axis=0) * pencil.masses, count))
+                for each in (states, pencil.transposed.solve(shift, loads))
+            )
+            scales = block_units(np.sqrt(reach), np.sqrt(sight))[self.blocks]
+            if not pencil.largest(scales - 1):
+                return self
+            moving = states * (pencil.masses > 0)
+            shift, gain = 2 * shift, np.trace(pencil.pair(weight.times(pencil, moving), moving))
+        first = self.left
+        left = Change(lambda x: scales * first.times(x), lambda x: first.transpose(scales * x))
+        return replace(self, pencil=pencil.with_rows_scaled(scales), left=left, keeps_mass=False)
 
     def weight(self, weight: Weight, mass_times: LinearMap) -> Weight:
         """Rᵀ W R, where `mass_times` is the user's E."""
@@ -90,11 +116,11 @@ def prepare(
     if not is_definite_where_filled(mass):
         more, right, mass = _made_definite(mass, name)
         left, operator = _product(more, left), _product(more, _product(operator, right))
+    blocks = np.zeros(layout.size, dtype=int)
     if not (_is_symmetric(mass) and _is_symmetric(operator)):
-        parts = layout.comm.gather((mass.rows, operator.rows)) or []
-        scales = on_first_rank(
-            layout.comm, lambda: balancing(*map(stacked, zip(*parts, strict=True)))
-        )
+        whole = [stacked(parts) for m in (mass, operator) if (parts := layout.comm.gather(m.rows))]
+        blocks = on_first_rank(layout.comm, lambda: one_way_blocks(*whole))[layout.own]
+        scales = on_first_rank(layout.comm, lambda: balancing(*whole))
         if scales.min() < scales.max():
             more = SplitMatrix(layout, diagonal(scales)[layout.own])
             left, mass, operator = (_product(more, each) for each in (left, mass, operator))
@@ -104,14 +130,9 @@ def prepare(
     matrices = system.mass, system.operator
     if not is_given:
         matrices = tuple((m.symmetrised() if symmetric else m).to_petsc() for m in (mass, operator))
-    if is_regular:
-        nothing = system.inputs[:0]
-        pencil = PetscSystem(
-            *matrices, nothing, nothing, symmetric=symmetric, petsc_options=options
-        )
-    else:
-        pencil = ConstrainedSystem(*matrices, symmetric=symmetric, petsc_options=options)
-    return Prepared(pencil, Change.of(left), Change.of(right), is_given)
+    kind = PetscSystem if is_regular else ConstrainedSystem
+    pencil = kind(*matrices, symmetric=symmetric, petsc_options=options)
+    return Prepared(pencil, Change.of(left), Change.of(right), is_given, blocks)
 
 
 def held_by_penalty(operator: SplitMatrix) -> np.ndarray:

@@ -58,18 +58,27 @@ class Operator:
         return s * self.capacities - self._heating
 
     def matrix(self) -> Matrix:
-        ends = scipy.sparse.dia_array((self._robin[None], [0]), shape=self.mass.shape)
+        diagonal = np.zeros((1, self._space.size))
+        for end, loss in self._robin_ends:
+            diagonal[0, end] = loss
+        ends = scipy.sparse.dia_array((diagonal, [0]), shape=self.mass.shape)
         return self.steady() - self.reaction * self.mass + ends
 
     def times(self, functions: np.ndarray, transposed: bool) -> np.ndarray:
         """A z or Aᵀ z."""
-        loads = -self._robin * functions
+        # With one flux through each gap between neighbours, no rounding makes or loses heat.
+        gaps = max(self._space.size - 1, 0)
+        fluxes = np.zeros((*functions.shape[:-1], gaps + 2), dtype=functions.dtype)
+        for k, band in enumerate(self._bands, start=1):
+            flux = functions[..., k:] - functions[..., :-k]
+            flux *= band
+            for first in range(1, k + 1):
+                fluxes[..., first : first + len(band)] += flux
+        loads = (fluxes[..., :-1] - fluxes[..., 1:])[..., : self._space.size]
+        for end, loss in self._robin_ends:
+            loads[..., end] -= loss * functions[..., end]
         if self.reaction:
             loads += self.reaction * apply(self.mass, functions)
-        for k, band in enumerate(self._bands, start=1):
-            flux = band * (functions[..., k:] - functions[..., :-k])
-            loads[..., :-k] -= flux
-            loads[..., k:] += flux
         for k, (upper, lower) in enumerate(self._flow_bands, start=1):
             before, after = functions[..., :-k], functions[..., k:]
             if transposed:
@@ -84,13 +93,10 @@ class Operator:
         return loads
 
     @cached_property
-    def _robin(self) -> np.ndarray:
-        """The diagonal that the Robin ends add to S."""
-        diagonal = np.zeros(self._space.size)
-        for end, held, h in zip((0, -1), self._space.holds_ends, self._losses, strict=True):
-            if held and np.isfinite(h):
-                diagonal[end] = h
-        return diagonal
+    def _robin_ends(self) -> list[tuple[int, float]]:
+        """This rank's, as the entry and what it adds to the diagonal of S."""
+        ends = zip((0, -1), self._space.holds_ends, self._losses, strict=True)
+        return [(end, h) for end, held, h in ends if held and np.isfinite(h)]
 
     @cached_property
     def _bands(self) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from .equation import Equation, LinearMap, Weight
 from .hamiltonian import dense_solution, hamiltonian_modes
+from .projected import ProjectedSolution
 from .solution import Solution
 from .solver import TOLERANCE, solve
 
@@ -9,6 +10,7 @@ __all__ = [
     "TOLERANCE",
     "Equation",
     "LinearMap",
+    "ProjectedSolution",
     "Solution",
     "Weight",
     "dense_solution",

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from ..accurate import Extended, power_of_two, total
-from ..spectrum import DenseModes, Inverted, Mass, balanced
+from ..spectrum import DenseModes, Inverted, Mass
 from .lyapunov import Lyapunov
 
 _EPSILON = float(np.finfo(float).eps)
@@ -77,7 +77,7 @@ class DenseEquation:
         operator = np.abs(self.plain_operator)
         coupling = np.abs(self.inputs @ self.inputs.T)
         sizes = np.block([[operator, coupling], [np.abs(self.plain_weight), operator.T]])
-        states, costates = np.split(balanced(sizes)[1], 2)
+        states, costates = np.split(scipy.linalg.lapack.dgebal(sizes, scale=1)[3], 2)
         return power_of_two(np.sqrt(states / costates))
 
     @cached_property

@@ -17,6 +17,8 @@ _DENSE_SHIFT = 0.618  # of the unit rate: small, and off the round numbers that 
 class _Pencil(Loop):
     """Block triangular but for the actuators, which are feedback from the costate to the state."""
 
+    is_plain = False
+
     def __init__(self, equation: Equation, costate_unit: float, shift: float) -> None:
         sources = equation.whitened_sources
         nothing = np.zeros_like(sources)

@@ -17,9 +17,9 @@ from .solvability import Obstacle, barely_solvable, check_cross_weight, obstacle
 
 _GROWTH = 0.25  # of the basis in a round, so that all dense solves cost twice the last
 _MARGIN = 1e-2  # solves and dense solves aim this far below the gain
-_NOISE = 2e-14  # of Gram–Schmidt: a new direction that is fainter is rounding
+_NOISE = 4e-15  # of Gram–Schmidt: a new direction that is fainter is rounding
 _AMPLIFIED = 10  # by so much, about, the derivatives of a response enlarge its noise
-_AIM_OF_SEEDS = 1e-11
+_FINE_ENOUGH = 1e-11  # a smaller error is not worth giving up real shifts for
 _CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
 _EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
 # Changes below the first figure are rounding, once so many have failed to fall as expected.
@@ -82,7 +82,8 @@ class Iteration:
             error = self.error and max(self.error, change)
             self._last = self._with_rounding(dense, functions, error)
             self._progress(f"{len(dense.step)} basis vectors, error about {min(error, 1):.0e}")
-            if self._has_cancelled():
+            if error < _STALLED and self._cancellation(dense) > max(self._aim, _FINE_ENOUGH):
+                self._responses.seeds, self.shifts = None, self._new_shifts()
                 continue
             if expected < change:
                 setbacks = [each for each in setbacks if each < 2 * change] + [change]
@@ -172,22 +173,18 @@ class Iteration:
             if not (again := solve_dense(self.projection.small(), _MARGIN * self._aim, guess)):
                 raise barely_solvable(self._equation.name)
             return self._with_rounding(again, self._lift(again.solution.high), error)
-        return Iterate(dense, functions, error, rounding)
+        return Iterate(dense, functions, error, max(rounding, self._cancellation(dense)))
 
-    def _has_cancelled(self) -> bool:
-        """Whether the seeds' responses have proved too coarse, and have been given up.
+    def _cancellation(self, dense: DenseSolution) -> float:
+        """The error that the seeds' responses leave, which hold all of X to their own accuracy.
 
-        They hold all of X to their own accuracy. Under cheap control far from the outputs, X B is
-        a very small part of X.
+        Under cheap control far from the outputs, X B is a very small part of X.
         """
-        if self._responses.seeds is None or not self._last or self._last.error > _STALLED:
-            return False
-        solution, inputs = self._last.dense.solution.high, self._last.dense.equation.inputs
+        if self._responses.seeds is None:
+            return 0.0
+        solution, inputs = dense.solution.high, dense.equation.inputs
         whole = np.linalg.norm(solution) * np.linalg.norm(inputs)
-        if _NOISE * whole <= max(self._aim, _AIM_OF_SEEDS) * np.linalg.norm(solution @ inputs):
-            return False
-        self._responses.seeds, self.shifts = None, self._new_shifts()
-        return True
+        return float(_NOISE * whole / (np.linalg.norm(solution @ inputs) or np.inf))
 
     def _new_shifts(self) -> Shifts:
         scales = self._pencil.scales

@@ -24,21 +24,23 @@ _LOOSEST_SOLVE = 1e-9  # eigenvalues are printed to nine digits, whatever the ga
 
 @dataclass(frozen=True, eq=False)
 class ProjectedSolution(Solution):
-    """`missed` spans the modes that the responses did not hold."""
+    """`rates` are the projection's closed-loop eigenvalues, and `missed` spans the modes that the
+    responses did not hold."""
 
     loop: Loop
-    ritz_values: np.ndarray
+    rates: np.ndarray
     missed: np.ndarray
     aim: float
     _spectra: dict[int, np.ndarray] = field(default_factory=dict)
 
-    @property
-    def rates(self) -> np.ndarray:
-        return self.ritz_values
+    def shift(self, count: int) -> float:
+        """For a search: below the geometric middle of the `count` smallest eigenvalues' sizes."""
+        sizes = np.sort(np.abs(self.rates))[:count]
+        return self.loop.usable(float(np.sqrt(sizes[0] * sizes[-1])) / np.pi).real
 
     def eigenvalues(self, count: int) -> np.ndarray:
         if count not in self._spectra:
-            shift, real = self.middle_rate(count) / np.pi, self.equation.has_real_spectrum
+            shift, real = self.shift(count), self.equation.has_real_spectrum
             try:
                 self._spectra[count] = slowest(self.loop, count, shift, real=real).eigenvalues
             except ConvergenceError as error:

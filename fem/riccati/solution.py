@@ -27,11 +27,6 @@ class Solution(ABC):
         parts = self.parts if equation.cross is None else [*self.parts, equation.offset]
         return equation.whitener.T @ sum(view(np.asarray(part)) for part in parts)
 
-    @property
-    @abstractmethod
-    def rates(self) -> np.ndarray:
-        """Estimates of the closed loop's eigenvalues, of those at least that the gain moves."""
-
     @abstractmethod
     def eigenvalues(self, count: int) -> np.ndarray:
         """The `count` slowest of the closed loop."""
@@ -39,8 +34,3 @@ class Solution(ABC):
     @abstractmethod
     def costs(self, loads: np.ndarray) -> np.ndarray:
         """loadᵀ X load for each: the optimal cost from the state z with E z = load."""
-
-    def middle_rate(self, count: int) -> float:
-        """The geometric middle of the sizes of the `count` smallest eigenvalues, roughly."""
-        sizes = np.sort(np.abs(self.rates))[:count]
-        return float(np.sqrt(sizes[0] * sizes[-1]))

@@ -21,10 +21,6 @@ class WholeSolution(Solution):
     projection: Projection
     dense: DenseSolution
 
-    @property
-    def rates(self) -> np.ndarray:
-        return self.dense.modes.eigenvalues
-
     def eigenvalues(self, count: int) -> np.ndarray:
         modes, mass = self.dense.modes, self.dense.equation.mass
         if count > len(mass):

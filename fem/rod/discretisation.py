@@ -109,7 +109,13 @@ class Discretisation:
         else:
             weight = Weight(factor, sparse=partial(system.times, system.weighted_mass(local)))
         posed_on = system if problem.name == "regulator" else system.transposed
-        return Equation(problem.name, posed_on, self.sources(problem), problem.penalty, weight)
+        # Where ρ is least, the gain's nodal values are largest and K matters least.
+        reported = (
+            None if capacity.constant else partial(np.multiply, problem.gain_factor(system.x))
+        )
+        return Equation(
+            problem.name, posed_on, self.sources(problem), problem.penalty, weight, None, reported
+        )
 
     def whole_weight(self, problem: Problem) -> Any:
         """The part of W that multiplies, sparse; or if W is coherent, its factor as a column."""

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...model import Case, Part, Problem, Solution, limits
 from ...model.profile import Profile, ProfileLike
-from ...model.values import positive, whole
+from ...model.values import whole
 from .. import riccati
 from ..riccati import TOLERANCE
 from ..runtime import MPI, single_threaded
@@ -39,13 +39,9 @@ class DiscreteRiccati:
         aim: float | None = None,
     ) -> None:
         self.discretisation, self.problem = discretisation, problem
-        capacity = problem.rod.material.capacity
-        if capacity.constant is None:
-            # The solver judges K/ρ, whose size is set where ρ is least and K matters least.
-            aim = min(
-                aim or np.inf, positive(tolerance, "tolerance") * capacity.least / capacity.peak
-            )
-        self.solution = riccati.solve(discretisation.equation(problem), tolerance, aim)
+        solution = riccati.solve(discretisation.equation(problem), tolerance, aim)
+        assert isinstance(solution, riccati.ProjectedSolution), "a rod offers no entries"
+        self.solution = solution
         self.residual, self.stability = self.solution.residual, self.solution.stability
         self.nodal_gain = problem.sign * self.solution.gain()
 
@@ -65,9 +61,7 @@ class DiscreteRiccati:
         count = whole(count, "count", most=limits.EIGENVALUES)
         loop = closed_loop(self.discretisation, self.problem, self.loads)
         modes = self._from_a_coarse_mesh(loop, count)
-        # A mode that is far slower than the shift would lose its digits to it.
-        shift = min(self.discretisation.safe_shift, np.pi * self.solution.middle_rate(count))
-        modes = modes or slowest(loop, count, shift, real=self.problem.uniform)
+        modes = modes or slowest(loop, count, self.solution.shift(count), real=self.problem.uniform)
         return Spectrum(self.discretisation, modes)
 
     def eigenvalues(self, count: int = 6) -> np.ndarray:

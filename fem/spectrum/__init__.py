@@ -1,6 +1,6 @@
 """Feedback loops and their slowest modes. It knows only a `Pencil`."""
 
-from .dense import DenseModes, Inverted, Mass, balanced
+from .dense import DenseModes, Inverted, Mass
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
 from .probe import MISS, probe
 from .search import USUAL_COUNT, LoopModes, nearest, refine, slowest
@@ -13,7 +13,6 @@ __all__ = [
     "Loop",
     "LoopModes",
     "Mass",
-    "balanced",
     "coupled_loop",
     "in_error_coordinates",
     "nearest",

@@ -13,6 +13,7 @@ from ..pencil import by_parts, real_parts
 from .loop import Loop
 
 _BREAKDOWN = 1e-14  # a step that adds so little has found an invariant subspace
+_STREAM = 0x9E3779B9  # the start must owe nothing to SLEPc's, nor to a user's own random model
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -26,7 +27,7 @@ class Arnoldi:
         for state in known:
             self._append(state.ravel().copy())
         self._known = self._size
-        random = np.random.default_rng([self._known, system.comm.rank])
+        random = np.random.default_rng([self._known, system.comm.rank, _STREAM])
         start = random.normal(size=len(self._masses)) / np.sqrt(self._masses.clip(_TINY))
         start = system.constrain((start * (self._masses > 0)).reshape(loop.shape))
         self._norm = self._append(start.ravel())[-1]

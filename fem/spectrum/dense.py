@@ -32,7 +32,7 @@ class Mass:
 class Inverted:
     """`matrix` is similar to E (σE − A)⁻¹, so its eigenvalues are 1/(σ − λ).
 
-    It is in balanced coordinates of the energy. For its eigenvector x, `to_states` @ x is the
+    It is in coordinates whose squares add up to the energy. For its eigenvector x, `to_states` @ x is the
     pencil's own.
     """
 
@@ -57,8 +57,7 @@ class Inverted:
 
     def to_tests(self, rows: np.ndarray) -> np.ndarray:
         """The pencil's left vectors as columns, from those of `matrix`."""
-        scaled = rows / self._scales[:, None]
-        return scipy.linalg.solve_triangular(self.mass.root, scaled, lower=True, trans="T")
+        return scipy.linalg.solve_triangular(self.mass.root, rows, lower=True, trans="T")
 
     def modes(self) -> "DenseModes":
         inverted, left, right = scipy.linalg.eig(self.matrix, left=True)
@@ -67,12 +66,12 @@ class Inverted:
     def _invert(self, shift: float) -> float:
         """Form `matrix` at this shift, and return its norm."""
         try:
-            solved = _scaled_solve(shift * self.mass.matrix - self.operator, self.mass.root)
-            self.matrix, self._scales = balanced(self.mass.half @ solved)
-        except ValueError:  # singular, or so nearly that it overflows
+            self.to_states = _scaled_solve(shift * self.mass.matrix - self.operator, self.mass.root)
+        except np.linalg.LinAlgError:
             return np.inf
-        self.to_states = solved * self._scales
-        return float(np.linalg.norm(self.matrix, 1))
+        with np.errstate(all="ignore"):
+            self.matrix = self.mass.half @ self.to_states
+            return float(np.nan_to_num(np.linalg.norm(self.matrix, 1), nan=np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +94,6 @@ class DenseModes:
             quotients = paired(operator) / paired(Extended.of(mass))
         trusted = np.abs(quotients - values) <= _POLISH * np.abs(values)
         return DenseModes(np.where(trusted, quotients, values), left, right)
-
-
-def balanced(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """D⁻¹ `matrix` D with rows and columns of like size, and the diagonal of D."""
-    result, _, _, scales, _ = scipy.linalg.lapack.dgebal(np.asarray_chkfinite(matrix), scale=1)
-    return result, scales
 
 
 def _scaled_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -17,6 +17,9 @@ class Loop:
     `inputs` and `outputs` are loads, indexed [k, copy, entry]; a state is [copy, entry].
     """
 
+    is_plain = True
+    """Whether each copy has the pencil's own A."""
+
     def __init__(self, system: Pencil, inputs: np.ndarray, outputs: np.ndarray) -> None:
         self.system, self.inputs, self.outputs = system, inputs, outputs
         self.shape = inputs.shape[1:]
@@ -48,13 +51,18 @@ class Loop:
             self._responses = self._solve_open(self.inputs)
             self._capacitance = np.eye(len(self.inputs)) - self.read(self._responses).T
             (self._gesv,) = scipy.linalg.get_lapack_funcs(["gesv"], [self._capacitance])
+            # Where the loop's gain is large, the identity below cancels as many digits.
+            gains = np.abs(np.diag(self._capacitance))
+            self._cancels = self.is_plain and np.spacing(gains.max(initial=1)) > self.accuracy
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
         """(σE − A − feedback)⁻¹ on a stack of loads, by the Woodbury identity."""
-        states = self._solve_open(loads)
-        if len(self.inputs) and len(states):
-            strengths = self._strengths(self.read(states).T).T
-            states += (strengths @ _flat(self._responses)).reshape(states.shape)
+        states = self._by_woodbury(loads)
+        if self._cancels:
+            system = self.system
+            rest = loads - self.shift * system.mass_times(states) + system.operator_times(states)
+            rest += np.tensordot(self.read(states), self.inputs, 1)
+            states += self._by_woodbury(rest)
         return states
 
     def invert(self, states: np.ndarray) -> np.ndarray:
@@ -97,6 +105,13 @@ class Loop:
                     return shift
             shift *= max(_STRIDE, gain)
         return np.inf
+
+    def _by_woodbury(self, loads: np.ndarray) -> np.ndarray:
+        states = self._solve_open(loads)
+        if len(self.inputs) and len(states):
+            strengths = self._strengths(self.read(states).T).T
+            states += (strengths @ _flat(self._responses)).reshape(states.shape)
+        return states
 
     def _strengths(self, readings: np.ndarray) -> np.ndarray:
         # On a small mesh, NumPy's checks would cost several times this solve.
