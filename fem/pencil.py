@@ -93,8 +93,8 @@ class Pencil(ABC):
         """
 
     @abstractmethod
-    def is_definite(self, shift: float) -> bool | None:
-        """Whether σE − A is symmetric positive definite, or None if that cannot be told."""
+    def modes_right_of(self, shift: float) -> int | None:
+        """How many eigenvalues exceed `shift`, if the pencil is symmetric and that can be told."""
 
     @abstractmethod
     def metric_times(self, functions: np.ndarray) -> np.ndarray:

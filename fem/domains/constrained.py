@@ -44,7 +44,7 @@ class ConstrainedSystem(PetscSystem):
         """Which of this rank's unknowns are."""
         return self._multipliers[self._is_transposed]
 
-    def is_definite(self, shift: float) -> bool | None:
+    def modes_right_of(self, shift: float) -> int | None:
         return None
 
     def constrain(self, functions: np.ndarray) -> np.ndarray:

@@ -52,7 +52,7 @@ class ShiftedSolver:
             self._create()
         return found
 
-    def is_definite(self, shift: float) -> bool | None:
+    def modes_right_of(self, shift: float) -> int | None:
         """By Sylvester's law of inertia, or by conjugate gradients on a random load.
 
         While each of their steps finds a positive curvature, the residual's part along an
@@ -61,16 +61,16 @@ class ShiftedSolver:
         pc = self._ksp.getPC()
         if pc.getType() == "cholesky":
             if not self._factor(shift):
-                return False
+                return None
             try:
-                return not self._comm.bcast(pc.getFactorMatrix().getInertia()[0])
+                return int(self._comm.bcast(pc.getFactorMatrix().getInertia()[0]))
             except PETSc.Error:
                 return None
         if self._ksp.getType() != "cg" or self._has_tolerance:
             return None
         load = np.random.default_rng(self._comm.rank).normal(size=self._mass.getLocalSize()[0])
         accuracy = _MISSED / np.sqrt(self._mass.getSize()[0])
-        return self._attempt(shift, load[None], False, accuracy) is not None
+        return None if self._attempt(shift, load[None], False, accuracy) is None else 0
 
     def failure(self) -> ConvergenceError:
         shift, self.shift = self.shift, np.nan

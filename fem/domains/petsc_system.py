@@ -155,8 +155,8 @@ class PetscSystem(System):
         """The functions z with E z = load."""
         return self.solve(self.instant, self.instant * loads)
 
-    def is_definite(self, shift: float) -> bool | None:
-        return self._solver(shift).is_definite(shift) if self.symmetric else None
+    def modes_right_of(self, shift: float) -> int | None:
+        return self._solver(shift).modes_right_of(shift) if self.symmetric else None
 
     def metric_times(self, functions: np.ndarray) -> np.ndarray:
         """E's symmetric part, or for a symmetric pencil one that counts small cells too."""

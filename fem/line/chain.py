@@ -34,6 +34,10 @@ class Chain:
         np.divide(1, self._pivots, out=self._inverses, where=np.isfinite(self._pivots))
         self._multipliers = -lower * self._inverses[:-1], -upper * self._inverses[:-1]
 
+    @property
+    def negative_pivots(self) -> int:
+        return int((self._pivots < 0).sum())
+
     def solve(self, rows: np.ndarray, transposed: bool) -> np.ndarray:
         if self._symmetric:
             return dpttrs(self._pivots, self._multipliers[0], rows.T)[0].T

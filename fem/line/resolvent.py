@@ -39,8 +39,10 @@ class Resolvent:
         # A term of the series is s/λ times the last, where λ is a segment's slowest decay rate.
         longest = np.diff(space.nodes[segments.cuts // space.degree]).max(initial=1e-300)
         diffusivity = rod.material.conductivity.least / rod.material.capacity.peak
-        slowest = diffusivity * (np.pi / longest) ** 2 if space.size > _LARGE else 0
-        self._radius = slowest * 1e-14 ** (1 / _TERMS) if slowest > rod.growth_bound * 2 else 0
+        slowest = diffusivity * (np.pi / longest) ** 2
+        has_series = space.size > _LARGE and slowest > 2 * rod.growth_bound
+        self._radius = slowest * 1e-14 ** (1 / _TERMS) if has_series else 0
+        self._fastest_inside = rod.material.reaction_rates[1] - slowest
         size, symmetric = self._space.size, operator.symmetric
         self._type = complex if is_complex else float
         self._inside = (
@@ -57,6 +59,14 @@ class Resolvent:
             for _ in range(1 if symmetric else 2)
         ]
         self._restrictions = [extension.T for extension in reversed(self._extensions)]
+
+    def modes_right_of(self, shift: float) -> int | None:
+        """Of a symmetric rod: those of the system on the cuts, if the insides have none."""
+        if self._space.sum(np.array([float(self._fastest_inside >= shift)]))[0]:
+            return None
+        if shift != self._shift:
+            self._factor(shift)
+        return self._chain.negative_pivots
 
     def _factor(self, shift: complex) -> None:
         segments, operator, s = self._segments, self._operator, shift - self._operator.reaction

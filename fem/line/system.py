@@ -64,13 +64,21 @@ class LineSystem(RodSystem):
     def solve(
         self, shift: complex, loads: np.ndarray, accuracy: float = FULL_ACCURACY
     ) -> np.ndarray:
-        if (kind := kind_of(shift)) not in self._resolvents:
-            parts = self.case.rod, self.space, self._operator, self._segments
-            self._resolvents[kind] = Resolvent(*parts, is_complex=bool(shift.imag))
-        resolvent = self._resolvents[kind]
+        resolvent = self._resolvent(shift)
         if shift.imag < 0:
             return resolvent.solve(shift.conjugate(), loads.conj(), self._is_transposed).conj()
         return resolvent.solve(shift if shift.imag else shift.real, loads, self._is_transposed)
+
+    def modes_right_of(self, shift: float) -> int | None:
+        if not self.symmetric:
+            return None
+        return 0 if shift > self.scales.growth else self._resolvent(shift).modes_right_of(shift)
+
+    def _resolvent(self, shift: complex) -> Resolvent:
+        if (kind := kind_of(shift)) not in self._resolvents:
+            parts = self.case.rod, self.space, self._operator, self._segments
+            self._resolvents[kind] = Resolvent(*parts, is_complex=bool(shift.imag))
+        return self._resolvents[kind]
 
     def constrain(self, functions: np.ndarray) -> np.ndarray:
         self.space.agree(functions)

@@ -32,6 +32,8 @@ class Basis:
         strongest = 0.0
         while self._size < pencil.order:
             block -= pencil.pair(loads, self.functions) @ self.functions
+            # Enlarging a faint direction would enlarge its breach of the constraints too.
+            block = pencil.constrain(block)
             loads = pencil.metric_times(block)
             gram = pencil.pair(loads, block) * np.outer(scales, scales)
             squares, directions = np.linalg.eigh(gram)
@@ -39,7 +41,8 @@ class Basis:
             strong = squares > max(threshold**2, _RESOLVED * squares.max(initial=0))
             strong[: max(len(strong) + self._size - pencil.order, 0)] = False
             if strong.any():
-                self._append((directions[:, strong] / np.sqrt(squares[strong])).T * scales @ block)
+                mixing = (directions[:, strong] / np.sqrt(squares[strong])).T * scales
+                self._append(block, mixing, mixing @ pencil.pair(loads, self.functions))
             if strong.all() or squares.max() * _RESOLVED <= threshold**2:
                 break
             mixing = directions[:, ~strong].T * scales
@@ -49,17 +52,13 @@ class Basis:
     def replace(self, functions: np.ndarray) -> None:
         self._store, self._size = functions, len(functions)
 
-    def _append(self, block: np.ndarray) -> None:
-        """Enlarging a faint direction enlarged its rounding: along the span, and off the
-        constraints."""
-        pencil, block = self._pencil, self._pencil.constrain(block)
-        loads = pencil.metric_times(block)
-        along = pencil.pair(loads, self.functions)
-        squares, directions = np.linalg.eigh(pencil.pair(loads, block) - along @ along.T)
-        block -= along @ self.functions
+    def _append(self, block: np.ndarray, mixing: np.ndarray, along: np.ndarray) -> None:
+        """`mixing` makes `block` orthonormal, and rounding has left it so much `along` the span."""
+        squares, directions = np.linalg.eigh(np.eye(len(along)) - along @ along.T)
         sound = squares > _SOUND
-        mixing = (directions[:, sound] / np.sqrt(squares[sound])).T
-        np.matmul(mixing, block, out=self._grow(len(mixing)))
+        again, old = (directions[:, sound] / np.sqrt(squares[sound])).T, self.functions
+        new = np.matmul(again @ mixing, block, out=self._grow(len(again)))
+        new -= (again @ along) @ old
 
     def _grow(self, count: int) -> np.ndarray:
         old, self._size = self._size, self._size + count

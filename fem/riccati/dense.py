@@ -16,6 +16,7 @@ from ..spectrum import DenseModes, Inverted, Mass
 from .lyapunov import Lyapunov
 
 _EPSILON = float(np.finfo(float).eps)
+_DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
 _NEWTON_STEPS = 60  # from afar a step halves the error, and so many use up double precision
 _FAR = 1e-2  # after a larger step, or one that shrank by less, the closed loop is factorised anew
 # A Hamiltonian with eigenvalues at the axis has no clear stable half. A start then comes from
@@ -27,7 +28,7 @@ _HASTENED = (0.0, 1e-6, 1e-3, 1.0)
 class DenseEquation:
     """Aᵀ X E + Eᵀ X A − Kᵀ K + W + Fᵀ F = 0, with K = Bᵀ X E + Nᵀ.
 
-    The fields are E, A, B, N, W and F.
+    The fields are E, A, B, N, W and F, and a rate below which a mode counts as `neutral`.
     """
 
     mass: np.ndarray
@@ -36,6 +37,7 @@ class DenseEquation:
     cross: np.ndarray
     weight: np.ndarray
     factor: np.ndarray
+    neutral: float
 
     @cached_property
     def metric(self) -> Mass:
@@ -58,6 +60,20 @@ class DenseEquation:
         shifted = np.linalg.slogdet(least * self.mass - self.plain_operator)[1]
         mean = np.exp((shifted - 2 * np.log(np.diag(self.metric.root)).sum()) / len(self.mass))
         return Inverted(self.metric, self.plain_operator, max(float(mean), least) / np.e)
+
+    @cached_property
+    def marginal(self) -> np.ndarray:
+        """The open loop's eigenvalues that do not clearly decay. If its energy falls, none."""
+        operator = self.plain_operator
+        margin = np.diag(np.diag(operator)) * _EPSILON**0.5 - 2 * self.neutral * self.metric.symmetric
+        if not scipy.linalg.lapack.dpotrf(margin - operator - operator.T)[1]:
+            return np.empty(0, dtype=complex)
+        values = self.open_loop.eigenvalues
+        return values[values.real >= -self.doubt(values)]
+
+    def doubt(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """The most that rounding can have moved these of the open loop."""
+        return self.neutral + _DEFECTIVE * (np.abs(eigenvalues) + self.open_loop.shift)
 
     def feedback(self, solution: Extended) -> Extended:
         flow = solution @ Extended.of(self.mass)
@@ -177,7 +193,7 @@ def _starts(equation: DenseEquation, guess: np.ndarray | None) -> Iterator[np.nd
         yield np.zeros((size, size))
     for share in _HASTENED if reach.any() else ():
         more = share and (share * equation.open_loop.shift / np.linalg.norm(reach)) ** 2
-        weight = equation.plain_weight + more * (equation.mass + equation.mass.T) / 2
+        weight = equation.plain_weight + more * equation.metric.symmetric
         try:
             yield _from_the_hamiltonian(equation, weight)
         except np.linalg.LinAlgError:

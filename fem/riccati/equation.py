@@ -90,6 +90,7 @@ class Equation:
     def relative_size(self, change: np.ndarray, whitened: np.ndarray) -> float:
         """That of a `change` to the gain, where both are X times the whitened sources."""
         pencil, both = self.pencil, (self.whitener.T @ change, self.gain(whitened))
-        views = [lambda gain: gain * (pencil.masses > 0), *filter(None, [self.reported])]
+        views: list[LinearMap] = [self.reported] if self.reported else []
+        views.append(np.asarray if pencil.order == pencil.unknowns else lambda x: x * (pencil.masses > 0))
         sizes = [[pencil.largest(view(each)) for each in both] for view in views]
         return max(part / (whole or 1) for part, whole in sizes)

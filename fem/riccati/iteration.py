@@ -53,7 +53,7 @@ class Iteration:
         self._pencil = equation.pencil
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
-        self.projection = Projection(equation)
+        self.projection = Projection(equation, targets)
         self.shifts, self._graded = self._new_shifts(), 0.0
         self._growing = np.empty(0, dtype=complex)
         self._last: Iterate | None = None
@@ -133,9 +133,8 @@ class Iteration:
 
     def _solve(self, small: DenseEquation) -> DenseSolution | None:
         check_cross_weight(small, self._equation.name)
-        values = small.open_loop.eigenvalues
-        self._growing = values[values.real > 0]
-        for obstacle in obstacles(small, self._pencil.scales.neutral):
+        self._growing = small.marginal[small.marginal.real > small.neutral]
+        for obstacle in obstacles(small):
             if self._is_a_mode(obstacle):
                 raise obstacle.error(self._equation.name)
         guess = self._last.dense.solution.high if self._last else None
@@ -152,7 +151,7 @@ class Iteration:
         )
 
     def _lift(self, solution: np.ndarray) -> np.ndarray:
-        return self.projection.lift(solution @ self.projection.coordinates(self._targets))
+        return self.projection.lift(solution @ self.projection.targets[: len(solution)])
 
     def _with_rounding(self, dense: DenseSolution, functions: np.ndarray, error: float) -> Iterate:
         """No change between rounds shows the rounding in the rows that they share.

@@ -1,4 +1,4 @@
-"""The solution by projection, with a random probe of the closed loop as the proof of stability."""
+"""The solution by projection, and the proof that its closed loop is stable."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ from ...model import ConvergenceError
 from ..pencil import FULL_ACCURACY, can_be_dense
 from ..progress import Progress
 from ..runtime import single_threaded
-from ..spectrum import MISS, Loop, probe, slowest, state_feedback
+from ..spectrum import MISS, Loop, energy_decays, probe, slowest, state_feedback
 from .equation import Equation
 from .iteration import Iteration
 from .solution import Solution
@@ -79,37 +79,43 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
     """The probe may find modes that the responses miss. They join the basis, and all goes on."""
     pencil, sources = equation.pencil, equation.whitened_sources
     iteration = Iteration(equation, sources, equation.relative_size, aim, progress)
-    missed = sources[:0]
-    last = iteration.converge()
+    missed, last = sources[:0], iteration.converge()
     while True:
         feedback = -pencil.transposed.mass_times(last.functions + equation.offset)
         loop = state_feedback(pencil, sources, feedback)
         loop.accuracy = min(iteration.accuracy, _LOOSEST_SOLVE)
-        loop.avoid, rates = last.dense.equation.open_loop.eigenvalues, last.dense.loop.eigenvalues
-        line, shift = _LINE * rates.real.max(), float(np.abs(rates).min())
-        found = probe(loop, line, shift, progress=progress)
+        loop.avoid, rates = last.dense.equation.marginal, last.dense.loop.eigenvalues
+        line, residual = _LINE * rates.real.max(), last.residual
+        if line < -pencil.scales.neutral and energy_decays(loop, line):
+            stability = (
+                "The inertia of one factorisation shows that the closed loop's energy falls, so "
+                f"every eigenvalue has a real part below {line:.2g}."
+            )
+            break
+
+        found = probe(loop, line, slow := float(np.abs(rates).min()), progress=progress)
         values = found.eigenvalues
         if (values.real >= -pencil.scales.neutral - _UNDAMPED * np.abs(values)).any():
-            left = found if pencil.symmetric else probe(loop.transposed(), line, shift)
+            left = found if pencil.symmetric else probe(loop.transposed(), line, slow)
             modes = np.concatenate([found.states, left.states])[:, 0]
             if not iteration.add(modes):
                 raise barely_solvable(equation.name)
             missed, last = np.concatenate([missed, modes]), iteration.converge()
             continue
-        # A resonance that the responses barely show can still matter to the gain.
-        swinging = found.estimates[np.abs(found.estimates) < pencil.scales.fastest]
-        iteration.shifts.watch(swinging, lasting=True)
-        residual = max(last.residual, iteration.error)
-        if residual > (enough := max(aim, last.residual)):
-            probed, last = last, iteration.converge()
-            change = equation.relative_size(last.functions - probed.functions, last.functions)
-            if change > enough:
-                continue
-            last, residual = probed, max(change, last.residual)
         stability = (
             f"A random probe of {found.vectors} vectors shows that every eigenvalue of the closed "
             f"loop has a real part of at most {values.real.max(initial=line):.2g}. Its chance of "
             f"missing one is about {MISS:g}."
         )
-        parts = [last.functions]
-        return ProjectedSolution(equation, parts, residual, stability, loop, rates, missed, aim)
+        # A resonance that the responses barely show can still matter to the gain.
+        seen = np.append(values, found.estimates[np.abs(found.estimates) < pencil.scales.fastest])
+        iteration.shifts.watch(seen, lasting=True)
+        if (residual := max(residual, iteration.error)) <= (enough := max(aim, last.residual)):
+            break
+        probed, last = last, iteration.converge()
+        change = equation.relative_size(last.functions - probed.functions, last.functions)
+        if change <= enough:
+            last, residual = probed, max(change, last.residual)
+            break
+    parts = [last.functions]
+    return ProjectedSolution(equation, parts, residual, stability, loop, rates, missed, aim)

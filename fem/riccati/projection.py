@@ -13,9 +13,10 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 class Projection:
-    """`small` is the equation on the basis as it now stands."""
+    """The `targets` are loads to project too, which begin with the whitened sources."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, targets: np.ndarray) -> None:
+        self._loads = targets, equation.whitened_cross, equation.weight.factor
         self.equation, self.basis = equation, Basis(equation.pencil)
         self.is_exact = False
         self._forget()
@@ -23,7 +24,7 @@ class Projection:
     @classmethod
     def on_everything(cls, equation: Equation) -> "Projection":
         """On all states, in balanced units. With no constraints, it rounds nothing."""
-        projection, pencil = cls(equation), equation.pencil
+        projection, pencil = cls(equation, equation.whitened_sources), equation.pencil
         units = pencil.constrain(_unit_vectors(pencil))
         if len(units) > pencil.order:
             projection.basis.add(units, _EPSILON**0.5)
@@ -36,17 +37,24 @@ class Projection:
         projection._moments *= units
         return projection
 
+    @property
+    def targets(self) -> np.ndarray:
+        """As columns, on the basis of the last `small`."""
+        return self._moments[: len(self._loads[0])].T
+
     def small(self) -> DenseEquation:
+        """The equation on the basis as it now stands."""
         self._update()
         equation, (mass, operator, weight) = self.equation, self._matrices
-        count, crossed = len(equation.sources), len(equation.whitened_cross)
-        inputs, cross, factor = np.split(self._moments, [count, count + crossed])
+        targets, cross, factor = np.split(self._moments, np.cumsum([*map(len, self._loads[:2])]))
+        inputs = targets[: len(equation.sources)]
         if not self.is_exact:
             # A very fast mode's mass is lost in rounding. So much more keeps it positive.
             mass = mass + np.diag(np.diag(mass) * _EPSILON * 2 * len(mass) ** 0.5)
         weight = weight + equation.weight.mass_multiple * mass
-        cross = cross if crossed else np.zeros_like(inputs)
-        return DenseEquation(mass, operator, inputs.T, cross.T, weight, factor)
+        cross = cross if len(cross) else np.zeros_like(inputs)
+        neutral = 0.0 if self.is_exact else equation.pencil.scales.neutral
+        return DenseEquation(mass, operator, inputs.T, cross.T, weight, factor, neutral)
 
     def coordinates(self, loads: np.ndarray) -> np.ndarray:
         """The projected `loads`, as columns."""
@@ -62,8 +70,6 @@ class Projection:
         self._forget()
 
     def _forget(self) -> None:
-        equation = self.equation
-        self._loads = equation.whitened_sources, equation.whitened_cross, equation.weight.factor
         self._matrices = np.zeros((3, 0, 0))
         self._moments = np.zeros((sum(map(len, self._loads)), 0))
 

@@ -12,7 +12,6 @@ from .dense import DenseEquation
 
 _ROUNDING = 10 * float(np.finfo(float).eps)  # of the entries of A, after their assembly
 _MISSED = 1e-10  # an input or a weight that is so much smaller on a mode than elsewhere misses it
-_DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
 _INDEFINITE = 1e-8  # far above what rounding can take from a semidefinite weight
 
 
@@ -34,27 +33,22 @@ class Obstacle:
         )
 
 
-def obstacles(equation: DenseEquation, neutral: float) -> Iterator[Obstacle]:
-    """A rate below `neutral` counts as zero. A growing mode needs no weight: the optimum then
-    mirrors it."""
-    loop, mass, operator = equation.open_loop, equation.mass, equation.plain_operator
-
-    def may_be_neutral(values: np.ndarray) -> np.ndarray:
-        return neutral + _DEFECTIVE * (np.abs(values) + loop.shift)
-
-    if (loop.eigenvalues.real < -may_be_neutral(loop.eigenvalues)).all():
+def obstacles(equation: DenseEquation) -> Iterator[Obstacle]:
+    """A growing mode needs no weight: the optimum then mirrors it."""
+    if not len(equation.marginal):
         return
+    loop, mass, operator = equation.open_loop, equation.mass, equation.plain_operator
     modes = loop.modes()
     order = np.argsort(-modes.eigenvalues.real, kind="stable")
-    near = modes.eigenvalues.real >= -may_be_neutral(modes.eigenvalues)
+    near = modes.eigenvalues.real >= -equation.doubt(modes.eigenvalues)
     modes = modes.polished(order[near[order]], mass, Extended.of(operator))
     values, left, right = modes.eigenvalues, np.abs(modes.left), np.abs(modes.right)
     # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver.
     with np.errstate(all="ignore"):
         sizes = (np.abs(operator) + loop.shift * np.abs(mass)) @ right
         overlaps = np.abs((modes.left * (mass @ modes.right)).sum(axis=0))
-        doubts = neutral + _ROUNDING * (left * sizes).sum(axis=0) / overlaps
-    doubts = np.fmin(doubts, may_be_neutral(values))
+        doubts = equation.neutral + _ROUNDING * (left * sizes).sum(axis=0) / overlaps
+    doubts = np.fmin(doubts, equation.doubt(values))
 
     inputs = equation.inputs / (np.linalg.norm(equation.inputs, axis=0) + np.finfo(float).tiny)
     size = np.abs(equation.weight + equation.factor.T @ equation.factor).max() or 1

@@ -34,10 +34,10 @@ class WholeSolution(Solution):
 
 
 def on_all_states(equation: Equation) -> WholeSolution:
-    projection, pencil = Projection.on_everything(equation), equation.pencil
+    projection = Projection.on_everything(equation)
     small, is_rounded = projection.small(), not projection.is_exact
     check_cross_weight(small, equation.name)
-    for obstacle in obstacles(small, pencil.scales.neutral if is_rounded else 0.0):
+    for obstacle in obstacles(small):
         raise obstacle.error(equation.name)
     dense = solve_dense(small, _LEAST_RESIDUAL)
     if not dense or not (slowest := dense.modes.eigenvalues.real.max()) < 0:

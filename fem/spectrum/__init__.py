@@ -1,6 +1,7 @@
 """Feedback loops and their slowest modes. It knows only a `Pencil`."""
 
 from .dense import DenseModes, Inverted, Mass
+from .energy import energy_decays
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
 from .probe import MISS, probe
 from .search import USUAL_COUNT, LoopModes, nearest, refine, slowest
@@ -14,6 +15,7 @@ __all__ = [
     "LoopModes",
     "Mass",
     "coupled_loop",
+    "energy_decays",
     "in_error_coordinates",
     "nearest",
     "open_loop",

@@ -19,10 +19,11 @@ _POLISH = 1e-5  # a Rayleigh quotient that moves an eigenvalue further is a defe
 
 
 class Mass:
-    """A `matrix` E, and the Cholesky factor `root` of its symmetric part."""
+    """A `matrix` E, its `symmetric` part, and the Cholesky factor `root` of that."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self.matrix, self.root = matrix, np.linalg.cholesky((matrix + matrix.T) / 2)
+        self.matrix, self.symmetric = matrix, (matrix + matrix.T) / 2
+        self.root = np.linalg.cholesky(self.symmetric)
         self.half = self.root.T
         """`root`⁻¹ E."""
         if (skew := (matrix - matrix.T) / 2).any():

@@ -91,20 +91,25 @@ class Loop:
         system = self.system
         while shift < _STRIDE * system.scales.fastest:
             shift = self.usable(shift).real
-            if (is_definite := system.is_definite(shift)) is None:
+            if (outside := system.modes_right_of(shift)) is None:
                 break
             gain = 1.0
-            if is_definite:
-                self.factor(shift)
-                pairs = (
-                    (self.inputs, self._responses),
-                    (self.outputs, self._solve_open(self.outputs)),
-                )
-                reach, sight = (np.sqrt(np.abs(system.sum((f * z).sum(axis=-1)))) for f, z in pairs)
-                if (gain := 2 * np.abs(np.linalg.eigvals(reach.T @ sight)).max()) < 1:
+            if not outside:
+                if (gain := 2 * self._gain_bound(shift)) < 1:
                     return shift
             shift *= max(_STRIDE, gain)
         return np.inf
+
+    def _gain_bound(self, shift: float) -> float:
+        """The norm of the inputs times that of the outputs, in (σE − A)⁻¹."""
+        self.factor(shift)
+        reach = self.system.pair(_flat(self.inputs), _flat(self._responses))
+        sight = self.read(self._solve_open(self.outputs))
+        # Each input and its output are scaled to one size, which leaves their product as it is.
+        sizes = np.abs([np.diag(reach), np.diag(sight)])
+        units = np.divide(*sizes[::-1], out=np.ones(len(reach)), where=sizes.all(axis=0)) ** 0.25
+        scales = np.outer(units, units)
+        return float(np.sqrt(np.linalg.norm(reach * scales, 2) * np.linalg.norm(sight / scales, 2)))
 
     def _by_woodbury(self, loads: np.ndarray) -> np.ndarray:
         states = self._solve_open(loads)

@@ -123,9 +123,6 @@ class RodSystem(System):
     def _neutral_rounding(self) -> float:
         return 0.0
 
-    def is_definite(self, shift: float) -> bool | None:
-        return shift > self.scales.growth if self.symmetric else None
-
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         """Broken lines with a few corners to a mode, the same on any number of ranks."""
         random, material = np.random.default_rng(modes), self.case.rod.material
