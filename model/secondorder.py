@@ -6,7 +6,7 @@ is the feedthrough.
 
 from typing import Any
 
-from .entries import is_empty, is_zero, numbers_in, size_text
+from .entries import is_empty, is_zero, size_text
 from .meanings import OF_AN_UNDAMPED_MODEL
 from .sizes import fitting, shape_of
 from .variables import Variables
@@ -74,23 +74,8 @@ def _refuse_velocity_terms(variables: Variables, matrices: dict[str, Any]) -> No
 def second_order_notes(matrices: dict[str, Any]) -> list[str]:
     state = "and its state is z = (w, w′)."
     if "D" in matrices:
-        notes = [f"The model is M w″ + D w′ + K w = B u, {state}"]
-    else:
-        notes = [
-            f"The model is M w″ + K w = B u, with no damping, {state}",
-            "If it is M z′ = −K z + B u instead, store E = M and A = −K.",
-        ]
-    return notes + [
-        f"{letter} has entries on one side of its diagonal only, and is taken as it is. If it is "
-        "one triangle of a symmetric matrix, add the other."
-        for letter in "MDK"
-        if _is_one_sided(matrices.get(letter))
+        return [f"The model is M w″ + D w′ + K w = B u, {state}"]
+    return [
+        f"The model is M w″ + K w = B u, with no damping, {state}",
+        "If it is M z′ = −K z + B u instead, store E = M and A = −K.",
     ]
-
-
-def _is_one_sided(value: Any) -> bool:
-    """As a symmetric matrix is in the files of PETSc's SBAIJ, and of many structural codes."""
-    if (numbers := numbers_in(value)) is None or numbers.ndim != 2:
-        return False
-    rows, columns = numbers.nonzero()
-    return bool((rows < columns).any() != (rows > columns).any())

@@ -19,6 +19,12 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def without_dense_algebra(monkeypatch):
+    monkeypatch.setattr("rodlqg.fem.pencil.SMALL", 0)
+    monkeypatch.setattr("rodlqg.fem.pencil.MIDDLING", 0)
+
+
 @pytest.fixture(scope="session")
 def verification():
     """What `rodlqg verify` does with no arguments."""

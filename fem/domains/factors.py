@@ -60,10 +60,13 @@ class ShiftedSolver:
         """
         pc = self._ksp.getPC()
         if pc.getType() == "cholesky":
+            if self._spare_memory and not pc.getFactorMatrix().getMumpsIcntl(24):
+                pc.getFactorMatrix().setMumpsIcntl(24, 1)  # count the pivots that are zero too
+                self.shift = np.nan
             if not self._factor(shift):
                 return None
             try:
-                return int(self._comm.bcast(pc.getFactorMatrix().getInertia()[0]))
+                return int(self._comm.bcast(sum(pc.getFactorMatrix().getInertia()[:2])))
             except PETSc.Error:
                 return None
         if self._ksp.getType() != "cg" or self._has_tolerance:
@@ -113,10 +116,12 @@ class ShiftedSolver:
         return _marked(matrix, self._symmetric), matrix
 
     def _assemble(self, shift: complex) -> None:
-        subset = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
+        structure, filled = PETSc.Mat.Structure, _entries(self._matrix)
         self._matrix.zeroEntries()
-        self._matrix.axpy(shift, self._mass, subset)
-        self._matrix.axpy(-1.0, self._operator, subset)
+        for factor, part in ((shift, self._mass), (-1.0, self._operator)):
+            is_same = _entries(part) == filled
+            pattern = structure.SAME_NONZERO_PATTERN if is_same else structure.SUBSET_NONZERO_PATTERN
+            self._matrix.axpy(factor, part, pattern)
 
     def _factor(self, shift: complex) -> bool:
         pc = self._ksp.getPC()
@@ -278,6 +283,10 @@ def _in_database(options: Mapping[str, Any]) -> Iterator[Any]:
             del database[name]
         for name, value in earlier.items():
             database[name] = value or None
+
+
+def _entries(matrix: Any) -> float:
+    return float(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
 
 
 def _marked(matrix: Any, symmetric: bool) -> Any:

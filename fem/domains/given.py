@@ -39,6 +39,7 @@ class GivenSystem(PetscSystem):
         mass_name: str,
         petsc_options: Mapping[str, Any] | None,
         energy: SplitMatrix | None = None,
+        notes: list[str] | None = None,
     ) -> None:
         if not isinstance(petsc_options, Mapping | None):
             raise InputError("petsc_options must be a dictionary, such as {'pc_type': 'lu'}")
@@ -66,7 +67,7 @@ class GivenSystem(PetscSystem):
                 "B sets a boundary value through a penalty in A, which brings in the input's rate: "
                 "give the model as forms, with that boundary value as an actuator"
             )
-        self.notes = notes_on(mass, operator, drives > 0)
+        self.notes = notes_on(mass, operator, drives > 0) if notes is None else notes
         """Sentences on whatever suggests that the matrices are not the ones that were meant."""
         for note in self.notes:
             warnings.warn(note, ModelWarning, stacklevel=4)

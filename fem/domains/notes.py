@@ -1,6 +1,7 @@
 """Signs that a model's matrices were exported in a way that changes their meaning."""
 
 import numpy as np
+import scipy.sparse
 
 from .split import SplitMatrix
 
@@ -45,8 +46,18 @@ def notes_on(mass: SplitMatrix, operator: SplitMatrix, is_driven: np.ndarray) ->
             name == "E"
             or 2 * count(np.abs(mirrored) < _BALANCED * np.abs(matrix.diagonal)) > layout.total
         ):
-            notes.append(
-                f"{name} has entries on one side of its diagonal only, and is taken as it is. If it "
-                "is one triangle of a symmetric matrix, add the other."
-            )
+            notes.append(_one_triangle(name))
     return notes
+
+
+def notes_on_a_structure(**matrices: scipy.sparse.csr_array) -> list[str]:
+    """The `matrices` are whole."""
+    sides = {name: np.sign(np.subtract(*matrix.nonzero())) for name, matrix in matrices.items()}
+    return [_one_triangle(name) for name, side in sides.items() if (1 in side) != (-1 in side)]
+
+
+def _one_triangle(name: str) -> str:
+    return (
+        f"{name} has entries on one side of its diagonal only, and is taken as it is. If it is one "
+        "triangle of a symmetric matrix, add the other."
+    )

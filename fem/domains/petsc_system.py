@@ -156,7 +156,12 @@ class PetscSystem(System):
         return self.solve(self.instant, self.instant * loads)
 
     def modes_right_of(self, shift: float) -> int | None:
-        return self._solver(shift).modes_right_of(shift) if self.symmetric else None
+        if shift >= self._built.get("right of all", np.inf):
+            return 0
+        count = self._solver(shift).modes_right_of(shift) if self.symmetric else None
+        if count == 0:
+            self._built["right of all"] = shift
+        return count
 
     def metric_times(self, functions: np.ndarray) -> np.ndarray:
         """E's symmetric part, or for a symmetric pencil one that counts small cells too."""

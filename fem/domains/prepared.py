@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
+from ..accurate import power_of_two
 from ..riccati import LinearMap, Weight
 from ..runtime import on_first_rank
 from .constrained import ConstrainedSystem
@@ -17,6 +18,8 @@ from .products import AccurateProduct
 from .split import ROUNDING, SplitMatrix, stacked
 from .units import balancing, block_units, compression, diagonal, one_way_blocks, symmetrising
 
+_RATES = (1, 1 / 900, 30, 1 / 30)  # in `Scales.unit`: where the blocks' responses are compared
+_OTHER_UNIT = 1e4  # of the squares: blocks that are less uneven cost the gain no digit
 _PENALTY = 1e12  # a diagonal entry that outweighs its row and column by this holds its unknown at 0
 
 
@@ -60,20 +63,22 @@ class Prepared:
         pencil, count = self.pencil, int(self.pencil.largest(self.blocks)) + 1
         if count == 1:
             return self
-        # Below the loop's crossover, a row of integrators would pass for blocks in other units.
-        shift, gain = pencil.scales.unit, np.inf
-        while gain > 1:
+        # A unit shows at every rate alike, and the slope of a row of lags or integrators does not.
+        main, least, most = None, np.full(count, np.inf), np.full(count, -np.inf)
+        for shift in pencil.scales.unit * np.array(_RATES):
             states = pencil.solve(shift, sources)
-            loads = weight.times(pencil, states)
+            costates = pencil.transposed.solve(shift, weight.times(pencil, states))
             reach, sight = (
                 pencil.sum(np.bincount(self.blocks, (each**2).sum(axis=0) * pencil.masses, count))
-                for each in (states, pencil.transposed.solve(shift, loads))
+                for each in (states, costates)
             )
-            scales = block_units(np.sqrt(reach), np.sqrt(sight))[self.blocks]
-            if not pencil.largest(scales - 1):
+            main = int((reach * sight).argmax()) if main is None else main
+            found = block_units(np.sqrt(reach), np.sqrt(sight), main)
+            least, most = np.minimum(least, found), np.maximum(most, found)
+            common = least.clip(1) * most.clip(0, 1)
+            if not (uneven := np.abs(np.log(common)) > np.log(_OTHER_UNIT)).any():
                 return self
-            moving = states * (pencil.masses > 0)
-            shift, gain = 2 * shift, np.trace(pencil.pair(weight.times(pencil, moving), moving))
+        scales = np.where(uneven, power_of_two(common), 1)[self.blocks]
         first = self.left
         left = Change(lambda x: scales * first.times(x), lambda x: first.transpose(scales * x))
         return replace(self, pencil=pencil.with_rows_scaled(scales), left=left, keeps_mass=False)
@@ -158,7 +163,7 @@ def _made_definite(
 ) -> tuple[SplitMatrix, SplitMatrix | None, SplitMatrix]:
     """L, R and L E R."""
     layout = mass.layout
-    if _is_symmetric(mass) and not is_semidefinite(mass):
+    if _is_symmetric(mass) and not is_semidefinite(replace(mass, slack=0)):
         raise InputError(
             f"{name} must be positive definite, but it is indefinite or negative. Check its sign, "
             "or for a structure give M, D and K"

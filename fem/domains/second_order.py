@@ -12,11 +12,12 @@ from .definite import is_definite_where_filled
 from .given import GivenSystem
 from .matrices import GivenMatrix, communicator, shape_text
 from .matrix_system import MatrixSystem
+from .notes import notes_on_a_structure
 from .split import Layout, SplitMatrix
 from .units import diagonal
 
-# Of the ratio of K to M: this much of M gives a rigid mode an energy, and is far above rounding.
-_ANCHOR = 1e-9
+# Of the ratio of K to M: so much of M gives a rigid mode an energy. With less, X would lose digits.
+_ANCHOR = 1e-3
 
 
 class SecondOrderSystem(MatrixSystem):
@@ -64,6 +65,7 @@ class SecondOrderSystem(MatrixSystem):
             self.read_loads(self.widened(C, "C"), "C", columns=False),
             mass_name="M",
             petsc_options=petsc_options,
+            notes=notes_on_a_structure(M=mass, D=damping, K=stiffness),
             energy=self.read_matrix(blocks([_potential(stiffness, mass, alone), identity]), "K"),
         )
 
@@ -92,7 +94,7 @@ def _potential(stiffness: Any, mass: Any, layout: Layout) -> Any:
     """A definite matrix for the energy of w: that of K if it is one, or else one that is near it."""
     strain, inertia = (stiffness + stiffness.T) / 2, (mass + mass.T) / 2
     ratio = np.abs(strain.diagonal()).sum() / (inertia.diagonal().sum() or 1) or 1.0
-    for share in (0, _ANCHOR, _ANCHOR**0.5, 1):
+    for share in (0, _ANCHOR, 1):
         matrix = SplitMatrix(layout, scipy.sparse.csr_array(strain + share * ratio * inertia))
         if matrix.diagonal.min() > 0 and is_definite_where_filled(matrix):
             return matrix.rows

@@ -15,7 +15,6 @@ type Matrix = scipy.sparse.csr_array
 
 _SWEEPS = 40  # of Osborne's iteration, each of which takes half the decades off an imbalance
 _IMBALANCE = 8  # a row and its column may differ by this factor, as they do where a flow enters
-_OTHER_UNIT = 1e4  # of the squares: blocks that are less uneven cost the gain no digit
 _LARGEST_BLOCK = 2000  # of E, for a singular value decomposition
 _RANK = 1e-13  # of the largest singular value, or response: a smaller one is rounding
 
@@ -56,19 +55,18 @@ def one_way_blocks(mass: Matrix, operator: Matrix) -> np.ndarray:
     return connected_components(abs(mass) + abs(mass.T) + abs(operator), connection="strong")[1]
 
 
-def block_units(reach: np.ndarray, sight: np.ndarray) -> np.ndarray:
+def block_units(reach: np.ndarray, sight: np.ndarray, main: int) -> np.ndarray:
     """Factors for the blocks' equations, from the sizes of a state and of its costate on each.
 
-    They give the two the same share of each block. If one is absent, the other has a full share.
+    They give the two the same share of each block. If one is absent, the other has as much as the
+    `main` block, whose factor is 1.
     """
     reach, sight = (np.where(each > _RANK * each.max(), each, 0) for each in (reach, sight))
-    main = (reach * sight).argmax()
     if not reach[main] * sight[main]:
         return np.ones(len(reach))
     reach, sight = reach / reach[main], sight / sight[main]
     exponents = np.where(reach * sight > 0, 1, 2)
-    scales = (np.where(sight > 0, sight, 1) / np.where(reach > 0, reach, 1)) ** exponents
-    return np.where(np.abs(np.log(scales)) > np.log(_OTHER_UNIT), power_of_two(scales), 1)
+    return (np.where(sight > 0, sight, 1) / np.where(reach > 0, reach, 1)) ** exponents
 
 
 def symmetrising(mass: Matrix) -> np.ndarray | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import FULL_ACCURACY, by_parts, most_vectors
+from ..pencil import FULL_ACCURACY, most_vectors, real_parts
 from ..progress import Progress
 from .dense import DenseEquation, DenseSolution, solve_dense
 from .equation import Equation
@@ -135,20 +135,24 @@ class Iteration:
         check_cross_weight(small, self._equation.name)
         self._growing = small.marginal[small.marginal.real > small.neutral]
         for obstacle in obstacles(small):
-            if self._is_a_mode(obstacle):
-                raise obstacle.error(self._equation.name)
+            self._examine(obstacle)
+            return None
         guess = self._last.dense.solution.high if self._last else None
         return solve_dense(small, _MARGIN * self._aim, guess)
 
-    def _is_a_mode(self, obstacle: Obstacle) -> bool:
-        """Of the whole model, and not of the projection alone."""
+    def _examine(self, obstacle: Obstacle) -> None:
+        """Raise its error if it is a mode of the whole model. Else a step of inverse iteration
+        joins the basis, which brings it nearer to one, or does away with it."""
         pencil = self._pencil.transposed if obstacle.is_unreached else self._pencil
         value, mode = obstacle.eigenvalue, self.projection.lift(obstacle.vector[:, None])
-        shift = np.e * abs(value) + pencil.scales.unit
-        image = by_parts(lambda part: pencil.solve(shift, pencil.mass_times(part)), mode)
-        return bool(
-            pencil.norms((shift - value) * image - mode) <= _EIGENVECTOR * pencil.norms(mode)
-        )
+        gap = _CLEARANCE * (abs(value) + pencil.scales.unit)
+        if not value.imag:  # the phase of a real mode is arbitrary
+            parts = real_parts(mode)
+            mode = parts[[pencil.norms(parts).argmax()]]
+        image = pencil.solve(value + gap, pencil.mass_times(mode))
+        if pencil.norms(gap * image - mode) <= _EIGENVECTOR * pencil.norms(mode):
+            raise obstacle.error(self._equation.name)
+        self.add(real_parts(image))
 
     def _lift(self, solution: np.ndarray) -> np.ndarray:
         return self.projection.lift(solution @ self.projection.targets[: len(solution)])

@@ -83,7 +83,7 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
     while True:
         feedback = -pencil.transposed.mass_times(last.functions + equation.offset)
         loop = state_feedback(pencil, sources, feedback)
-        loop.accuracy = min(iteration.accuracy, _LOOSEST_SOLVE)
+        loop.accuracy = iteration.accuracy
         loop.avoid, rates = last.dense.equation.marginal, last.dense.loop.eigenvalues
         line, residual = _LINE * rates.real.max(), last.residual
         if line < -pencil.scales.neutral and energy_decays(loop, line):
@@ -117,5 +117,5 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
         if change <= enough:
             last, residual = probed, max(change, last.residual)
             break
-    parts = [last.functions]
+    parts, loop.accuracy = [last.functions], min(loop.accuracy, _LOOSEST_SOLVE)
     return ProjectedSolution(equation, parts, residual, stability, loop, rates, missed, aim)

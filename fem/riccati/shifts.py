@@ -77,7 +77,8 @@ class Shifts:
         for each in self._rounds:
             logarithms = self._logarithms(each.solves)
             bound = each.change / np.maximum(-np.expm1(logarithms), 1 / _HUGE)
-            self._errors = np.minimum(self._errors * each.surprise, bound) * np.exp(logarithms)
+            self._errors = np.minimum(self._errors * each.surprise, bound).clip(0, _HUGE)
+            self._errors *= np.exp(logarithms)
 
     def _logarithms(self, solves: list[Solves]) -> np.ndarray:
         """Of the product of the factors f, at each rate."""

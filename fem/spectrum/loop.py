@@ -8,6 +8,7 @@ from ..system import System
 
 _ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
 _CLEARANCE = 0.05  # of a shift's distance from the axis: so far it keeps from the open loop's modes
+_ROUGHLY, _BELOW_ONE = 1e-4, 0.99  # the accuracy of a bound on the loop's gain, and a safe one
 _STRIDE = 8  # between two tries for a rate that no mode of the loop outruns
 
 
@@ -95,16 +96,18 @@ class Loop:
                 break
             gain = 1.0
             if not outside:
-                if (gain := 2 * self._gain_bound(shift)) < 1:
+                if (gain := 2 * self._gain_bound(shift)) < _BELOW_ONE:
+                    self.factor(shift)  # whose factors are at hand
                     return shift
             shift *= max(_STRIDE, gain)
         return np.inf
 
     def _gain_bound(self, shift: float) -> float:
         """The norm of the inputs times that of the outputs, in (σE − A)⁻¹."""
-        self.factor(shift)
-        reach = self.system.pair(_flat(self.inputs), _flat(self._responses))
-        sight = self.read(self._solve_open(self.outputs))
+        reach, sight = (
+            self.system.pair(_flat(loads), _flat(self.system.solve(shift, loads, _ROUGHLY)))
+            for loads in (self.inputs, self.outputs)
+        )
         # Each input and its output are scaled to one size, which leaves their product as it is.
         sizes = np.abs([np.diag(reach), np.diag(sight)])
         units = np.divide(*sizes[::-1], out=np.ones(len(reach)), where=sizes.all(axis=0)) ** 0.25

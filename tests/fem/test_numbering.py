@@ -1,4 +1,4 @@
-"""Factorising in a band over several ranks, and sharing shifts. Run as a script, on any ranks."""
+"""Factorising in a band over several ranks. Run as a script, on any ranks."""
 
 from itertools import product
 
@@ -10,9 +10,8 @@ from commands import script
 from rods import relative
 
 from rodlqg import fem
-from rodlqg.fem.domains import ORDERING, teams
+from rodlqg.fem.domains import ORDERING
 from rodlqg.fem.domains.split import own_rows, stacked
-from rodlqg.fem.system import Rung
 
 LEAST_FILL = {ORDERING: 2}
 
@@ -43,12 +42,12 @@ def check_the_band_is_narrow_only_where_asked_for():
 def check_solves_are_those_of_scipy(side, flow):
     E, A, B = shuffled_grid(side, flow)
     system = fem.System(E, A, B, petsc_options=LEAST_FILL)
-    for each, matrix in ((system, A), (system.transposed, A.T)):
-        exact = np.linalg.solve((3 * E - matrix).toarray(), B).T
-        assert relative(system.gather(each.solve(3.0, system.inputs)), exact) < 1e-12
+    for (each, matrix), shift in product(((system, A), (system.transposed, A.T)), [3.0, 1 - 40j]):
+        exact = np.linalg.solve((shift * E - matrix).toarray(), B).T
+        assert relative(system.gather(each.solve(shift, system.inputs)), exact) < 1e-12
 
 
-def check_the_teams_gain_is_that_of_scipy():
+def check_the_gain_is_that_of_scipy():
     E, A, B = shuffled_grid(15)
     X = scipy.linalg.solve_continuous_are(A.toarray(), B, E.toarray(), np.eye(2), E.toarray())
     regulator = fem.lqr(fem.System(E, A, B, petsc_options=LEAST_FILL), Q=E)
@@ -62,20 +61,8 @@ def test_on_several_ranks(ranks):
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_no_other_choice_of_teams_ends_sooner(seed):
-    solves = np.random.default_rng(seed).integers(1, 9, size=3 + seed)
-    costs = teams._SOLVES_IN_A_FACTORISATION + solves
-
-    def duration(choice):
-        return max(costs @ choice, costs.sum() - costs @ choice)
-
-    chosen = teams._assign([Rung(1.0, int(count)) for count in solves])
-    assert duration(chosen) == min(map(duration, product([0, 1], repeat=len(solves))))
-
-
 if __name__ == "__main__":
     check_the_band_is_narrow_only_where_asked_for()
     for side, flow in product([1, 12], [0.0, 0.3]):  # one unknown leaves ranks with none
         check_solves_are_those_of_scipy(side, flow)
-    check_the_teams_gain_is_that_of_scipy()
+    check_the_gain_is_that_of_scipy()

@@ -99,6 +99,7 @@ def test_gains_are_scipys(kind):
     check_gains(fem.System(*map(KINDS[kind], (E, A, B, C))), KINDS[kind])
 
 
+@pytest.mark.usefixtures("without_dense_algebra")
 def test_petsc_options_reach_the_linear_solver():
     check_gains(fem.System(E, A, B, C, petsc_options={"ksp_type": "gmres", "pc_type": "ilu"}))
     rough = {"ksp_type": "preonly", "pc_type": "jacobi"}
@@ -119,6 +120,7 @@ def test_kinds_and_layouts_may_be_mixed_and_stay_untouched():
     assert operator.norm() == pytest.approx(np.linalg.norm(A), rel=1e-14)
 
 
+@pytest.mark.usefixtures("without_dense_algebra")
 def test_a_petsc_with_no_transposed_block_solve_gives_the_same(monkeypatch):
     monkeypatch.setattr("rodlqg.fem.domains.factors._TRANSPOSES_BLOCKS", False)
     system = fem.System(E, A, B, C)
@@ -249,12 +251,11 @@ REFUSALS = [
     ("B must be a matrix, but it is 40×2×1", {"B": B[..., None]}),
     ("the model is empty", {"E": None, "A": np.zeros((0, 0))}),
     ("the model is empty", {"A": []}),
-    ("E must be positive definite, but it is singular", {"E": NEUMANN}),
-    ("E must be positive definite, but it is singular", {"E": np.diag(np.arange(N))}),
-    ("E must be positive definite, but it is singular", {"E": 0 * E}),
+    ("E is zero", {"E": 0 * E}),
     ("E must be positive definite, but it is indefinite", {"E": tridiagonal(N, 1, 1.9, 1)}),
     ("E must be positive definite, but it is indefinite", {"E": changed(E, (-1, -1), -4)}),
-    ("E must be symmetric, .* by up to 0.001", {"E": changed(E, (0, -1), 1e-3)}),
+    ("N has 1 column, but the system has 2 inputs", {"N": B[:, 0]}),
+    ("N is too large", {"N": 10 * B}),
     ("Q must be symmetric", {"Q": A}),
     ("Q must be positive semidefinite", {"Q": -E}),
     ("Q must be positive semidefinite", {"Q": NEUMANN - 1e-6 * np.eye(N)}),
@@ -294,7 +295,7 @@ def test_bad_input_is_refused_with_its_cause(cause, change):
         if change.keys() & {"C", "W", "G", "V"}:
             fem.kalman(system, **some("W G V"))
         else:
-            fem.lqr(system, **some("Q outputs R tolerance")).eigenvalues(**some("count"))
+            fem.lqr(system, **some("Q outputs R tolerance N")).eigenvalues(**some("count"))
 
 
 def test_other_refusals():

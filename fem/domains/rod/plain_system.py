@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ....model import Case
-from ...pencil import by_parts
+from ....model import Case, ConvergenceError
+from ...pencil import FULL_ACCURACY, by_parts
 from ...runtime import MPI
+from ..factors import has_chosen_solver
 from ..petsc_system import PetscSystem
 from .layout import Layout
 from .legendre import Function
@@ -43,6 +44,19 @@ class PlainRod(RodSystem, PetscSystem):
     def operator_times(self, functions: np.ndarray) -> np.ndarray:
         """With the form's action, which the solves' refinement then turns into their accuracy."""
         return by_parts(self._action, functions)
+
+    def solve(
+        self, shift: complex, loads: np.ndarray, accuracy: float = FULL_ACCURACY
+    ) -> np.ndarray:
+        try:
+            return super().solve(shift, loads, accuracy)
+        except ConvergenceError as error:
+            if has_chosen_solver({}):
+                raise
+            raise ConvergenceError(
+                f"{error}: the cells are too small for the plain DOLFINx path, so use fewer of "
+                "them or a lower degree"
+            ) from None
 
     def _action(self, functions: np.ndarray) -> np.ndarray:
         loads = np.empty(functions.shape)
