@@ -120,7 +120,9 @@ class ShiftedSolver:
         self._matrix.zeroEntries()
         for factor, part in ((shift, self._mass), (-1.0, self._operator)):
             is_same = _entries(part) == filled
-            pattern = structure.SAME_NONZERO_PATTERN if is_same else structure.SUBSET_NONZERO_PATTERN
+            pattern = (
+                structure.SAME_NONZERO_PATTERN if is_same else structure.SUBSET_NONZERO_PATTERN
+            )
             self._matrix.axpy(factor, part, pattern)
 
     def _factor(self, shift: complex) -> bool:

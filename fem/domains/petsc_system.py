@@ -167,7 +167,7 @@ class PetscSystem(System):
         """E's symmetric part, or for a symmetric pencil one that counts small cells too."""
         if self.symmetric:
             return functions * self._energies
-        return (times(self.mass, functions) + times(self.mass, functions, True)) / 2
+        return (self.mass_times(functions) + self.transposed.mass_times(functions)) / 2
 
     def random_functions(self, count: int, modes: int) -> np.ndarray:
         random = np.random.default_rng([modes, self.comm.rank])

@@ -45,6 +45,7 @@ def pose(
         offset,
         lambda gain: reported(prepared.tests(gain)),
         is_projectable=not isinstance(pencil, ConstrainedSystem) or pencil.has_adjoint_constraints,
+        is_rounded=prepared.is_rounded,
     )
 
 

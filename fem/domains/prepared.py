@@ -50,6 +50,7 @@ class Prepared:
     left: Change
     right: Change
     keeps_mass: bool
+    is_rounded: bool
     blocks: np.ndarray
     """Of this rank's unknowns, as `one_way_blocks` gives them."""
 
@@ -118,7 +119,7 @@ def prepare(
     if not layout.everywhere(free := ~held_by_penalty(operator)):
         kept = SplitMatrix(layout, diagonal(layout.join(free) * 1.0)[layout.own])
         mass = _product(kept, _product(mass, kept))
-    if not is_definite_where_filled(mass):
+    if is_rounded := not is_definite_where_filled(mass):
         more, right, mass = _made_definite(mass, name)
         left, operator = _product(more, left), _product(more, _product(operator, right))
     blocks = np.zeros(layout.size, dtype=int)
@@ -137,7 +138,7 @@ def prepare(
         matrices = tuple((m.symmetrised() if symmetric else m).to_petsc() for m in (mass, operator))
     kind = PetscSystem if is_regular else ConstrainedSystem
     pencil = kind(*matrices, symmetric=symmetric, petsc_options=options)
-    return Prepared(pencil, Change.of(left), Change.of(right), is_given, blocks)
+    return Prepared(pencil, Change.of(left), Change.of(right), is_given, is_rounded, blocks)
 
 
 def held_by_penalty(operator: SplitMatrix) -> np.ndarray:

@@ -4,8 +4,10 @@ import numpy as np
 
 from ..pencil import Pencil
 
-_RESOLVED = 1e-10  # of a Gram matrix's largest eigenvalue: a smaller one has too few digits
-_SOUND = 0.1  # a direction that keeps less of its square in the second pass was mostly rounding
+_RESOLVED = 1e-10  # of a Gram matrix's largest entry: a smaller eigenvalue has too few digits
+_OUTSIDE = 4  # a new direction is at least twice as large as its overlap with the span
+_UNDERFLOW = 1e-140  # the square of a smaller norm has no digits
+_PASSES = 5  # each resolves about five digits of the block, and a double has sixteen
 
 
 class Basis:
@@ -28,37 +30,39 @@ class Basis:
         """
         pencil, loads = self._pencil, self._pencil.metric_times(block)
         norms = np.sqrt(np.abs(pencil.sum(np.einsum("ij,ij->i", loads, block))))
-        scales = 1 / np.where(norms > 0, norms, np.inf)
-        strongest = 0.0
-        while self._size < pencil.order:
-            block -= pencil.pair(loads, self.functions) @ self.functions
+        scales = 1 / np.where(norms > _UNDERFLOW, norms, np.inf)
+        along, strongest = pencil.pair(loads, self.functions), 0.0
+        for _ in range(_PASSES):
+            block -= along @ self.functions
             # Enlarging a faint direction would enlarge its breach of the constraints too.
             block = pencil.constrain(block)
             loads = pencil.metric_times(block)
+            along = pencil.pair(loads, self.functions)
             gram = pencil.pair(loads, block) * np.outer(scales, scales)
             squares, directions = np.linalg.eigh(gram)
-            strongest = max(strongest, squares.max(initial=0) ** 0.5)
-            strong = squares > max(threshold**2, _RESOLVED * squares.max(initial=0))
+            # A fainter direction is lost in the others' rounding, or in what is left of the span.
+            least = _RESOLVED * squares.max(initial=0) + _OUTSIDE * np.sum((along.T * scales) ** 2)
+            strong = squares > max(threshold**2, least)
             strong[: max(len(strong) + self._size - pencil.order, 0)] = False
             if strong.any():
-                mixing = (directions[:, strong] / np.sqrt(squares[strong])).T * scales
-                self._append(block, mixing, mixing @ pencil.pair(loads, self.functions))
-            if strong.all() or squares.max() * _RESOLVED <= threshold**2:
+                strongest = max(strongest, squares[-1] ** 0.5)
+                mixing = directions[:, strong].T * scales
+                self._append(mixing @ block, mixing @ loads, mixing @ along)
+            if strong.all() or least <= threshold**2 or self._size == pencil.order:
                 break
             mixing = directions[:, ~strong].T * scales
-            block, loads, scales = mixing @ block, mixing @ loads, np.ones(len(mixing))
+            block, scales = mixing @ block, np.ones(len(mixing))
+            along = pencil.pair(mixing @ loads, self.functions)
         return strongest
 
     def replace(self, functions: np.ndarray) -> None:
         self._store, self._size = functions, len(functions)
 
-    def _append(self, block: np.ndarray, mixing: np.ndarray, along: np.ndarray) -> None:
-        """`mixing` makes `block` orthonormal, and rounding has left it so much `along` the span."""
-        squares, directions = np.linalg.eigh(np.eye(len(along)) - along @ along.T)
-        sound = squares > _SOUND
-        again, old = (directions[:, sound] / np.sqrt(squares[sound])).T, self.functions
-        new = np.matmul(again @ mixing, block, out=self._grow(len(again)))
-        new -= (again @ along) @ old
+    def _append(self, block: np.ndarray, loads: np.ndarray, along: np.ndarray) -> None:
+        """`block` is nearly orthogonal. `loads` are its metric's, and `along` is its overlap."""
+        block -= along @ self.functions
+        gram = self._pencil.pair(loads, block)
+        np.matmul(np.linalg.inv(np.linalg.cholesky(gram)), block, out=self._grow(len(block)))
 
     def _grow(self, count: int) -> np.ndarray:
         old, self._size = self._size, self._size + count

@@ -65,11 +65,18 @@ class DenseEquation:
     def marginal(self) -> np.ndarray:
         """The open loop's eigenvalues that do not clearly decay. If its energy falls, none."""
         operator = self.plain_operator
-        margin = np.diag(np.diag(operator)) * _EPSILON**0.5 - 2 * self.neutral * self.metric.symmetric
+        margin = (
+            np.diag(np.diag(operator)) * _EPSILON**0.5 - 2 * self.neutral * self.metric.symmetric
+        )
         if not scipy.linalg.lapack.dpotrf(margin - operator - operator.T)[1]:
             return np.empty(0, dtype=complex)
         values = self.open_loop.eigenvalues
-        return values[values.real >= -self.doubt(values)]
+        return values[self.is_marginal(values)]
+
+    def is_marginal(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Of the open loop's. One that is too fast for `open_loop` to resolve has no sure sign."""
+        is_resolved = _EPSILON * np.abs(eigenvalues) < _FAR**2 * self.open_loop.shift
+        return is_resolved & (eigenvalues.real >= -self.doubt(eigenvalues))
 
     def doubt(self, eigenvalues: np.ndarray) -> np.ndarray:
         """The most that rounding can have moved these of the open loop."""
@@ -116,24 +123,26 @@ class DenseSolution:
     step: np.ndarray
     loop: Lyapunov
 
-    def rounding(self) -> np.ndarray:
-        """How X moves if the data are rounded once more, at random, as a projection rounds them."""
+    def rounding(self, *, of_the_pencil: bool = True) -> np.ndarray:
+        """How X moves if B and F are rounded once more at random, and perhaps E, A and W."""
         equation, solution = self.equation, self.solution.high
         random = np.random.default_rng(len(solution))
 
-        def noise(matrix: np.ndarray) -> np.ndarray:
+        def noise(matrix: np.ndarray, *, of_products: bool = False) -> np.ndarray:
             sizes = np.abs(matrix)
-            if matrix.shape == solution.shape:
-                roots = np.sqrt(np.diag(sizes))
-                sizes = np.maximum(sizes, np.outer(roots, roots))
+            if of_products:  # their terms cancel, so each is rounded as its two functions are large
+                sizes = np.maximum(sizes, np.sqrt(np.outer(np.diag(sizes), np.diag(sizes))))
             return _EPSILON * sizes * random.choice([-1, 1], matrix.shape)
 
         costate = solution @ equation.mass
         gain = equation.inputs.T @ costate + equation.cross.T
-        closed = equation.operator - equation.inputs @ gain
-        half = (noise(equation.operator) - noise(equation.inputs) @ gain).T @ costate
-        half += closed.T @ solution @ noise(equation.mass) + noise(equation.weight)
-        half += equation.factor.T @ noise(equation.factor)
+        half = equation.factor.T @ noise(equation.factor)
+        half -= gain.T @ (noise(equation.inputs).T @ costate + noise(equation.cross).T)
+        if of_the_pencil:
+            closed = equation.operator - equation.inputs @ gain
+            half += noise(equation.operator, of_products=True).T @ costate
+            half += closed.T @ solution @ noise(equation.mass, of_products=True)
+            half += noise(equation.weight, of_products=True)
         return self.loop.solve(half + half.T)
 
     @cached_property

@@ -56,6 +56,8 @@ class Equation:
     reported: LinearMap | None = None
     is_projectable: bool = True
     """Whether a basis of states can hold the costates too."""
+    is_rounded: bool = False
+    """Whether the pencil's entries were rounded on their way from the user's."""
 
     @property
     def has_real_spectrum(self) -> bool:
@@ -91,6 +93,8 @@ class Equation:
         """That of a `change` to the gain, where both are X times the whitened sources."""
         pencil, both = self.pencil, (self.whitener.T @ change, self.gain(whitened))
         views: list[LinearMap] = [self.reported] if self.reported else []
-        views.append(np.asarray if pencil.order == pencil.unknowns else lambda x: x * (pencil.masses > 0))
+        views.append(
+            np.asarray if pencil.order == pencil.unknowns else lambda x: x * (pencil.masses > 0)
+        )
         sizes = [[pencil.largest(view(each)) for each in both] for view in views]
         return max(part / (whole or 1) for part, whole in sizes)

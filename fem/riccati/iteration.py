@@ -20,6 +20,7 @@ _MARGIN = 1e-2  # solves and dense solves aim this far below the gain
 _NOISE = 4e-15  # of Gram–Schmidt: a new direction that is fainter is rounding
 _AMPLIFIED = 10  # by so much, about, the derivatives of a response enlarge its noise
 _FINE_ENOUGH = 1e-11  # a smaller error is not worth giving up real shifts for
+_LAST_DIGITS = 1e-15  # of a sum of many basis functions
 _CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
 _EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
 # Changes below the first figure are rounding, once so many have failed to fall as expected.
@@ -40,7 +41,7 @@ class Iterate:
 
     @property
     def residual(self) -> float:
-        return max(self.error, self.rounding, _NOISE)
+        return max(self.error, self.rounding, FULL_ACCURACY)
 
 
 class Iteration:
@@ -56,6 +57,9 @@ class Iteration:
         self.projection = Projection(equation, targets)
         self.shifts, self._graded = self._new_shifts(), 0.0
         self._growing = np.empty(0, dtype=complex)
+        self._signs = np.random.default_rng(self._pencil.comm.rank).choice(
+            [-1, 1], targets.shape[1]
+        )
         self._last: Iterate | None = None
 
     @property
@@ -165,8 +169,10 @@ class Iteration:
         """
         if error > _STALLED and len(dense.step) < self._pencil.order:
             return Iterate(dense, functions, error, 0.0)
-        moves = dense.rounding(), dense.step
-        rounding = max(self._size(self._lift(each), functions) for each in moves)
+        # The functions' own last digits matter where E holds a stiffness, which magnifies them.
+        digits = _LAST_DIGITS * functions * self._signs
+        moves = self._lift(dense.rounding() + dense.step), digits
+        rounding = max(self._size(each, functions) for each in moves)
         if rounding > max(self._aim, _MARGIN * error) and len(dense.step) > self._graded:
             small, rate = dense.equation, np.abs(dense.loop.eigenvalues).min()
             slow = np.linalg.solve(np.pi * rate * small.mass - small.operator, small.mass)

@@ -18,7 +18,6 @@ from .whole import on_all_states
 # The probe looks right of this share of the slowest rate: left of the axis, so that it finds a
 # neutral mode, and far from the modes that are known to decay.
 _LINE = 0.01
-_UNDAMPED = 1e-11  # of a mode's size: the probe's rounding hides a smaller real part
 _LOOSEST_SOLVE = 1e-9  # eigenvalues are printed to nine digits, whatever the gain's tolerance
 
 
@@ -40,9 +39,10 @@ class ProjectedSolution(Solution):
 
     def eigenvalues(self, count: int) -> np.ndarray:
         if count not in self._spectra:
-            shift, real = self.shift(count), self.equation.has_real_spectrum
             try:
-                self._spectra[count] = slowest(self.loop, count, shift, real=real).eigenvalues
+                real = self.equation.has_real_spectrum
+                modes = slowest(self.loop, count, self.shift(count), real=real)
+                self._spectra[count] = modes.eigenvalues
             except ConvergenceError as error:
                 self._spectra[count] = self._rescued(error).eigenvalues(count)
         return self._spectra[count]
@@ -94,8 +94,7 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
             break
 
         found = probe(loop, line, slow := float(np.abs(rates).min()), progress=progress)
-        values = found.eigenvalues
-        if (values.real >= -pencil.scales.neutral - _UNDAMPED * np.abs(values)).any():
+        if len(found.eigenvalues):
             left = found if pencil.symmetric else probe(loop.transposed(), line, slow)
             modes = np.concatenate([found.states, left.states])[:, 0]
             if not iteration.add(modes):
@@ -104,11 +103,11 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
             continue
         stability = (
             f"A random probe of {found.vectors} vectors shows that every eigenvalue of the closed "
-            f"loop has a real part of at most {values.real.max(initial=line):.2g}. Its chance of "
+            f"loop has a real part below {line:.2g}. Its chance of "
             f"missing one is about {MISS:g}."
         )
         # A resonance that the responses barely show can still matter to the gain.
-        seen = np.append(values, found.estimates[np.abs(found.estimates) < pencil.scales.fastest])
+        seen = found.estimates[np.abs(found.estimates) < pencil.scales.fastest]
         iteration.shifts.watch(seen, lasting=True)
         if (residual := max(residual, iteration.error)) <= (enough := max(aim, last.residual)):
             break

@@ -1,6 +1,7 @@
 """The Galerkin projection of a Riccati equation on a basis."""
 
 import numpy as np
+import scipy.linalg
 
 from ..accurate import power_of_two
 from ..pencil import Pencil
@@ -48,9 +49,11 @@ class Projection:
         equation, (mass, operator, weight) = self.equation, self._matrices
         targets, cross, factor = np.split(self._moments, np.cumsum([*map(len, self._loads[:2])]))
         inputs = targets[: len(equation.sources)]
-        if not self.is_exact:
-            # A very fast mode's mass is lost in rounding. So much more keeps it positive.
-            mass = mass + np.diag(np.diag(mass) * _EPSILON * 2 * len(mass) ** 0.5)
+        rounding = np.diag(np.diag(mass)) * 2 * _EPSILON * len(mass) ** 0.5
+        if not self.is_exact and scipy.linalg.lapack.dpotrf((mass + mass.T) / 2 - rounding)[1]:
+            mass = (
+                mass + rounding
+            )  # a very fast mode's mass is lost, and may have come out negative
         weight = weight + equation.weight.mass_multiple * mass
         cross = cross if len(cross) else np.zeros_like(inputs)
         neutral = 0.0 if self.is_exact else equation.pencil.scales.neutral

@@ -40,7 +40,7 @@ def obstacles(equation: DenseEquation) -> Iterator[Obstacle]:
     loop, mass, operator = equation.open_loop, equation.mass, equation.plain_operator
     modes = loop.modes()
     order = np.argsort(-modes.eigenvalues.real, kind="stable")
-    near = modes.eigenvalues.real >= -equation.doubt(modes.eigenvalues)
+    near = equation.is_marginal(modes.eigenvalues)
     modes = modes.polished(order[near[order]], mass, Extended.of(operator))
     values, left, right = modes.eigenvalues, np.abs(modes.left), np.abs(modes.right)
     # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver.

@@ -35,7 +35,7 @@ class WholeSolution(Solution):
 
 def on_all_states(equation: Equation) -> WholeSolution:
     projection = Projection.on_everything(equation)
-    small, is_rounded = projection.small(), not projection.is_exact
+    small = projection.small()
     check_cross_weight(small, equation.name)
     for obstacle in obstacles(small):
         raise obstacle.error(equation.name)
@@ -45,7 +45,10 @@ def on_all_states(equation: Equation) -> WholeSolution:
 
     gain = dense.solution @ Extended.of(small.inputs)
     parts = [projection.lift(gain.high), projection.lift(gain.low)]
-    doubts = [dense.step, *([dense.rounding()] if is_rounded else [])]
+    doubts = (
+        dense.step,
+        dense.rounding(of_the_pencil=not projection.is_exact or equation.is_rounded),
+    )
     errors = [equation.relative_size(projection.lift(x @ small.inputs), parts[0]) for x in doubts]
     stability = (
         f"All {len(small.mass)} eigenvalues of the closed loop were computed, and the largest real "

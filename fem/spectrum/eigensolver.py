@@ -19,10 +19,14 @@ from ..runtime import (
 )
 from .loop import Loop
 
-_MOST_RESTARTS = 300
+_MOST_RESTARTS = 40  # a search that needs more does better from a nearer shift
 # An eigenpair's residual may reach the first times its eigenvalue, plus the second times the
 # operator's size. Each is about a hundred times what sound solves leave on hard rods.
 _RESIDUAL, _ROUNDING = 1e-7, 1e-9
+
+
+class SearchError(ConvergenceError):
+    """SLEPc found too few eigenvalues about its shift."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +86,7 @@ def dominant(
         _configure(eps, count, room)
         eps.solve()
         if (found := eps.getConverged()) < count:
-            raise ConvergenceError(
+            raise SearchError(
                 f"SLEPc did not converge: it found {found} of {count} eigenvalues" + options_note()
             )
         states = np.empty((found, *loop.shape))
@@ -91,7 +95,7 @@ def dominant(
         if eps.getType() == SLEPc.EPS.Type.LAPACK:  # it gives eigenvectors, not Schur vectors
             states = orthonormal(loop, states)
         values = np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
-    if not expected or given_options(EIGENSOLVER):
+    if not expected or (given_options(EIGENSOLVER) and (tolerance or 0) <= _RESIDUAL):
         _check_residuals(loop, values, states)
     return Run(values, states)
 

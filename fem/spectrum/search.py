@@ -10,7 +10,7 @@ from ...model import InputError, limits
 from ...model.results import slowest_first
 from ...model.values import whole
 from ..runtime import single_threaded
-from .eigensolver import dominant, orthonormal
+from .eigensolver import Run, SearchError, dominant, orthonormal
 from .loop import Loop
 from .probe import probe
 
@@ -18,6 +18,8 @@ USUAL_COUNT = 6  # of eigenvalues, unless a caller asks for another
 _SPARE_WIDTH = 8  # of a Krylov space, beyond twice the modes that are wanted
 # Relative to the last eigenvalue: the probe looks so far past it, and one that is nearer ties.
 _PAST, _TIE = 1e-4, 1e-10
+# After a failed search, the shift moves to this share of its distance from a rough eigenvalue.
+_NEARER, _ROUGH, _APPROACHES = 0.03, 3e-3, 6
 _REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
 _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
 
@@ -75,7 +77,7 @@ def slowest(
                 "use more cells or ask for fewer"
             )
         wanted *= 2
-    values, states = near
+    (values, states), shift = near, loop.shift.real
     while len(values) < loop.order:
         last, radius = listed(values)[count - 1], None
         line = last.real - _PAST * abs(last)
@@ -95,9 +97,7 @@ def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarra
 
     One Krylov space holds one copy of a repeated eigenvalue, so others may be missing.
     """
-    loop.factor(shift)
-    wanted = min(count, loop.order)
-    run = dominant(loop, wanted, loop.random_state(wanted), 2 * wanted + _SPARE_WIDTH)
+    run = _approached(loop, shift, min(count, loop.order))
     inverted, states = run.values[np.argsort(-np.abs(run.values))[: loop.order]], run.states
     if len(states) > loop.order:
         # An entry that is no unknown adds λ = ∞, which rounding puts on either side of the axis.
@@ -106,7 +106,21 @@ def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarra
             _projected(loop, states), sort=lambda real, imaginary: np.hypot(real, imaginary) > least
         )
         states = np.tensordot(vectors[:, :finite].T, states, 1)
-    return shift - 1 / inverted, states
+    return loop.shift - 1 / inverted, states
+
+
+def _approached(loop: Loop, shift: float, count: int) -> Run:
+    """Modes that gather at a point, as overdamped ones do, stand apart only from near it."""
+    start, width = loop.random_state(count), 2 * count + _SPARE_WIDTH
+    for _ in range(_APPROACHES):
+        loop.factor(shift)
+        try:
+            return dominant(loop, count, start, width)
+        except SearchError:
+            rough = dominant(loop, 1, start, width, _ROUGH, expected=True).values[0]
+            shift = loop.usable(shift - (1 - _NEARER) * (1 / rough).real).real
+    loop.factor(shift)
+    return dominant(loop, count, start, width)
 
 
 def refine(

@@ -67,13 +67,20 @@ def test_a_free_structure_with_no_damping():
     system = fem.System.second_order(M, None, K, B=units_at(9, 0))
     E, A, B, _ = system.matrices()
     Q = scipy.linalg.block_diag(K + M, M)
-    assert relative(fem.lqr(system, Q=Q).K, care(E.toarray(), A.toarray(), B, Q, np.eye(1))[0]) < 1e-9
+    assert (
+        relative(fem.lqr(system, Q=Q).K, care(E.toarray(), A.toarray(), B, Q, np.eye(1))[0]) < 1e-9
+    )
 
 
 @pytest.mark.usefixtures("route")
 def test_noise_that_is_correlated_with_the_sensors():
     mass, stiffness, convection = (matrix.toarray() for matrix in line(even(21)))
-    E, A, C, G = mass + 0.002 * convection, -stiffness - 4 * convection, units_at(20, 7).T, mass[:, 3:5]
+    E, A, C, G = (
+        mass + 0.002 * convection,
+        -stiffness - 4 * convection,
+        units_at(20, 7).T,
+        mass[:, 3:5],
+    )
     N, inverse = G @ [[0.5], [0.2]], np.linalg.inv(E)
     noise = inverse @ G @ G.T @ inverse.T
     gain, _ = care(np.eye(20), (inverse @ A).T, C.T, noise, np.eye(1), inverse @ N)
@@ -137,7 +144,9 @@ def test_a_weight_on_the_pressure(twist, middling, monkeypatch):
     states, rates, direct = eliminated(E, A, basis)
     size, B, Q = len(basis), units_at(len(E), 3), np.eye(len(E))
     D, a = direct @ B[:size], rates @ A[:size, :size] @ basis
-    gain, _ = care(np.eye(len(a)), a, rates @ B[:size], states.T @ states, 1 + D.T @ D, states.T @ D)
+    gain, _ = care(
+        np.eye(len(a)), a, rates @ B[:size], states.T @ states, 1 + D.T @ D, states.T @ D
+    )
     if twist and not middling:
         with pytest.raises(InputError, match="transpose of its divergence"):
             fem.lqr(fem.System(E, A, B=B), Q=Q)

@@ -75,7 +75,9 @@ def test_a_long_solve_shows_progress_and_a_short_one_none(monkeypatch, caplog):
     assert "regulator's Riccati solver" in caplog.messages[0] and "basis" in caplog.messages[0]
 
 
-@pytest.mark.parametrize(("axes", "side", "is_dear"), [(3, 34, True), (3, 12, False), (2, 400, False)])
+@pytest.mark.parametrize(
+    ("axes", "side", "is_dear"), [(3, 34, True), (3, 12, False), (2, 400, False)]
+)
 def test_multigrid_is_chosen_on_a_fine_mesh_in_three_dimensions(axes, side, is_dear):
     line = scipy.sparse.diags([1.0, 4.0, 1.0], [-1, 0, 1], shape=(side, side), format="csr")
     matrix = line

@@ -18,9 +18,7 @@ def hidden(block):
     return open_loop(fem.System(None, blocks(differences(150), *crowd, block)))
 
 
-@pytest.mark.parametrize(
-    "value", [1e-3 + 2150j, 1e-3 + 1e6j, 4 + 1j, 3e-4 + 0j, 2e7 + 0j], ids=str
-)
+@pytest.mark.parametrize("value", [1e-3 + 2150j, 1e-3 + 1e6j, 4 + 1j, 3e-4 + 0j, 2e7 + 0j], ids=str)
 def test_the_probe_finds_a_growing_mode_wherever_it_lies(value):
     block = pair(value.real, value.imag) if value.imag else [[value.real]]
     found = probe(hidden(block), -0.01, 3.0)
@@ -74,7 +72,8 @@ def test_a_symmetric_pencils_probe_misses_nothing_outside_its_radius():
 
 
 @pytest.mark.parametrize(
-    ("cost", "flow", "words"), [(1, 0, "inertia"), (1e-8, 0, "random probe"), (1, 5, "random probe")]
+    ("cost", "flow", "words"),
+    [(1, 0, "inertia"), (1e-8, 0, "random probe"), (1, 5, "random probe")],
 )
 def test_the_design_says_how_its_loop_was_shown_stable(cost, flow, words):
     mass, stiffness, convection = line(even(61))
