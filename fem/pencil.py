@@ -18,6 +18,8 @@ MIDDLING = 2000
 """With so many, it takes about a minute, and is a last resort."""
 _MOST_VECTORS = 3000  # of a Krylov space: dense algebra on more takes many minutes
 
+OFF_THE_AXIS = 1e-7
+"""Of a complex shift's size: so far it keeps from an undamped mode, at which a solve would fail."""
 FULL_ACCURACY = 1e-13
 """Of a solve: refining it any further would only stir its rounding."""
 

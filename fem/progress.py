@@ -14,9 +14,10 @@ class Progress:
         self._name, self._speaks = name, comm.rank == 0
         self._start = self._last = time.monotonic()
 
-    def __call__(self, doing: str) -> None:
+    def __call__(self, doing: str, *, is_long: bool = False) -> None:
+        """A step that `is_long` is announced at once, since it cannot speak while it runs."""
         now = time.monotonic()
-        if self._speaks and now - self._last >= _PATIENCE:
+        if self._speaks and (is_long or now - self._last >= _PATIENCE):
             self._last = now
             # Only a warning shows where nobody has configured logging.
             _LOGGER.warning("%s, after %.0f s: %s", self._name, now - self._start, doing)

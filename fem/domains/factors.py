@@ -30,6 +30,12 @@ class ShiftedSolver:
     caller has measured it.
     """
 
+    shift: complex
+    error: float | None
+    _ksp: Any
+    _spare_memory: int
+    _has_tolerance: bool
+
     def __init__(
         self, mass: Any, operator: Any, symmetric: bool, options: Mapping[str, Any], multigrid: bool
     ) -> None:
@@ -83,8 +89,7 @@ class ShiftedSolver:
 
     def _create(self) -> None:
         _destroy(self._owned)
-        self.shift: complex = np.nan
-        self.error: float | None = None
+        self.shift, self.error = np.nan, None
         self._ksp = ksp = PETSc.KSP().create(self._mass.comm)
         ksp.setOptionsPrefix(PREFIX)
         with _in_database(self._options) as database:
@@ -203,8 +208,9 @@ class ComplexSolver(ShiftedSolver):
 
     def _assemble(self, shift: complex) -> None:
         entries = shift * self._both.data.real - self._both.data.imag
-        parts = [self._real(self._turn * entries), self._apart(shift.real + shift.imag)]
-        for matrix, rows in zip(self._owned[1 : 3 - self._is_direct], parts, strict=False):
+        parts = [self._real(self._turn * entries)]
+        parts += [] if self._is_direct else [self._apart(shift.real + shift.imag)]
+        for matrix, rows in zip(self._ksp.getOperators(), parts, strict=False):
             starts, columns = (each.astype(PETSc.IntType) for each in (rows.indptr, rows.indices))
             matrix.setValuesCSR(starts, columns, rows.data)
             matrix.assemble()
@@ -239,11 +245,11 @@ class ComplexSolver(ShiftedSolver):
             (blocks.reshape(-1, 2, 2), both.indices, both.indptr), shape
         ).tocsr()
 
-    def _apart(self, shift: float) -> scipy.sparse.csr_array | None:
-        if self._is_direct:
-            return None
-        rows = self._both.real
-        rows.data = shift * rows.data - self._both.data.imag
+    def _apart(self, shift: float) -> scipy.sparse.csr_array:
+        """The real system at this shift, once for each part."""
+        both = self._both
+        entries = shift * both.data.real - both.data.imag
+        rows = scipy.sparse.csr_array((entries, both.indices, both.indptr), both.shape)
         return scipy.sparse.csr_array(
             scipy.sparse.kron(rows, scipy.sparse.identity(2), format="csr")
         )

@@ -31,9 +31,10 @@ def notes_on(mass: SplitMatrix, operator: SplitMatrix, is_driven: np.ndarray) ->
     if is_mesh and 2 * count(is_alone) < layout.total:
         ones = count(is_one)
         notes.append(
-            f"{ones} row{'s' * (ones > 1)} of A hold{'s' * (ones == 1)} only ±1 on the diagonal, as "
-            "Dirichlet rows do. They are taken as equations of motion, and add eigenvalues. If they "
-            "are boundary conditions, take them out, or make their rows and columns of E zero."
+            f"{ones} row{'s' * (ones > 1)} of A hold{'s' * (ones == 1)} only ±1 on the diagonal, "
+            "as Dirichlet rows do. Such a row is taken as an equation of motion, and adds an "
+            "eigenvalue. If it is a boundary condition, take it out, or make its row and column "
+            "of E zero."
         )
     for name, matrix in (("E", mass), ("A", operator)):
         rows = np.repeat(np.arange(layout.own.start, layout.own.stop), np.diff(matrix.rows.indptr))

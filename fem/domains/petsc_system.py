@@ -113,7 +113,7 @@ class PetscSystem(System):
     def solve(
         self, shift: complex, loads: np.ndarray, accuracy: float = FULL_ACCURACY
     ) -> np.ndarray:
-        """The first solve at a shift measures the solver's error, and each is refined if need be."""
+        """The first solve at a shift measures its error, and each is refined if need be."""
         if shift.imag < 0:
             return self.solve(shift.conjugate(), loads.conj(), accuracy).conj()
         shift, count = shift if shift.imag else shift.real, int(np.prod(loads.shape[:-1]))

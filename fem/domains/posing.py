@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model import InputError
 from ..pencil import can_be_dense
-from ..riccati import Equation, Weight
+from ..riccati import Equation, LinearMap, Weight
 from .constrained import ConstrainedSystem
 from .given import GivenSystem
 from .prepared import Prepared
@@ -18,6 +18,7 @@ def pose(
     cross: np.ndarray,
 ) -> tuple[Prepared, Equation]:
     """`name` is "regulator" or "filter". `weight` and `cross` are in the user's coordinates."""
+    reported: LinearMap
     prepared, sources, reported = system.prepared, system.inputs, system.feedback
     if name == "filter":
         prepared, sources, reported = prepared.transposed, system.outputs, system.whole
@@ -54,8 +55,8 @@ def _check_constraints(
 ) -> None:
     if name == "regulator" and jumps.any():
         raise InputError(
-            f"input {jumps.argmax()} acts on the constraint of a flow, so the pressure would depend "
-            "on the input's rate: B must be 0 in the rows of the constraint"
+            f"input {jumps.argmax()} acts on the constraint of a flow, so the pressure would "
+            "depend on the input's rate: B must be 0 in the rows of the constraint"
         )
     if jumps.any():
         noise = weight.times(pencil, np.ones((1, pencil.size)) * pencil.multipliers)

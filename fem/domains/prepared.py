@@ -1,4 +1,4 @@
-"""A user's pencil (E, A) as the solver takes it: L E R and L A R, for two changes of coordinates."""
+"""A user's pencil (E, A) as the solver takes it, in other coordinates: L E R and L A R."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -77,8 +77,8 @@ class SecondOrderSystem(MatrixSystem):
             return value
         if size not in given.shape or (square and given.shape != (size, size)):
             raise InputError(
-                f"{name} is {shape_text(given.shape)}, but K is {size}×{size}: {name} must be on w, "
-                f"which has {size} entries, or on (w, w′)"
+                f"{name} is {shape_text(given.shape)}, but K is {size}×{size}: {name} must be on "
+                f"w, which has {size} entries, or on (w, w′)"
             )
         spread = (
             diagonal(np.ones(2 * size))[size:] if forces else diagonal(np.ones(2 * size))[:size]
@@ -91,7 +91,7 @@ class SecondOrderSystem(MatrixSystem):
 
 
 def _potential(stiffness: Any, mass: Any, layout: Layout) -> Any:
-    """A definite matrix for the energy of w: that of K if it is one, or else one that is near it."""
+    """A definite matrix for the energy of w: K's symmetric part, or else one near that."""
     strain, inertia = (stiffness + stiffness.T) / 2, (mass + mass.T) / 2
     ratio = np.abs(strain.diagonal()).sum() / (inertia.diagonal().sum() or 1) or 1.0
     for share in (0, _ANCHOR, 1):

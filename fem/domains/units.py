@@ -70,7 +70,7 @@ def block_units(reach: np.ndarray, sight: np.ndarray, main: int) -> np.ndarray:
 
 
 def symmetrising(mass: Matrix) -> np.ndarray | None:
-    """Factors for the equations that make E symmetric, if it is only unsymmetric by their scales."""
+    """Factors for the equations that make E symmetric, if only their scales spoil that."""
     size, signs = mass.shape[0], np.where(mass.diagonal() < 0, -1.0, 1.0)
     _, blocks = connected_components(mass, directed=False)
     roots = np.unique(blocks, return_index=True)[1]

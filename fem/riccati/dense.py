@@ -16,6 +16,7 @@ from ..spectrum import DenseModes, Inverted, Mass
 from .lyapunov import Lyapunov
 
 _EPSILON = float(np.finfo(float).eps)
+_ROUNDING = 3 * _EPSILON  # of a sum over the mesh, with a margin for one random sample of it
 _DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
 _NEWTON_STEPS = 60  # from afar a step halves the error, and so many use up double precision
 _FAR = 1e-2  # after a larger step, or one that shrank by less, the closed loop is factorised anew
@@ -132,7 +133,7 @@ class DenseSolution:
             sizes = np.abs(matrix)
             if of_products:  # their terms cancel, so each is rounded as its two functions are large
                 sizes = np.maximum(sizes, np.sqrt(np.outer(np.diag(sizes), np.diag(sizes))))
-            return _EPSILON * sizes * random.choice([-1, 1], matrix.shape)
+            return _ROUNDING * sizes * random.choice([-1, 1], matrix.shape)
 
         costate = solution @ equation.mass
         gain = equation.inputs.T @ costate + equation.cross.T

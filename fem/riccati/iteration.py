@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import FULL_ACCURACY, most_vectors, real_parts
+from ..pencil import FULL_ACCURACY, OFF_THE_AXIS, most_vectors, real_parts
 from ..progress import Progress
 from .dense import DenseEquation, DenseSolution, solve_dense
 from .equation import Equation
@@ -123,7 +123,8 @@ class Iteration:
             gain = self._last.functions[: len(self._equation.sources)]
         room, solves = _GROWTH * len(basis), pencil.solves_per_shift
         while True:
-            shift = rate = self.shifts.worst
+            rate = self.shifts.worst
+            shift = rate + OFF_THE_AXIS * rate.imag
             while (np.abs(self._growing - shift) < _CLEARANCE * shift.real).any():
                 shift += _CLEARANCE * shift.real
             new = basis.add(self._responses.at(shift, solves, gain), _NOISE)

@@ -20,7 +20,7 @@ class Solves(NamedTuple):
     error: they tell nothing of a mode with a smaller 1 − f."""
 
     rate: complex
-    count: int
+    repeats: int
     noise: float
 
 
@@ -71,8 +71,8 @@ class Shifts:
         if lasting:
             self._lasting = np.append(self._lasting, rates)
         rates = np.append(self._rates if lasting or not len(rates) else self._lasting, rates)
-        ends = np.log([np.abs(rates).min(), self._fastest])
-        self._rates = np.unique(np.append(rates, np.exp(np.arange(*ends, np.log(_GRID_RATIO)))))
+        lowest, highest, step = np.log([np.abs(rates).min(), self._fastest, _GRID_RATIO])
+        self._rates = np.unique(np.append(rates, np.exp(np.arange(lowest, highest, step))))
         self._errors = np.full(len(self._rates), _HUGE)
         for each in self._rounds:
             logarithms = self._logarithms(each.solves)
@@ -83,12 +83,12 @@ class Shifts:
     def _logarithms(self, solves: list[Solves]) -> np.ndarray:
         """Of the product of the factors f, at each rate."""
         rates, total = self._rates, np.zeros(len(self._rates))
-        for rate, count, noise in solves:
+        for rate, repeats, noise in solves:
             gaps = [
                 4 * rates.real * shift.real / np.abs(rates + shift) ** 2
                 for shift in {rate, rate.conjugate()}
             ]
             halves = np.log1p(-np.minimum(gaps, 1 - _LEAST_FACTOR)).sum(axis=0)
-            logarithms = count * halves / (1 if self._symmetric else 2)
+            logarithms = repeats * halves / (1 if self._symmetric else 2)
             total += np.where(-np.expm1(logarithms) > noise, logarithms, 0)
         return total

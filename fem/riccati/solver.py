@@ -17,6 +17,7 @@ from .solution import Solution
 from .whole import on_all_states
 
 TOLERANCE = 1e-10
+_LONG = 1000  # unknowns, from which dense algebra takes over ten seconds
 _USELESS = 1e-2  # nobody is advised to accept a gain with so large an error
 
 
@@ -35,7 +36,7 @@ def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = 
         if not can_be_dense(pencil):
             raise
     if can_be_dense(pencil) and not (found and found[0].residual <= tolerance):
-        progress(f"dense algebra on {pencil.order} unknowns")
+        progress(f"dense algebra on {pencil.order} unknowns", is_long=pencil.order > _LONG)
         found.append(on_all_states(equation))
     best = min(found, key=lambda each: each.residual)
     if not best.residual <= tolerance:

@@ -85,7 +85,7 @@ class Arnoldi:
         return self._direction
 
     def _append(self, vector: np.ndarray) -> np.ndarray:
-        """The coefficients of `vector`. The last is that of the new direction, or 0 if it has none."""
+        """The coefficients of `vector`. The last is its new direction's, or 0 if it has none."""
         system, rows = self._loop.system, self._store[: self._size]
         coefficients, norm = np.zeros(self._size), 1.0
         for is_last in (False, True):  # twice is enough

@@ -33,8 +33,8 @@ class Mass:
 class Inverted:
     """`matrix` is similar to E (σE − A)⁻¹, so its eigenvalues are 1/(σ − λ).
 
-    It is in coordinates whose squares add up to the energy. For its eigenvector x, `to_states` @ x is the
-    pencil's own.
+    It is in coordinates whose squares add up to the energy. For its eigenvector x, the pencil's own
+    is `to_states` @ x.
     """
 
     def __init__(self, mass: Mass, operator: np.ndarray, shift: float | None = None) -> None:

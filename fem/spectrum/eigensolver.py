@@ -40,14 +40,22 @@ class Run:
 class _Shell:
     """The matrix `Loop.invert`, whose eigenvalues are 1/(σ − λ).
 
-    Entries that are no unknowns, such as a rank's copy of its neighbour's, only add λ = ∞.
+    Its vectors are states times the roots of the masses. Entries that are no unknowns, such as a
+    rank's copy of its neighbour's, only add λ = ∞.
     """
 
     def __init__(self, loop: Loop) -> None:
-        self._loop = loop
+        self._loop, self._roots = loop, np.sqrt(loop.system.masses)
+        self._inverses = 1 / np.where(self._roots > 0, self._roots, np.inf)
+
+    def entries(self, state: np.ndarray) -> np.ndarray:
+        return (state * self._roots).ravel()
+
+    def state(self, vector: Any) -> np.ndarray:
+        return vector.array_r.reshape(self._loop.shape) * self._inverses
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array_w[:] = self._loop.invert(x.array_r.reshape(1, *self._loop.shape)).ravel()
+        y.array_w[:] = self.entries(self._loop.invert(self.state(x)[None]))
 
 
 def dominant(
@@ -63,7 +71,7 @@ def dominant(
 
     Their residuals are checked, unless the caller has `expected` values and SLEPc no options.
     """
-    comm = loop.system.comm
+    comm, shell = loop.system.comm, _Shell(loop)
     sizes = (int(np.prod(loop.shape)), PETSc.DECIDE)
     check_global_size(comm.allreduce(sizes[0]))
 
@@ -75,14 +83,15 @@ def dominant(
             item.setOptionsPrefix(PREFIX)
             return item
 
-        operator = own(PETSc.Mat().createPython((sizes, sizes), _Shell(loop), comm))
+        operator = own(PETSc.Mat().createPython((sizes, sizes), shell, comm))
         operator.setUp()
         eps = own(SLEPc.EPS().create(comm))
         eps.setOperators(operator)
         room = operator.getSize()[0]
         eps.setDimensions(count, min(room, width))
         eps.setTolerances(tolerance or loop.accuracy, _MOST_RESTARTS)
-        eps.setInitialSpace([own(PETSc.Vec().createWithArray(start.ravel(), sizes, comm=comm))])
+        entries = shell.entries(start)
+        eps.setInitialSpace([own(PETSc.Vec().createWithArray(entries, sizes, comm=comm))])
         _configure(eps, count, room)
         eps.solve()
         if (found := eps.getConverged()) < count:
@@ -91,7 +100,7 @@ def dominant(
             )
         states = np.empty((found, *loop.shape))
         for state, column in zip(states, eps.getInvariantSubspace(), strict=True):
-            state[:] = own(column).array_r.reshape(loop.shape)
+            state[:] = shell.state(own(column))
         if eps.getType() == SLEPc.EPS.Type.LAPACK:  # it gives eigenvectors, not Schur vectors
             states = orthonormal(loop, states)
         values = np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
@@ -127,26 +136,23 @@ def _configure(eps: Any, count: int, room: int) -> None:
 
 
 def orthonormal(loop: Loop, states: np.ndarray) -> np.ndarray:
-    rows = states.reshape(len(states), -1)
-    factor = np.linalg.cholesky(loop.system.pair(rows, rows))
-    return np.linalg.solve(factor, rows).reshape(states.shape)
+    factor = np.linalg.cholesky(loop.inner(states, states))
+    return np.tensordot(np.linalg.inv(factor), states, 1)
 
 
 def _check_residuals(loop: Loop, values: np.ndarray, states: np.ndarray) -> None:
     """Each of `values` must have an eigenvector among the orthonormal `states`."""
-    system = loop.system
-    basis = states.reshape(len(states), -1)
-    images = loop.invert(states).reshape(basis.shape)
-    largest = np.sqrt(system.sum(np.einsum("ij,ij->i", images, images)).max())
+    images = loop.invert(states)
+    largest = loop.system.norms(images).max()
     # A residual has a part in the span of the states, and a part orthogonal to it.
-    projected = system.pair(images, basis)
-    images -= projected @ basis
-    squares, directions = np.linalg.eigh(system.pair(images, images))
+    projected = loop.inner(images, states)
+    images -= np.tensordot(projected, states, 1)
+    squares, directions = np.linalg.eigh(loop.inner(images, images))
     outside = (directions * np.sqrt(squares.clip(0))).T
     ritz_values, ritz_vectors = np.linalg.eig(projected.T)
     for value in values:
         allowed = _RESIDUAL * abs(value) + _ROUNDING * largest
-        defect = np.vstack([projected.T - value * np.eye(len(basis)), outside])
+        defect = np.vstack([projected.T - value * np.eye(len(states)), outside])
         residual = np.linalg.norm(defect @ ritz_vectors[:, np.abs(ritz_values - value).argmin()])
         if residual > allowed:
             # In a cluster, the Ritz vector is not the best that the span holds.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...model import ConvergenceError
-from .loop import Loop
+from .loop import Loop, even_units
 
 _CLEAR = 1e-6  # of the largest eigenvalue: a smaller one has no sure sign
 
@@ -22,9 +22,7 @@ def energy_decays(loop: Loop, line: float) -> bool:
         responses = system.pair(loads, system.solve(line, loads, loop.accuracy))
     except ConvergenceError:  # a mode lies on the line
         return False
-    # Each input and its output are scaled to one size, which leaves their product as it is.
-    reach, sight = np.split(np.abs(np.diag(responses)), 2)
-    units = np.divide(sight, reach, out=np.ones(count), where=reach * sight > 0) ** 0.25
+    units = even_units(responses[:count, :count], responses[count:, count:])
     units = np.append(units, 1 / units)
     small = 2 * np.roll(np.eye(2 * count), count, axis=0) - responses * np.outer(units, units)
     values = np.linalg.eigvalsh(small)

@@ -74,6 +74,10 @@ class Loop:
         """Entry [i, k] is ⟨outputs[k], states[i]⟩."""
         return self.system.pair(_flat(states), _flat(self.outputs))
 
+    def inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Of each two states, with the masses as weights, so that their units do not matter."""
+        return self.system.pair(_flat(first * self.system.masses), _flat(second))
+
     def random_state(self, modes: int) -> np.ndarray:
         return self.system.random_functions(self.shape[0], modes)
 
@@ -94,11 +98,10 @@ class Loop:
             shift = self.usable(shift).real
             if (outside := system.modes_right_of(shift)) is None:
                 break
-            gain = 1.0
-            if not outside:
-                if (gain := 2 * self._gain_bound(shift)) < _BELOW_ONE:
-                    self.factor(shift)  # whose factors are at hand
-                    return shift
+            gain = 1.0 if outside else 2 * self._gain_bound(shift)
+            if gain < _BELOW_ONE:
+                self.factor(shift)  # whose factors are at hand
+                return shift
             shift *= max(_STRIDE, gain)
         return np.inf
 
@@ -108,9 +111,7 @@ class Loop:
             self.system.pair(_flat(loads), _flat(self.system.solve(shift, loads, _ROUGHLY)))
             for loads in (self.inputs, self.outputs)
         )
-        # Each input and its output are scaled to one size, which leaves their product as it is.
-        sizes = np.abs([np.diag(reach), np.diag(sight)])
-        units = np.divide(*sizes[::-1], out=np.ones(len(reach)), where=sizes.all(axis=0)) ** 0.25
+        units = even_units(reach, sight)
         scales = np.outer(units, units)
         return float(np.sqrt(np.linalg.norm(reach * scales, 2) * np.linalg.norm(sight / scales, 2)))
 
@@ -130,6 +131,13 @@ class Loop:
 
     def _solve_open(self, loads: np.ndarray) -> np.ndarray:
         return self.system.solve(self.shift, loads, self.accuracy)
+
+
+def even_units(reach: np.ndarray, sight: np.ndarray) -> np.ndarray:
+    """From the Gram matrices of inputs and outputs: factors that make each input as large as its
+    output, once that is divided by them. The feedback stays as it is."""
+    inputs, outputs = np.abs(np.diag(reach)), np.abs(np.diag(sight))
+    return np.divide(outputs, inputs, out=np.ones(len(inputs)), where=inputs * outputs > 0) ** 0.25
 
 
 def _flat(stack: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import most_vectors
+from ..pencil import OFF_THE_AXIS, most_vectors
 from ..progress import Progress
 from .arnoldi import Arnoldi, Ritz
 from .loop import Loop
@@ -120,6 +120,6 @@ def _shift_for(point: complex, values: np.ndarray, line: float, slow: float) -> 
     """One that resolves the spectrum near `point`. It is real unless the modes there oscillate."""
     distance = max(float(np.abs(values - point).min()), point.real - line)
     if distance < point.imag / 2:
-        return complex(point.real + distance, point.imag)
+        return complex(point.real + distance + OFF_THE_AXIS * point.imag, point.imag)
     size = max(distance, abs(point - line))
     return size / 2 if size > 2 * abs(line) else slow

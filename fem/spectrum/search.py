@@ -117,7 +117,7 @@ def _approached(loop: Loop, shift: float, count: int) -> Run:
         try:
             return dominant(loop, count, start, width)
         except SearchError:
-            rough = dominant(loop, 1, start, width, _ROUGH, expected=True).values[0]
+            rough = dominant(loop, count, start, width, _ROUGH, expected=True).values[count - 1]
             shift = loop.usable(shift - (1 - _NEARER) * (1 / rough).real).real
     loop.factor(shift)
     return dominant(loop, count, start, width)
@@ -141,5 +141,4 @@ def refine(
 
 
 def _projected(loop: Loop, states: np.ndarray) -> np.ndarray:
-    images = np.tensordot(states, loop.invert(states), ([1, 2], [1, 2]))
-    return loop.system.sum(images)
+    return loop.inner(states, loop.invert(states))

@@ -119,11 +119,12 @@ def test_a_fine_mesh_with_flow_keeps_its_digits():
 
 
 def test_cheap_control_far_from_the_output():
-    """X B is here a small part of X, and the projection alone keeps only eight digits of it."""
-    case = Case(actuators=[Actuator(0.0, 1e5)], cost=Cost(0, 1, [Output(1.0)]))
-    assert (
-        shooting.relative_error(case, fem.solve(case, cells=256).regulator.eigenvalues[0]) < 1e-10
-    )
+    """X B is here a small part of X, so a basis that holds X keeps only six digits of it."""
+    case, x = Case(actuators=[Actuator(0.0, 1e5)], cost=Cost(0, 1, [Output(1.0)])), [0, 0.5, 1]
+    found = fem.solve(case, cells=256, at=x).regulator
+    assert relative(found.gain, analytic.solve(case, at=x).regulator.gain) < 1e-9
+    # The slowest eigenvalue moves about thirty times as much as the gain.
+    assert shooting.relative_error(case, found.eigenvalues[0]) < 1e-8
 
 
 def test_a_light_layer_does_not_hide_the_error_of_the_gain():

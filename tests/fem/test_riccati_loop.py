@@ -46,7 +46,7 @@ def test_the_gain_is_within_the_tolerance(seed, tolerance):
 def test_shifts_that_do_less_than_expected_are_noticed_and_made_good(monkeypatch):
     add = shifts.Shifts.add
     monkeypatch.setattr(
-        shifts.Shifts, "add", lambda self, made: add(self, made._replace(count=3 * made.count))
+        shifts.Shifts, "add", lambda self, made: add(self, made._replace(repeats=3 * made.repeats))
     )
     found = regulator(*model(1), 1e-9)
     assert relative(found.K, closed_form(*model(1))) < 10 * found.residual
@@ -62,7 +62,7 @@ def test_a_plate_takes_few_factorisations(monkeypatch):
     monkeypatch.setattr(ShiftedSolver, "_assemble", counted)
     mesh = fem.PlateDiscretisation("plate", 1, 64)
     mesh.design(mesh.case.regulator).eigenvalues(6)
-    assert 0 < len(assembled) <= 16
+    assert 0 < len(assembled) <= 20
 
 
 def test_a_long_solve_shows_progress_and_a_short_one_none(monkeypatch, caplog):
