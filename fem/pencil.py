@@ -91,7 +91,7 @@ class Pencil(ABC):
     ) -> np.ndarray:
         """The functions z with (σE − A) z = load. Loads are real unless σ is complex.
 
-        The last factors are kept, apart for a positive, a negative and a complex σ.
+        The last factors are kept, apart for a real and a complex σ.
         """
 
     @abstractmethod
@@ -141,11 +141,6 @@ def is_small(pencil: Pencil) -> bool:
 def most_vectors(pencil: Pencil) -> int:
     """In a Krylov space. Past a third of all states, dense algebra is quicker, where it can be."""
     return max(pencil.order // 3, SMALL) if can_be_dense(pencil) else _MOST_VECTORS
-
-
-def kind_of(shift: complex) -> str:
-    """Each kind of shift has its own factors."""
-    return "complex" if shift.imag else "positive" if shift.real > 0 else "negative"
 
 
 def by_parts(linear: Callable[[np.ndarray], np.ndarray], vectors: np.ndarray) -> np.ndarray:

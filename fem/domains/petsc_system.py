@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..accurate import power_of_two
-from ..pencil import FULL_ACCURACY, Scales, by_parts, kind_of
+from ..pencil import FULL_ACCURACY, Scales, by_parts
 from ..runtime import MPI
 from ..system import System
 from .factors import ComplexSolver, ShiftedSolver, has_chosen_solver, times
@@ -205,7 +205,9 @@ class PetscSystem(System):
         return self._once((name, self._is_transposed), build)
 
     def _solver(self, shift: complex) -> ShiftedSolver:
-        kind = "instant" if shift == self.instant else kind_of(shift)
+        kind = "instant" if shift == self.instant else "complex" if shift.imag else "real"
+        if self.uses_multigrid and kind == "real" and shift.real < 0:
+            kind = "negative"  # conjugate gradients may fail there, and still serve the others
         matrices = self.numbering.mass, self.numbering.operator
         build = ComplexSolver if shift.imag else ShiftedSolver
         return self._once(

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from ...model import Case
 from ..domains.rod import Function, Layout, RodSystem, apply
-from ..pencil import FULL_ACCURACY, kind_of
+from ..pencil import FULL_ACCURACY
 from ..runtime import MPI
 from .operator import Operator
 from .resolvent import Resolvent
@@ -35,7 +35,7 @@ class LineSystem(RodSystem):
         self._operator = Operator(case.rod, self.space)
         self.mass = self._operator.mass
         self._segments = Segments(self.space, self._operator)
-        self._resolvents: dict[str, Resolvent] = {}
+        self._resolvents: dict[bool, Resolvent] = {}
 
     @property
     def inputs(self) -> np.ndarray:  # type: ignore[override]
@@ -75,10 +75,10 @@ class LineSystem(RodSystem):
         return 0 if shift > self.scales.growth else self._resolvent(shift).modes_right_of(shift)
 
     def _resolvent(self, shift: complex) -> Resolvent:
-        if (kind := kind_of(shift)) not in self._resolvents:
+        if (is_complex := bool(shift.imag)) not in self._resolvents:
             parts = self.case.rod, self.space, self._operator, self._segments
-            self._resolvents[kind] = Resolvent(*parts, is_complex=bool(shift.imag))
-        return self._resolvents[kind]
+            self._resolvents[is_complex] = Resolvent(*parts, is_complex)
+        return self._resolvents[is_complex]
 
     def constrain(self, functions: np.ndarray) -> np.ndarray:
         self.space.agree(functions)

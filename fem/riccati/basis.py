@@ -7,6 +7,7 @@ from ..pencil import Pencil
 _RESOLVED = 1e-10  # of a Gram matrix's largest entry: a smaller eigenvalue has too few digits
 _OUTSIDE = 4  # a new direction is at least twice as large as its overlap with the span
 _UNDERFLOW = 1e-140  # the square of a smaller norm has no digits
+_ROOM = 64  # rows at first: most bases of a symmetric pencil then never move
 _PASSES = 5  # each resolves about five digits of the block, and a double has sixteen
 
 
@@ -68,6 +69,7 @@ class Basis:
         old, self._size = self._size, self._size + count
         if self._size > len(self._store):
             # Rows that are never written take no memory.
-            kept, self._store = self._store[:old], np.empty((3 * self._size, self._pencil.size))
+            rows = max(3 * self._size, _ROOM)
+            kept, self._store = self._store[:old], np.empty((rows, self._pencil.size))
             self._store[:old] = kept
         return self._store[old : self._size]

@@ -16,7 +16,8 @@ from ..spectrum import DenseModes, Inverted, Mass
 from .lyapunov import Lyapunov
 
 _EPSILON = float(np.finfo(float).eps)
-_ROUNDING = 3 * _EPSILON  # of a sum over the mesh, with a margin for one random sample of it
+_ROUNDING = 1.5 * _EPSILON  # of a sum over the mesh
+_SAMPLES = 2  # of the rounding, since one can be far too small by chance
 _DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
 _NEWTON_STEPS = 60  # from afar a step halves the error, and so many use up double precision
 _FAR = 1e-2  # after a larger step, or one that shrank by less, the closed loop is factorised anew
@@ -124,10 +125,13 @@ class DenseSolution:
     step: np.ndarray
     loop: Lyapunov
 
-    def rounding(self, *, of_the_pencil: bool = True) -> np.ndarray:
+    def roundings(self, *, of_the_pencil: bool = True) -> list[np.ndarray]:
         """How X moves if B and F are rounded once more at random, and perhaps E, A and W."""
+        random = np.random.default_rng(len(self.step))
+        return [self._rounding(random, of_the_pencil) for _ in range(_SAMPLES)]
+
+    def _rounding(self, random: np.random.Generator, of_the_pencil: bool) -> np.ndarray:
         equation, solution = self.equation, self.solution.high
-        random = np.random.default_rng(len(solution))
 
         def noise(matrix: np.ndarray, *, of_products: bool = False) -> np.ndarray:
             sizes = np.abs(matrix)

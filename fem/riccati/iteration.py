@@ -55,7 +55,7 @@ class Iteration:
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
         self.projection = Projection(equation, targets)
-        self.shifts, self._graded = self._new_shifts(), 0.0
+        self.shifts, self._graded = Shifts(equation), 0.0
         self._growing = np.empty(0, dtype=complex)
         self._signs = np.random.default_rng(self._pencil.comm.rank).choice(
             [-1, 1], targets.shape[1]
@@ -66,6 +66,11 @@ class Iteration:
     def error(self) -> float:
         """What the shifts so far may have left. A basis of all states leaves nothing."""
         return 0.0 if len(self.projection.basis) == self._pencil.order else self.shifts.error
+
+    @property
+    def _dense_aim(self) -> float:
+        """Where rounding matters, so may the last digits of the small solution."""
+        return _LAST_DIGITS if self._graded else _MARGIN * self._aim
 
     def add(self, functions: np.ndarray) -> bool:
         """Take in modes that the responses miss, and say whether any was new."""
@@ -87,12 +92,11 @@ class Iteration:
             self._last = self._with_rounding(dense, functions, error)
             self._progress(f"{len(dense.step)} basis vectors, error about {min(error, 1):.0e}")
             if error < _STALLED and self._cancellation(dense) > max(self._aim, _FINE_ENOUGH):
-                self._responses.seeds, self.shifts = None, self._new_shifts()
+                self._responses.seeds, self.shifts = None, Shifts(self._equation)
                 continue
-            if expected < change:
+            if expected < change < _STALLED:
                 setbacks = [each for each in setbacks if each < 2 * change] + [change]
-            is_stalled = len(setbacks) >= _SETBACKS and change < _STALLED
-            if error <= max(self._aim, self._last.rounding) or is_stalled:
+            if error <= max(self._aim, self._last.rounding) or len(setbacks) >= _SETBACKS:
                 return self._last
 
     def _next(self) -> DenseSolution:
@@ -123,7 +127,7 @@ class Iteration:
             gain = self._last.functions[: len(self._equation.sources)]
         room, solves = _GROWTH * len(basis), pencil.solves_per_shift
         while True:
-            rate = self.shifts.worst
+            rate = self.shifts.worst(self._aim)
             shift = rate + OFF_THE_AXIS * rate.imag
             while (np.abs(self._growing - shift) < _CLEARANCE * shift.real).any():
                 shift += _CLEARANCE * shift.real
@@ -143,7 +147,7 @@ class Iteration:
             self._examine(obstacle)
             return None
         guess = self._last.dense.solution.high if self._last else None
-        return solve_dense(small, _MARGIN * self._aim, guess)
+        return solve_dense(small, self._dense_aim, guess)
 
     def _examine(self, obstacle: Obstacle) -> None:
         """Raise its error if it is a mode of the whole model. Else a step of inverse iteration
@@ -172,7 +176,7 @@ class Iteration:
             return Iterate(dense, functions, error, 0.0)
         # The functions' own last digits matter where E holds a stiffness, which magnifies them.
         digits = _LAST_DIGITS * functions * self._signs
-        moves = self._lift(dense.rounding() + dense.step), digits
+        moves = [*(self._lift(each + dense.step) for each in dense.roundings()), digits]
         rounding = max(self._size(each, functions) for each in moves)
         if rounding > max(self._aim, _MARGIN * error) and len(dense.step) > self._graded:
             small, rate = dense.equation, np.abs(dense.loop.eigenvalues).min()
@@ -180,7 +184,7 @@ class Iteration:
             rotation, self._graded = np.linalg.svd(slow)[0], (1 + _GROWTH) * len(slow)
             self.projection.rotate(rotation)
             guess = rotation.T @ dense.solution.high @ rotation
-            if not (again := solve_dense(self.projection.small(), _MARGIN * self._aim, guess)):
+            if not (again := solve_dense(self.projection.small(), self._dense_aim, guess)):
                 raise barely_solvable(self._equation.name)
             return self._with_rounding(again, self._lift(again.solution.high), error)
         return Iterate(dense, functions, error, max(rounding, self._cancellation(dense)))
@@ -195,7 +199,3 @@ class Iteration:
         solution, inputs = dense.solution.high, dense.equation.inputs
         whole = np.linalg.norm(solution) * np.linalg.norm(inputs)
         return float(_NOISE * whole / (np.linalg.norm(solution @ inputs) or np.inf))
-
-    def _new_shifts(self) -> Shifts:
-        scales = self._pencil.scales
-        return Shifts(scales.safe_shift, scales.fastest, self._pencil.symmetric)

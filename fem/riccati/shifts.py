@@ -10,8 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .equation import Equation
+
 _GRID_RATIO = 1.5  # of the real rates that are watched: Cayley factors barely vary over it
 _HUGE = 1e100  # stands for an error that nothing bounds yet
+# A shift is at least this share of the slowest so far. A mode of an early projection can be
+# nearly 0 by chance, and there a solve fails if the model has a neutral mode.
+_DESCENT = 1e-3
 _LEAST_FACTOR = 1e-16  # a Cayley factor is rounded to about this at its own shift
 
 
@@ -33,25 +38,32 @@ class _Round:
 
 
 class Shifts:
-    """If the pencil is `symmetric`, its rates are real and Galerkin's method squares f."""
+    """If the pencil is symmetric, its rates are real and Galerkin's method squares f.
 
-    def __init__(self, first: float, fastest: float, symmetric: bool) -> None:
-        self._fastest, self._symmetric = fastest, symmetric
-        self._rounds = [_Round()]
+    If W is a multiple of E as well, the error falls with the loop's gain, and so with the rate.
+    That guides the shifts, but has no part in the estimate.
+    """
+
+    def __init__(self, equation: Equation) -> None:
+        scales, self._symmetric = equation.pencil.scales, equation.pencil.symmetric
+        self._fastest, self._falls = scales.fastest, equation.has_real_spectrum
+        self._rounds, self._slowest = [_Round()], scales.safe_shift
         self._lasting = np.empty(0, dtype=complex)
-        self._rates, self._errors = np.array([first + 0j]), np.ones(1)
+        self._rates, self._errors = np.array([scales.safe_shift + 0j]), np.ones(1)
 
     @property
     def error(self) -> float:
         return float(self._errors.max())
 
-    @property
-    def worst(self) -> complex:
-        """The rate at which the error may be largest."""
-        return complex(self._rates[self._errors.argmax()])
+    def worst(self, aim: float) -> complex:
+        """The rate at which the error is likeliest to be largest, of those that miss the `aim`."""
+        errors = np.where(self._errors >= min(aim, self.error), self._errors, 0)
+        rate = complex(self._rates[(errors / (self._rates.real if self._falls else 1)).argmax()])
+        return rate * max(1, _DESCENT * self._slowest / abs(rate))
 
     def add(self, solves: Solves) -> None:
         self._rounds[-1].solves.append(solves)
+        self._slowest = min(self._slowest, abs(solves.rate))
         self._errors = self._errors * np.exp(self._logarithms([solves]))
 
     def record(self, change: float, expected: float) -> None:

@@ -45,10 +45,8 @@ def on_all_states(equation: Equation) -> WholeSolution:
 
     gain = dense.solution @ Extended.of(small.inputs)
     parts = [projection.lift(gain.high), projection.lift(gain.low)]
-    doubts = (
-        dense.step,
-        dense.rounding(of_the_pencil=not projection.is_exact or equation.is_rounded),
-    )
+    is_rounded = not projection.is_exact or equation.is_rounded
+    doubts = [dense.step, *dense.roundings(of_the_pencil=is_rounded)]
     errors = [equation.relative_size(projection.lift(x @ small.inputs), parts[0]) for x in doubts]
     stability = (
         f"All {len(small.mass)} eigenvalues of the closed loop were computed, and the largest real "

@@ -20,6 +20,7 @@ _SPARE_WIDTH = 8  # of a Krylov space, beyond twice the modes that are wanted
 _PAST, _TIE = 1e-4, 1e-10
 # After a failed search, the shift moves to this share of its distance from a rough eigenvalue.
 _NEARER, _ROUGH, _APPROACHES = 0.03, 3e-3, 6
+_FAR_SMALLER = 1e-4  # than the shift: such an eigenvalue has lost four digits
 _REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
 _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
 
@@ -88,8 +89,18 @@ def slowest(
         states = orthonormal(loop, np.concatenate([states, found.states]))
         if not (listed(found.eigenvalues).real > last.real + _TIE * abs(last)).any():
             break
-    values = listed(values)[:count]
+    values = _sharpened(loop, shift, listed(values)[:count])
     return LoopModes(loop, shift, values.real + 0j if real else values, states)
+
+
+def _sharpened(loop: Loop, shift: float, values: np.ndarray) -> np.ndarray:
+    """An eigenvalue that is far smaller than the shift loses digits to it, so it is found again."""
+    nearer = _FAR_SMALLER * shift
+    tiny = np.abs(values) < nearer
+    if tiny.any() and _FAR_SMALLER * nearer > loop.system.scales.neutral:
+        again = nearest(loop, loop.usable(nearer).real, int(tiny.sum()))[0]
+        values[tiny] = again[np.abs(values[tiny, None] - again).argmin(axis=1)]
+    return values
 
 
 def nearest(loop: Loop, shift: float, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -193,6 +193,11 @@ def test_a_logarithm_where_the_elements_order_meets_the_cap():
 
 
 @pytest.mark.slow
+def test_a_rod_whose_coarse_meshes_are_hard_to_control():
+    assert compare.verify(random_general_case(3057)).passed
+
+
+@pytest.mark.slow
 def test_a_sensor_on_a_thin_layer_is_refined_until_its_order_shows():
     result = compare.verify(random_general_case(2088), degrees=[1, 2])
     assert result.passed and len(result.runs[0].meshes[1]) > 8

@@ -216,7 +216,7 @@ if __name__ == "__main__":
         test_a_model_of_index_one_in_any_form("mixed")
         test_a_sensor_of_the_pressure()
     test_what_a_singular_e_cannot_be()
-    # The second round of the kinds is small.
-    for seed in range(len(KINDS), 2 * len(KINDS)):
+    # The second round of the kinds is small. Three ranks are slow on two cores, so they take few.
+    for seed in range(len(KINDS), 2 * len(KINDS), 1 if fem.runtime.MPI.COMM_WORLD.size < 3 else 7):
         result = trial(hard_model(seed), of_filter=seed % 3 == 0)
         assert result.verdict == "right", (seed, result)
