@@ -12,8 +12,8 @@ import numpy as np
 
 from .runtime.stack import MPI
 
-SMALL = 100
-"""With so few unknowns, dense algebra is quicker than any iteration."""
+SMALL = 400
+"""With so few unknowns, dense algebra takes about a second at most."""
 MIDDLING = 2000
 """With so many, it takes about a minute, and is a last resort."""
 _MOST_VECTORS = 3000  # of a Krylov space: dense algebra on more takes many minutes
@@ -140,7 +140,7 @@ def is_small(pencil: Pencil) -> bool:
 
 def most_vectors(pencil: Pencil) -> int:
     """In a Krylov space. Past a third of all states, dense algebra is quicker, where it can be."""
-    return max(pencil.order // 3, SMALL) if can_be_dense(pencil) else _MOST_VECTORS
+    return pencil.order // 3 if can_be_dense(pencil) else _MOST_VECTORS
 
 
 def by_parts(linear: Callable[[np.ndarray], np.ndarray], vectors: np.ndarray) -> np.ndarray:

@@ -58,15 +58,16 @@ def one_way_blocks(mass: Matrix, operator: Matrix) -> np.ndarray:
 def block_units(reach: np.ndarray, sight: np.ndarray, main: int) -> np.ndarray:
     """Factors for the blocks' equations, from the sizes of a state and of its costate on each.
 
-    They give the two the same share of each block. If one is absent, the other has as much as the
-    `main` block, whose factor is 1.
+    They give the two the same share of each block. If one is absent, the other has no more than
+    the `main` block, whose factor is 1. To enlarge it would enlarge its couplings without bound.
     """
     reach, sight = (np.where(each > _RANK * each.max(), each, 0) for each in (reach, sight))
     if not reach[main] * sight[main]:
         return np.ones(len(reach))
     reach, sight = reach / reach[main], sight / sight[main]
-    exponents = np.where(reach * sight > 0, 1, 2)
-    return (np.where(sight > 0, sight, 1) / np.where(reach > 0, reach, 1)) ** exponents
+    has_both = reach * sight > 0
+    alone = (sight.clip(1) / reach.clip(1)) ** 2
+    return np.divide(sight, reach, out=alone, where=has_both)
 
 
 def symmetrising(mass: Matrix) -> np.ndarray | None:

@@ -194,7 +194,9 @@ def test_a_logarithm_where_the_elements_order_meets_the_cap():
 
 @pytest.mark.slow
 def test_a_rod_whose_coarse_meshes_are_hard_to_control():
-    assert compare.verify(random_general_case(3057)).passed
+    result = compare.verify(regulator(random_general_case(3057)), degrees=[1, 2])
+    gains = [study for study in result.studies if "gain" in study.quantity]
+    assert not result.failures and {study.verdict for study in gains} == {"converges"}
 
 
 @pytest.mark.slow
