@@ -126,6 +126,11 @@ class Ritz:
     shifts: np.ndarray
     norm: float
 
+    @property
+    def is_singular(self) -> bool:
+        """Rounding can make it so, once a non-normal loop's space holds most of its states."""
+        return not np.linalg.slogdet(self.t[:-1].T)[0]
+
     @cached_property
     def values(self) -> np.ndarray:
         return self._rates(self._inverted)

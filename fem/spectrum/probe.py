@@ -59,7 +59,8 @@ def probe(
             if not arnoldi.is_complete:
                 arnoldi.step(shift)
                 served += 1
-        ritz = arnoldi.ritz()
+        if (ritz := arnoldi.ritz()).is_singular and not arnoldi.is_complete:
+            continue
         points = region.boundary(np.append(ritz.values, ritz.shifts))
         residuals = ritz.log_residuals(points)
         worst = points[residuals.argmax()]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from model_parts import blocks, differences, even, jordan, line, pair
+from model_parts import blocks, cantilever, differences, even, in_energy_form, jordan, line, pair
 
 from rodlqg import fem
 from rodlqg.fem.spectrum import energy_decays, open_loop, probe, state_feedback
@@ -26,6 +26,16 @@ def test_the_probe_finds_a_growing_mode_wherever_it_lies(value):
     assert np.abs(found.eigenvalues - value).min() < 1e-9 * max(abs(value), 1)
 
 
+@pytest.mark.parametrize("value", [1e-3 + 300j, 0.1 + 2e4j, 0.01 + 3e6j], ids=str)
+def test_the_probe_finds_a_growing_mode_beside_a_beam(value):
+    """Its overdamped modes gather at a point, and make the Krylov space very ill-conditioned."""
+    M, K = cantilever(40, length=1.0, bending=0.93, density=0.108)
+    beam = in_energy_form(M, M + 1e-5 * K, K, np.zeros((M.shape[0], 1)))
+    system = fem.System(blocks(beam.E, np.eye(2)), blocks(beam.A, pair(value.real, value.imag)))
+    found = probe(open_loop(system.prepared.pencil), -0.005, 10.0)
+    assert np.abs(found.eigenvalues - value).min() < 1e-9 * abs(value)
+
+
 def test_the_probe_finds_nothing_in_a_loop_that_only_gains_energy_for_a_while():
     assert not len(probe(hidden(jordan(8, -1.0, 3.0)), -0.01, 3.0).eigenvalues)
 
@@ -33,7 +43,7 @@ def test_the_probe_finds_nothing_in_a_loop_that_only_gains_energy_for_a_while():
 def test_a_probe_that_runs_out_of_room_proves_nothing(monkeypatch):
     monkeypatch.setattr("rodlqg.fem.pencil._MOST_VECTORS", 20)
     with pytest.raises(ConvergenceError, match="cannot show that no eigenvalue is missed"):
-        probe(hidden([[-1.0]]), -0.01, 3.0)
+        probe(hidden([[-2.0]]), -0.01, 3.0)
 
 
 def random_loop(seed):
