@@ -1,6 +1,7 @@
 """Refusing a mesh that cannot fit in memory, before any of it is built."""
 
 import math
+from functools import partial
 
 from ...model import PlateCase
 from ..runtime import MPI, check_room
@@ -8,8 +9,7 @@ from .grid import Grid
 
 # For each unknown, as measured on large solves: the factors, whose fill grows like the logarithm
 # of the unknowns; the matrices, by the entries in a row; and the vectors kept for each device.
-_FILL_BYTES, _ENTRY_BYTES, _VECTORS = 70, 90, 60
-_ON_SEVERAL_RANKS = 2  # two teams of them each hold the matrices and factors
+_FILL_BYTES, _ENTRY_BYTES, _VECTORS = 70, 90, 90
 
 
 def estimated_bytes(case: PlateCase, degree: int, unknowns: float) -> float:
@@ -30,18 +30,11 @@ def check_capacity(
 ) -> Grid:
     """The grid, unless `solves` such meshes do not fit at once on the machines of `comm`."""
 
-    copies = _ON_SEVERAL_RANKS if comm.size > solves else 1
-
     def check(columns: int, rows: int) -> None:
         unknowns = (columns * degree + 1) * (rows * degree + 1)
         # A count past the floats' range is refused for its indices, before its bytes are needed.
-        check_room(
-            unknowns,
-            _row(degree),
-            lambda: copies * estimated_bytes(case, degree, unknowns),
-            comm,
-            solves,
-        )
+        needed = partial(estimated_bytes, case, degree, unknowns)
+        check_room(unknowns, _row(degree), needed, comm, solves)
 
     # First by the least count, since even the lines of a wild one would not fit.
     check(cells, cells // math.ceil(case.plate.length / min(case.plate.size)))

@@ -18,7 +18,8 @@ from .lyapunov import Lyapunov
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 1.5 * _EPSILON  # of a sum over the mesh
 _SAMPLES = 2  # of the rounding, since one can be far too small by chance
-_DEFECTIVE = 1e-5  # rounding moves a triple eigenvalue so far, relative to the pencil's rates
+# Rounding moves a simple eigenvalue so far, and a triple one, relative to the pencil's rates.
+_SIMPLE, _DEFECTIVE = 1e-12, 1e-5
 _NEWTON_STEPS = 60  # from afar a step halves the error, and so many use up double precision
 _FAR = 1e-2  # after a larger step, or one that shrank by less, the closed loop is factorised anew
 # A Hamiltonian with eigenvalues at the axis has no clear stable half. A start then comes from
@@ -74,6 +75,13 @@ class DenseEquation:
             return np.empty(0, dtype=complex)
         values = self.open_loop.eigenvalues
         return values[self.is_marginal(values)]
+
+    @property
+    def growing(self) -> np.ndarray:
+        """Those of the `marginal` eigenvalues that rounding alone has not put right of the axis."""
+        values = self.marginal
+        least = self.neutral + _SIMPLE * self.open_loop.shift if len(values) else 0
+        return values[values.real > least]
 
     def is_marginal(self, eigenvalues: np.ndarray) -> np.ndarray:
         """Of the open loop's. One that is too fast for `open_loop` to resolve has no sure sign."""

@@ -142,7 +142,7 @@ class Iteration:
 
     def _solve(self, small: DenseEquation) -> DenseSolution | None:
         check_cross_weight(small, self._equation.name)
-        self._growing = small.marginal[small.marginal.real > small.neutral]
+        self._growing = small.growing
         for obstacle in obstacles(small):
             self._examine(obstacle)
             return None

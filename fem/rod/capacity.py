@@ -8,22 +8,21 @@ from ..runtime import MPI, check_room
 # For each unknown, as measured on large solves: matrices and work space, and the basis vectors
 # kept for each actuator or sensor.
 _BYTES, _BYTES_PER_DEGREE = 600, 90
-_SHIFTS, _SHIFTS_IF_VARYING, _SHIFTS_WITH_FLOW = 20, 35, 90
+_VECTORS, _VECTORS_WITH_COSTATES = 25, 170
 
 
 def estimated_bytes(case: Case, degree: int, cells: int) -> float:
     """Peak memory over all ranks: the matrices, then the vectors that the Riccati solver keeps."""
     vectors = max(
-        (len(problem.positions) + len(problem.factors)) * _shifts(problem)
+        (len(problem.positions) + len(problem.factors)) * _vectors(problem)
         for problem in case.problems
     )
     return cells * degree * (_BYTES + _BYTES_PER_DEGREE * degree + 8 * vectors)
 
 
-def _shifts(problem: Problem) -> int:
-    if problem.rod.material.flows:
-        return _SHIFTS_WITH_FLOW
-    return _SHIFTS if problem.uniform or problem.coherent else _SHIFTS_IF_VARYING
+def _vectors(problem: Problem) -> int:
+    has_real_shifts = (problem.uniform or problem.coherent) and not problem.rod.material.flows
+    return _VECTORS if has_real_shifts else _VECTORS_WITH_COSTATES
 
 
 def check_capacity(case: Case, degree: int, cells: int, comm: MPI.Comm, solves: int = 1) -> None:
