@@ -40,7 +40,8 @@ def compute(options: Namespace, ranks: Ranks) -> dict[str, Any]:
     ):
         system = _system(model.matrices)
         count = whole(min(count, system.order), "count", most=limits.EIGENVALUES)
-        with _with_notes(system):
+        with _with_notes(system), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", fem.EigenvalueWarning)
             gains, designs = _designs(system, model.matrices, tolerance)
             parts = {
                 name: {
@@ -58,7 +59,7 @@ def compute(options: Namespace, ranks: Ranks) -> dict[str, Any]:
         "shapes": {name: gain.shape for name, gain in gains.items()},
         "read": model.read,
         "ignored": model.ignored,
-        "notes": [*model.notes, *system.notes],
+        "notes": [*model.notes, *system.notes, *(str(each.message) for each in caught)],
         **parts,
     }
 

@@ -1,7 +1,7 @@
 """The finite-element solution, on DOLFINx, PETSc and SLEPc."""
 
 from .cases import export, solve
-from .control import Estimator, Regulator, kalman, lqr
+from .control import EigenvalueWarning, Estimator, Regulator, kalman, lqr
 from .domains import ModelWarning, Point
 from .plate import PlateDiscretisation
 from .rod import (
@@ -19,6 +19,7 @@ __all__ = [
     "DenseRiccati",
     "DiscreteRiccati",
     "Discretisation",
+    "EigenvalueWarning",
     "Estimator",
     "ModelWarning",
     "PlateDiscretisation",

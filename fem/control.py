@@ -1,5 +1,6 @@
 """The regulator and the Kalman filter of any system."""
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +23,12 @@ from .runtime import single_threaded
 from .spectrum import USUAL_COUNT
 from .system import System
 
+_EIGHT_DIGITS = 1e-8
+
+
+class EigenvalueWarning(UserWarning):
+    """An eigenvalue has fewer digits than usual."""
+
 
 class _Design:
     """What a regulator and an estimator share. Its methods and `functions` are collective."""
@@ -38,10 +45,24 @@ class _Design:
 
     @single_threaded
     def eigenvalues(self, count: int | None = None) -> np.ndarray:
-        """The `count` slowest closed-loop eigenvalues. By default six, or all there are."""
+        """The `count` slowest closed-loop eigenvalues. By default six, or all there are.
+
+        It warns if one of them is too ill-conditioned to have eight digits.
+        """
         if count is None:
             count = min(USUAL_COUNT, self._system.order)
-        return self._solution.eigenvalues(whole(count, "count", most=limits.EIGENVALUES))
+        values = self._solution.eigenvalues(whole(count, "count", most=limits.EIGENVALUES))
+        if not self._prepared.pencil.symmetric:
+            errors = self._solution.eigenvalue_errors(values)
+            if errors.max() > max(_EIGHT_DIGITS, self.residual):
+                warnings.warn(
+                    f"The {self._solution.equation.name}'s eigenvalue {errors.argmax() + 1} is "
+                    f"known only to a relative {errors.max():.0e}, since it is defective or the "
+                    "loop is far from normal. The gain is not affected.",
+                    EigenvalueWarning,
+                    stacklevel=3,
+                )
+        return values
 
     @cached_property
     def functions(self) -> list[Any]:

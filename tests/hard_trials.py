@@ -2,6 +2,7 @@
 
 import argparse
 import hashlib
+import re
 import time
 import warnings
 from collections import Counter
@@ -26,7 +27,7 @@ EIGENVALUE_ERROR = 1e-9  # relative; what an iterative eigensolver may leave of 
 @dataclass
 class Trial:
     verdict: str = "right"
-    """Or "refused", or "WRONG"."""
+    """Or "warned", if an eigenvalue came with a true warning; or "refused", or "WRONG"."""
     reason: str = ""
     seconds: float = np.nan
     residual: float = np.nan
@@ -93,7 +94,15 @@ def faults_of(design, problem, right, tolerance, result):
     values, moves = refined_lqr.eigenvalues(reduced, right.k, tolerance)
     slack = PROMISE * moves + max(EIGENVALUE_ERROR, PROMISE * tolerance) * abs(values)
     count = min(EIGENVALUES, len(values))
-    yield from eigenvalue_faults(design.eigenvalues(count), count, values, slack)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fem.EigenvalueWarning)
+        found = design.eigenvalues(count)
+    for warning in caught:
+        result.verdict, result.reason = "warned", str(warning.message)
+        slack = slack + PROMISE * float(re.search(r"relative (\S+),", result.reason)[1]) * abs(
+            values
+        )
+    yield from eigenvalue_faults(found, count, values, slack)
 
     initial = (states @ reduced.initial).astype(float)
     cost = design.variance((problem.E @ initial)[None]) if of_filter else design.cost(initial)
@@ -150,7 +159,7 @@ def main(hard_model):
         fem.pencil.SMALL = fem.pencil.MIDDLING = 0
     warnings.simplefilter("ignore", fem.ModelWarning)
 
-    tally = Counter(right=0, refused=0, WRONG=0)
+    tally = Counter(right=0, warned=0, refused=0, WRONG=0)
     print(f"seed {'kind':26} size seconds residual   error verdict")
     for seed in range(options.first, options.last + 1):
         problem = hard_model(seed)

@@ -30,22 +30,22 @@ class ProjectedSolution(Solution):
     rates: np.ndarray
     missed: np.ndarray
     aim: float
-    _spectra: dict[int, np.ndarray] = field(default_factory=dict)
+    _spectra: dict[tuple[int, bool], np.ndarray] = field(default_factory=dict)
 
     def shift(self, count: int) -> float:
         """For a search: below the geometric middle of the `count` smallest eigenvalues' sizes."""
         sizes = np.sort(np.abs(self.rates))[:count]
         return self.loop.usable(float(np.sqrt(sizes[0] * sizes[-1])) / np.pi).real
 
-    def eigenvalues(self, count: int) -> np.ndarray:
-        if count not in self._spectra:
+    def eigenvalues(self, count: int, *, transposed: bool = False) -> np.ndarray:
+        if (key := (count, transposed)) not in self._spectra:
+            loop = self.loop.transposed() if transposed else self.loop
             try:
                 real = self.equation.has_real_spectrum
-                modes = slowest(self.loop, count, self.shift(count), real=real)
-                self._spectra[count] = modes.eigenvalues
+                self._spectra[key] = slowest(loop, count, self.shift(count), real=real).eigenvalues
             except ConvergenceError as error:
-                self._spectra[count] = self._rescued(error).eigenvalues(count)
-        return self._spectra[count]
+                self._spectra[key] = self._rescued(error).eigenvalues(count, transposed=transposed)
+        return self._spectra[key]
 
     @single_threaded
     def costs(self, loads: np.ndarray) -> np.ndarray:

@@ -7,6 +7,8 @@ import numpy as np
 
 from .equation import Equation, LinearMap
 
+_TIE = 1e-8  # between real parts, relative to the eigenvalue
+
 
 @dataclass(frozen=True, eq=False)
 class Solution(ABC):
@@ -28,8 +30,17 @@ class Solution(ABC):
         return equation.whitener.T @ sum(view(np.asarray(part)) for part in parts)
 
     @abstractmethod
-    def eigenvalues(self, count: int) -> np.ndarray:
-        """The `count` slowest of the closed loop."""
+    def eigenvalues(self, count: int, *, transposed: bool = False) -> np.ndarray:
+        """The `count` slowest of the closed loop, or of its transpose, whose rounding differs."""
+
+    def eigenvalue_errors(self, values: np.ndarray) -> np.ndarray:
+        """Relative ones, of the slowest eigenvalues. A small residual does not rule them out."""
+        others = self.eigenvalues(len(values), transposed=True)
+        gaps = np.abs(values[:, None] - np.append(others, others.conj())).min(axis=1)
+        # Of several with the last real part, each search may have listed another.
+        ties = values.real - values[-1].real <= _TIE * np.abs(values)
+        gaps[ties] = np.minimum(gaps, np.abs(values.real - others[-1].real))[ties]
+        return gaps / np.abs(values)
 
     @abstractmethod
     def costs(self, loads: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import InputError
 from ...model.results import slowest_first
 from ..accurate import Extended
+from ..spectrum import Inverted, Mass
 from .dense import DenseSolution, solve_dense
 from .equation import Equation
 from .projection import Projection
@@ -21,12 +22,15 @@ class WholeSolution(Solution):
     projection: Projection
     dense: DenseSolution
 
-    def eigenvalues(self, count: int) -> np.ndarray:
-        modes, mass = self.dense.modes, self.dense.equation.mass
+    def eigenvalues(self, count: int, *, transposed: bool = False) -> np.ndarray:
+        modes, mass, closed = self.dense.modes, self.dense.equation.mass, self.dense.closed
         if count > len(mass):
             raise InputError(f"count: this model has only {len(mass)} eigenvalues, not {count}")
+        if transposed:
+            mass, closed = mass.T, closed.T
+            modes = Inverted(Mass(mass), closed.high).modes()
         chosen = np.argsort(-modes.eigenvalues.real)[: 2 * count]
-        return slowest_first(modes.polished(chosen, mass, self.dense.closed).eigenvalues)[:count]
+        return slowest_first(modes.polished(chosen, mass, closed).eigenvalues)[:count]
 
     def costs(self, loads: np.ndarray) -> np.ndarray:
         columns = Extended.of(self.projection.coordinates(loads))

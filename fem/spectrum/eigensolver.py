@@ -22,7 +22,7 @@ from .loop import Loop
 _MOST_RESTARTS = 40  # a search that needs more does better from a nearer shift
 # An eigenpair's residual may reach the first times its eigenvalue, plus the second times the
 # operator's size. Each is about a hundred times what sound solves leave on hard rods.
-_RESIDUAL, _ROUNDING = 1e-7, 1e-9
+RESIDUAL, ROUNDING = 1e-7, 1e-9
 
 
 class SearchError(ConvergenceError):
@@ -104,7 +104,7 @@ def dominant(
         if eps.getType() == SLEPc.EPS.Type.LAPACK:  # it gives eigenvectors, not Schur vectors
             states = orthonormal(loop, states)
         values = np.array([eps.getEigenvalue(i) for i in range(found)], dtype=complex)
-    if not expected or (given_options(EIGENSOLVER) and (tolerance or 0) <= _RESIDUAL):
+    if not expected or (given_options(EIGENSOLVER) and (tolerance or 0) <= RESIDUAL):
         _check_residuals(loop, values, states)
     return Run(values, states)
 
@@ -120,7 +120,7 @@ def _configure(eps: Any, count: int, room: int) -> None:
         eps.setTrueResidual(False)  # they are checked afterwards, with rounding allowed for
         eps.setBalance(SLEPc.EPS.Balance.NONE)  # the states must come out orthonormal
 
-    loosest = max(eps.getTolerances()[0], _RESIDUAL / 10)
+    loosest = max(eps.getTolerances()[0], RESIDUAL / 10)
     pose()
     eps.setFromOptions()
     pose()
@@ -151,7 +151,7 @@ def _check_residuals(loop: Loop, values: np.ndarray, states: np.ndarray) -> None
     outside = (directions * np.sqrt(squares.clip(0))).T
     ritz_values, ritz_vectors = np.linalg.eig(projected.T)
     for value in values:
-        allowed = _RESIDUAL * abs(value) + _ROUNDING * largest
+        allowed = RESIDUAL * abs(value) + ROUNDING * largest
         defect = np.vstack([projected.T - value * np.eye(len(states)), outside])
         residual = np.linalg.norm(defect @ ritz_vectors[:, np.abs(ritz_values - value).argmin()])
         if residual > allowed:

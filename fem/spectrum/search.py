@@ -13,6 +13,7 @@ from ..runtime import single_threaded
 from .eigensolver import Run, SearchError, dominant, orthonormal
 from .loop import Loop
 from .probe import probe
+from .refinement import confirmed, far_from_normal
 
 USUAL_COUNT = 6  # of eigenvalues, unless a caller asks for another
 _SPARE_WIDTH = 8  # of a Krylov space, beyond twice the modes that are wanted
@@ -70,6 +71,10 @@ def slowest(
     def listed(values: np.ndarray) -> np.ndarray:
         return slowest_first(values[values.real < 0] if mirrored else values)
 
+    def line_for(values: np.ndarray) -> float:
+        last = listed(values)[count - 1]
+        return last.real - _PAST * abs(last)
+
     wanted = 2 * count + 4 if mirrored else count
     while len(listed((near := nearest(loop, shift, wanted))[0])) < count:
         if wanted >= loop.order:
@@ -80,17 +85,23 @@ def slowest(
         wanted *= 2
     (values, states), shift = near, loop.shift.real
     while len(values) < loop.order:
-        last, radius = listed(values)[count - 1], None
-        line = last.real - _PAST * abs(last)
+        last, line, radius = listed(values)[count - 1], line_for(values), None
         if real or mirrored:
             radius = max(abs(line), shift) if real else 2 * np.abs(listed(values)[:count]).max()
         found = probe(loop, line, shift, known=states, radius=radius)
-        values = np.append(values, found.eigenvalues)
-        states = orthonormal(loop, np.concatenate([states, found.states]))
         if not (listed(found.eigenvalues).real > last.real + _TIE * abs(last)).any():
             break
+        known = values[values.real >= line]
+        states = orthonormal(loop, np.concatenate([states, found.states]))
+        values, states = confirmed(loop, shift, states, line_for)
+        if len(values) <= len(known) and not _is_slower(listed(values), listed(known), count):
+            raise far_from_normal()
     values = _sharpened(loop, shift, listed(values)[:count])
     return LoopModes(loop, shift, values.real + 0j if real else values, states)
+
+
+def _is_slower(values: np.ndarray, others: np.ndarray, count: int) -> bool:
+    return bool((values[:count].real > others[:count].real + _TIE * np.abs(others[:count])).any())
 
 
 def _sharpened(loop: Loop, shift: float, values: np.ndarray) -> np.ndarray:

@@ -219,4 +219,4 @@ if __name__ == "__main__":
     # The second round of the kinds is small. Three ranks are slow on two cores, so they take few.
     for seed in range(len(KINDS), 2 * len(KINDS), 1 if fem.runtime.MPI.COMM_WORLD.size < 3 else 7):
         result = trial(hard_model(seed), of_filter=seed % 3 == 0)
-        assert result.verdict == "right", (seed, result)
+        assert result.verdict in ("right", "warned"), (seed, result)

@@ -25,7 +25,7 @@ def kind_of(seed):
 
 def assert_right(seed, of_filter=False):
     result = trial(hard_model(seed), tolerance_of(seed), of_filter)
-    assert result.verdict == "right", result
+    assert result.verdict in ("right", "warned"), result
 
 
 @pytest.fixture
@@ -54,7 +54,16 @@ def test_a_large_regulator_or_filter_by_the_sparse_loop(seed, sparse):
     result = trial(problem, tolerance_of(seed), of_filter)
     if "the tolerance 1e-09 would do" in result.reason:
         result = trial(problem, 1e-9, of_filter)
-    assert result.verdict == "right", result
+    assert result.verdict in ("right", "warned"), result
+
+
+def test_a_fast_flow_gets_no_eigenvalue_from_its_pseudospectrum(sparse):
+    assert_right(1321)
+
+
+@pytest.mark.parametrize("seed", [1159, 1226], ids=kind_of)
+def test_an_ill_conditioned_eigenvalue_comes_with_its_error(seed, sparse):
+    assert trial(hard_model(seed)).verdict == "warned"
 
 
 def test_every_fourth_seed_runs_through_all_the_kinds():
