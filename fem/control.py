@@ -20,7 +20,7 @@ from .domains import (
     read_weight,
 )
 from .runtime import single_threaded
-from .spectrum import USUAL_COUNT
+from .spectrum import USUAL_COUNT, UnconfirmedError
 from .system import System
 
 _EIGHT_DIGITS = 1e-8
@@ -51,17 +51,10 @@ class _Design:
         """
         if count is None:
             count = min(USUAL_COUNT, self._system.order)
-        values = self._solution.eigenvalues(whole(count, "count", most=limits.EIGENVALUES))
-        if not self._prepared.pencil.symmetric:
-            errors = self._solution.eigenvalue_errors(values)
-            if errors.max() > max(_EIGHT_DIGITS, self.residual):
-                warnings.warn(
-                    f"The {self._solution.equation.name}'s eigenvalue {errors.argmax() + 1} is "
-                    f"known only to a relative {errors.max():.0e}, since it is defective or the "
-                    "loop is far from normal. The gain is not affected.",
-                    EigenvalueWarning,
-                    stacklevel=3,
-                )
+        values, doubt = self._checked_eigenvalues(whole(count, "count", most=limits.EIGENVALUES))
+        if doubt:
+            message = f"The {self._solution.equation.name}'s {doubt}. The gain is not affected."
+            warnings.warn(message, EigenvalueWarning, stacklevel=3)
         return values
 
     @cached_property
@@ -75,6 +68,21 @@ class _Design:
             self._system.free.function(values, f"{self._letter}{k}")
             for k, values in enumerate(self._sign * self._solution.gain(self._prepared.tests), 1)
         ]
+
+    def _checked_eigenvalues(self, count: int) -> tuple[np.ndarray, str]:
+        try:
+            values = self._solution.eigenvalues(count)
+            if self._prepared.pencil.symmetric:
+                return values, ""
+            errors = self._solution.eigenvalue_errors(values)
+        except UnconfirmedError as error:
+            return error.eigenvalues, f"eigenvalues may all be wrong, since {error}"
+        if errors.max() <= max(_EIGHT_DIGITS, self.residual):
+            return values, ""
+        return values, (
+            f"eigenvalue {errors.argmax() + 1} is known only to a relative {errors.max():.0e}, "
+            "since it is defective or the loop is far from normal"
+        )
 
     def _reported(self) -> np.ndarray:
         view = self._solution.equation.reported

@@ -99,9 +99,8 @@ def faults_of(design, problem, right, tolerance, result):
         found = design.eigenvalues(count)
     for warning in caught:
         result.verdict, result.reason = "warned", str(warning.message)
-        slack = slack + PROMISE * float(re.search(r"relative (\S+),", result.reason)[1]) * abs(
-            values
-        )
+        stated = re.search(r"relative (\S+),", result.reason)
+        slack = slack + PROMISE * (float(stated[1]) if stated else np.inf) * abs(values)
     yield from eigenvalue_faults(found, count, values, slack)
 
     initial = (states @ reduced.initial).astype(float)

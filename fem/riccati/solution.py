@@ -7,6 +7,7 @@ import numpy as np
 
 from .equation import Equation, LinearMap
 
+_SAMPLE = 3  # two samples of rounding often differ by less than either is off
 _TIE = 1e-8  # between real parts, relative to the eigenvalue
 
 
@@ -40,7 +41,7 @@ class Solution(ABC):
         # Of several with the last real part, each search may have listed another.
         ties = values.real - values[-1].real <= _TIE * np.abs(values)
         gaps[ties] = np.minimum(gaps, np.abs(values.real - others[-1].real))[ties]
-        return gaps / np.abs(values)
+        return _SAMPLE * gaps / np.abs(values)
 
     @abstractmethod
     def costs(self, loads: np.ndarray) -> np.ndarray:

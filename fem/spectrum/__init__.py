@@ -4,7 +4,7 @@ from .dense import DenseModes, Inverted, Mass
 from .energy import energy_decays
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
 from .probe import MISS, probe
-from .search import USUAL_COUNT, LoopModes, nearest, refine, slowest
+from .search import USUAL_COUNT, LoopModes, UnconfirmedError, nearest, refine, slowest
 
 __all__ = [
     "MISS",
@@ -14,6 +14,7 @@ __all__ = [
     "Loop",
     "LoopModes",
     "Mass",
+    "UnconfirmedError",
     "coupled_loop",
     "energy_decays",
     "in_error_coordinates",

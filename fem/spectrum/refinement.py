@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ...model import ConvergenceError
 from ..pencil import real_parts
 from .eigensolver import RESIDUAL, ROUNDING
 from .loop import Loop
@@ -22,9 +21,9 @@ _NEW = 1e-14  # a state that leaves the span by less adds only rounding
 
 def confirmed(
     loop: Loop, shift: float, states: np.ndarray, line_for: Callable[[np.ndarray], float]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray] | None:
     """The eigenvalues in the span of the orthonormal `states` that lie right of the line for all
-    of them, and orthonormal states for those alone. This is Davidson's method."""
+    of them, and orthonormal states for those alone. This is Davidson's method. None if it fails."""
     previous = np.inf
     for _ in range(_ROUNDS):
         loop.factor(shift)
@@ -44,14 +43,7 @@ def confirmed(
         modes = np.tensordot(vectors.T, states, 1)
         for index in np.flatnonzero(rough & (values.imag >= 0)):
             states = _joined(loop, states, _nearer(loop, shift, values[index], modes[[index]]))
-    raise far_from_normal()
-
-
-def far_from_normal() -> ConvergenceError:
-    return ConvergenceError(
-        "the closed loop is so far from normal that its slowest eigenvalues could not be "
-        "confirmed: ask for fewer"
-    )
+    return None
 
 
 def _nearer(loop: Loop, shift: float, value: complex, mode: np.ndarray) -> np.ndarray:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from ...model import InputError, limits
+from ...model import ConvergenceError, InputError, limits
 from ...model.results import slowest_first
 from ...model.values import whole
 from ..runtime import single_threaded
 from .eigensolver import Run, SearchError, dominant, orthonormal
 from .loop import Loop
 from .probe import probe
-from .refinement import confirmed, far_from_normal
+from .refinement import confirmed
 
 USUAL_COUNT = 6  # of eigenvalues, unless a caller asks for another
 _SPARE_WIDTH = 8  # of a Krylov space, beyond twice the modes that are wanted
@@ -24,6 +24,17 @@ _NEARER, _ROUGH, _APPROACHES = 0.03, 3e-3, 6
 _FAR_SMALLER = 1e-4  # than the shift: such an eigenvalue has lost four digits
 _REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
 _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
+
+
+class UnconfirmedError(ConvergenceError):
+    """The probe points to slower modes than these `eigenvalues`, but they cannot be confirmed."""
+
+    def __init__(self, eigenvalues: np.ndarray) -> None:
+        super().__init__(
+            "the closed loop is so far from normal that its slowest eigenvalues could not be "
+            "confirmed"
+        )
+        self.eigenvalues = eigenvalues
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,15 +104,18 @@ def slowest(
             break
         known = values[values.real >= line]
         states = orthonormal(loop, np.concatenate([states, found.states]))
-        values, states = confirmed(loop, shift, states, line_for)
-        if len(values) <= len(known) and not _is_slower(listed(values), listed(known), count):
-            raise far_from_normal()
+        more = confirmed(loop, shift, states, line_for)
+        if not more or not _has_gained(listed(more[0]), listed(known), count):
+            raise UnconfirmedError(listed(values)[:count])
+        values, states = more
     values = _sharpened(loop, shift, listed(values)[:count])
     return LoopModes(loop, shift, values.real + 0j if real else values, states)
 
 
-def _is_slower(values: np.ndarray, others: np.ndarray, count: int) -> bool:
-    return bool((values[:count].real > others[:count].real + _TIE * np.abs(others[:count])).any())
+def _has_gained(values: np.ndarray, known: np.ndarray, count: int) -> bool:
+    """Whether they are more, or slower."""
+    gains = values[:count].real - known[:count].real
+    return len(values) > len(known) or bool((gains > _TIE * np.abs(known[:count])).any())
 
 
 def _sharpened(loop: Loop, shift: float, values: np.ndarray) -> np.ndarray:
