@@ -7,6 +7,7 @@ import numpy as np
 from ...model import InputError
 from ...model.results import slowest_first
 from ..accurate import Extended
+from ..pencil import FULL_ACCURACY
 from ..spectrum import Inverted, Mass
 from .dense import DenseSolution, solve_dense
 from .equation import Equation
@@ -56,5 +57,6 @@ def on_all_states(equation: Equation) -> WholeSolution:
         f"All {len(small.mass)} eigenvalues of the closed loop were computed, and the largest real "
         f"part is {slowest:.3g}."
     )
-    residual = max(*errors, _LEAST_RESIDUAL)
+    # A cross weight's part of the gain comes from a solve with E.
+    residual = max(*errors, _LEAST_RESIDUAL if equation.cross is None else FULL_ACCURACY)
     return WholeSolution(equation, parts, residual, stability, projection, dense)

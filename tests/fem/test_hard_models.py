@@ -66,6 +66,10 @@ def test_an_ill_conditioned_eigenvalue_comes_with_its_error(seed, sparse):
     assert trial(hard_model(seed)).verdict == "warned"
 
 
+def test_the_residual_counts_the_solve_for_a_cross_weight():
+    assert_right(2363)
+
+
 def test_every_fourth_seed_runs_through_all_the_kinds():
     loose = [seed for seed in range(4 * len(KINDS)) if tolerance_of(seed) > 1e-10]
     assert len(set(map(kind_of, loose))) == len(KINDS)
