@@ -1,7 +1,8 @@
 """Series and closed forms: the exact solution, and in `paper` the paper's formulas as printed."""
 
 from . import paper
-from .exact import ExactRiccati, check_solvable, mean_cost, solve
+from .bodies import check_solvable, solve
+from .exact import ExactRiccati, mean_cost
 from .plate import ExactPlateRiccati
 
 __all__ = ["ExactPlateRiccati", "ExactRiccati", "check_solvable", "mean_cost", "paper", "solve"]

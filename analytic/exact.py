@@ -1,4 +1,4 @@
-"""The exact solution, with its own uncertainty."""
+"""The exact solution on a rod, with its own uncertainty."""
 
 from collections.abc import Iterator
 from itertools import count as counting
@@ -11,18 +11,14 @@ from ..model import (
     Case,
     ConvergenceError,
     InputError,
-    Part,
-    PlateProblem,
     Problem,
-    Solution,
     limits,
-    load_case,
 )
-from ..model.casefile import CaseLike, load_rod_case
+from ..model.casefile import CaseLike, load_case_of
 from ..model.profile import Profile, ProfileLike
 from ..model.values import plain, whole
-from . import general, plate, rod
-from .general.optimum import Optimum
+from . import general, rod
+from .general.optimum import OptimalLoops
 
 _LEVELS = 4  # of resolution. The uncertainty tells if the last fell short
 _LEAST_COUNT = 12  # eigenvalues resolved in any case, so that most requests need no second solve
@@ -42,15 +38,8 @@ _GENERAL_EIGENVALUE_CHANGE, _GENERAL_GAIN_CHANGE = 1e-11, 5e-9
 _MEAN_COST_CHANGE = 1e-10  # a modal series that is less sure of it leaves it to the integral
 
 
-def check_solvable(problem: Problem | PlateProblem) -> None:
-    """Raise `NoSolutionError`, naming the mode, if there is no stabilising solution.
-
-    Every mode that does not decay must be reached. A neutral one must be weighted too; a growing
-    one need not be, since the optimum then mirrors its eigenvalue.
-    """
-    if isinstance(problem, PlateProblem):
-        plate.check_solvable(problem)
-    elif problem.is_classical:
+def check_solvable(problem: Problem) -> None:
+    if problem.is_classical:
         rod.check_solvable(rod.with_unit_capacity(problem))
     else:
         general.check_solvable(problem)
@@ -66,8 +55,8 @@ class ExactRiccati:
     """
 
     def __init__(self, problem: Problem, count: int = 6) -> None:
-        if isinstance(problem, PlateProblem):
-            raise InputError("problem: it is on a plate, so use ExactPlateRiccati")
+        if not isinstance(problem, Problem):
+            raise InputError("problem: it is not on a rod; for a plate, use ExactPlateRiccati")
         check_solvable(problem)
         self.problem, self._count = problem, max(plain(count), _LEAST_COUNT)
         self._counted = problem.is_classical and problem.uniform
@@ -141,66 +130,46 @@ class ExactRiccati:
         return max(_change(self._fine.cost(state), self._coarse.cost(state)), _LEAST_UNCERTAINTY)
 
 
-def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Solution:
-    """The series solution of `case`: `count` eigenvalues, and the gains at the positions `at`."""
-    case = load_case(case)
-    count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
-    parts, rods = {}, {}
-    for problem in case.problems:
-        exact = (
-            plate.ExactPlateRiccati(problem, count)
-            if isinstance(problem, PlateProblem)
-            else ExactRiccati(problem, count)
-        )
-        accuracy = {
-            "eigenvalue_uncertainty": exact.eigenvalue_uncertainty(count),
-            "gain_uncertainty": exact.gain_uncertainty,
-        }
-        parts[problem.name] = Part(exact.eigenvalues(count), exact.gain(x), accuracy, exact.method)
-        if isinstance(exact, ExactRiccati):
-            rods[problem.name] = exact
-    cost = _solved_mean_cost(case, rods) if isinstance(case, Case) and case.actuators else None
-    return Solution(x, parts.get("regulator"), parts.get("filter"), mean_cost=cost)
-
-
 def mean_cost(case: CaseLike) -> float:
     """The least stationary mean of the cost's integrand, under the disturbance and the noise.
 
     It is tr(P W) + tr(Σ KᵀRK). With no sensor the whole state is taken as known, and it is tr(P W).
     """
-    case = load_rod_case(case, "mean_cost")
+    case = load_case_of(Case, case, "mean_cost")
     regulator = case.regulator
     if case.disturbance_strength.constant == 0 and not general.grows(regulator):
         return 0.0  # nothing disturbs the rod, so it is best left alone
     for problem in case.problems:
         check_solvable(problem)
-    return Optimum(case).cost
+    return OptimalLoops(case).cost
 
 
-def _solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
+def solved_mean_cost(case: Case, solved: dict[str, ExactRiccati]) -> float:
     """From the solutions at hand, as far as they serve. It is NaN if it cannot be found."""
     series = {name: exact._fine for name, exact in solved.items()}
     regulator, estimator = series["regulator"], series.get("filter")
-    if isinstance(regulator, rod.Series) and not isinstance(estimator, general.Series):
+    if isinstance(regulator, rod.ModalSeries) and not isinstance(estimator, general.GreenSeries):
         noise = rod.with_unit_capacity(case.covariance_equation)
         cost, uncertainty = rod.mean_cost(regulator, estimator, noise)
         if uncertainty < _MEAN_COST_CHANGE:
             return cost
-    loops = {name: each.loop for name, each in series.items() if isinstance(each, general.Series)}
+    loops = {
+        name: each.loop for name, each in series.items() if isinstance(each, general.GreenSeries)
+    }
     try:
-        return Optimum(case, loops).cost
+        return OptimalLoops(case, loops).cost
     except (ConvergenceError, InputError):
         return np.nan  # the eigenvalues and gains still stand
 
 
-def _levels(problem: Problem, count: int) -> Iterator[rod.Series | general.Series]:
+def _levels(problem: Problem, count: int) -> Iterator[rod.ModalSeries | general.GreenSeries]:
     """Ever finer solutions."""
     if problem.is_classical:
         scaled = rod.with_unit_capacity(problem)
-        yield from (rod.Series(scaled, count, level) for level in counting())
+        yield from (rod.ModalSeries(scaled, count, level) for level in counting())
     series = None
     while True:
-        yield (series := general.Series(problem, count, series))
+        yield (series := general.GreenSeries(problem, count, series))
 
 
 def _probes(problem: Problem, poles: ArrayLike) -> np.ndarray:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import analytic, compare
-from ..model import BUILT_IN, InputError, PlateCase, Solution, case_to_dict, load_case
-from ..model.casefile import AnyCase, built_in_case
+from ..model import BUILT_IN, InputError, Solution, case_to_dict, load_case
+from ..model.case import AnyCase
+from ..model.casefile import built_in_case
 from ..model.catalogue import case_text, describe
 from ..model.results import FORMAT, jsonable
 from ..model.values import number
@@ -80,7 +81,7 @@ def export(options: Namespace, ranks: Ranks) -> Outcome:
     record = {
         "format": FORMAT,
         "file": str(options.out),
-        "mesh": {"degree": mesh.degree, "cells": mesh.cells, "unknowns": mesh.unknowns},
+        "mesh": {key: mesh.record[key] for key in ("degree", "cells", "unknowns")},
         "shapes": {
             key: list(value.shape) for key, value in data.items() if hasattr(value, "shape")
         },
@@ -213,13 +214,13 @@ def _solvable(source: str) -> AnyCase:
 def _positions(case: AnyCase, words: list[str] | None) -> list[Any] | None:
     if not words:
         return None
-    on_a_plate = isinstance(case, PlateCase)
+    axes = case.body.axes
     for word in words:
-        if word.count(":") != on_a_plate:
-            form = "on a plate is X:Y, as in 0.5:0.25" if on_a_plate else "on a rod is one number"
-            raise InputError(f"at: a position {form}, but this is {word!r}")
+        if word.count(":") + 1 != len(axes):
+            form = "X:Y, as in 0.5:0.25" if len(axes) > 1 else "one number"
+            raise InputError(f"at: a position on a {case.kind} is {form}, but this is {word!r}")
     coordinates = [[number(text, "at") for text in word.split(":")] for word in words]
-    return coordinates if on_a_plate else [x for (x,) in coordinates]
+    return coordinates if len(axes) > 1 else [x for (x,) in coordinates]
 
 
 def _by_column(words: list[str] | None) -> dict[str, Any]:

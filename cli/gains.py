@@ -11,7 +11,6 @@ from typing import Any
 from .. import fem
 from ..compare.files import check_matrix_file, write_matrices
 from ..compare.wording import number
-from ..fem.domains import MatrixSystem
 from ..model import InputError, RodError, limits
 from ..model.crossterms import feedthrough_letter, with_feedthrough
 from ..model.modelfile import LETTERS, ModelFile, read_model
@@ -85,7 +84,7 @@ def _system(matrices: Mapping[str, Any]) -> Any:
     given = matrices.get
     devices = {"B": given("B"), "C": given("C") if matrices.keys() & {"W", "G"} else None}
     if "A" in matrices:
-        return MatrixSystem(given("E"), given("A"), **devices)
+        return fem.System(given("E"), given("A"), **devices)
     return fem.System.second_order(given("M"), given("D"), given("K"), **devices)
 
 

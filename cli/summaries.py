@@ -27,8 +27,8 @@ from ..compare.wording import (
     worst,
 )
 from ..compare.wording.placement import of_placement
-from ..model import Case, Solution
-from ..model.casefile import AnyCase
+from ..model import Solution
+from ..model.case import AnyCase
 
 if TYPE_CHECKING:
     from ..compare.auditing import Audit
@@ -43,10 +43,6 @@ _COLOURS = {
     "inconclusive": "yellow",
 }
 _LISTED = 10  # the report has the rest
-# Finite elements state no uncertainty, so their results are shown to what rounding leaves.
-_EIGENVALUE_ROUNDING, _GAIN_ROUNDING = 1e-10, 1e-9
-_FLOW_ROUNDING = 1e-15
-_PLATE_ROUNDING = 1e-7
 _MOST_DIGITS, _LOOP_DIGITS, _MEAN_COST_DIGITS = 13, 8, 6
 _GAINS_PER_TABLE = 4  # as many as fit in 80 columns
 _UNLIMITED_WIDTH = 500
@@ -63,7 +59,7 @@ def solution(case: AnyCase, result: Solution) -> None:
     say([f"{case.title or case.name} ({_method(result.mesh)})"])
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
-    rounding, gain_rounding = _rounding(case)
+    rounding, gain_rounding = _rounding(case) if result.mesh else (0.0, 0.0)
     worst_case = max(
         part.accuracy.get("eigenvalue_uncertainty", rounding) for part in result.parts.values()
     )
@@ -113,11 +109,9 @@ def _method(mesh: dict[str, Any] | None) -> str:
 
 def _rounding(case: AnyCase) -> tuple[float, float]:
     """Of the finite elements' eigenvalues, and of their gains."""
-    if not isinstance(case, Case):
-        return _PLATE_ROUNDING, _PLATE_ROUNDING
-    # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
-    by_flow = _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2)
-    return max(_EIGENVALUE_ROUNDING, by_flow), _GAIN_ROUNDING
+    from ..fem.bodies import ELEMENTS
+
+    return ELEMENTS[case.kind].rounding(case)
 
 
 def cases(records: list[dict[str, Any]]) -> None:

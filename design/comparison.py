@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from ..model.plant import Plant
 from .assessing import Assessment
-
-if TYPE_CHECKING:
-    from ..fem import Discretisation
 
 _AGREEMENT = 1e-4  # the coarse mesh has six or seven digits on most rods, and four on hard ones
 _SAFETY = 3.0  # times the change from one degree to the next, where rounding may be all of it
@@ -44,27 +43,27 @@ class _Loop:
         return {name: float(gap) for name, gap in found.items()}
 
 
-def compared(assessment: Assessment) -> dict[str, Any]:
+def compared(plant: Plant, assessment: Assessment) -> dict[str, Any]:
     """Its `confirmation`, whose keys docs/assess.md defines. It needs DOLFINx."""
     exact = _Loop(assessment.eigenvalues, assessment.cost)
-    count, rod = len(exact.eigenvalues), assessment.case.rod
-    mesh, elements, rougher = _on_elements(assessment, exact)
-    stable = _verdict(exact, elements, rougher, rod.open_rate)
+    count = len(exact.eigenvalues)
+    mesh, elements, rougher = _on_elements(assessment, exact, plant.unit)
+    stable = _verdict(exact, elements, rougher, plant.open_rate)
     disputed = ["stability"] if stable not in (None, assessment.stable) else []
 
-    errors = elements.differences(rougher, count, rod.rate)
+    errors = elements.differences(rougher, count, plant.unit)
     if "cost" in errors:
         sharpness = np.abs(elements.eigenvalues / elements.eigenvalues.real).max()
         errors["cost"] += _ROUNDING_AT_A_PEAK * float(sharpness)
     # Rounding splits a pole that the controller repeats k times by its own k-th root.
     gaps = np.abs(exact.eigenvalues[:, None] - assessment.controller.schur.poles)
     repeats = (gaps <= _REPEATED * np.abs(exact.eigenvalues[:, None])).sum(axis=1)
-    beyond = exact.differences(elements, count, rod.rate, _ROUNDING ** (1 / repeats.clip(1)))
+    beyond = exact.differences(elements, count, plant.unit, _ROUNDING ** (1 / repeats.clip(1)))
     disputed += [key for key in beyond if beyond[key] > _AGREEMENT + _SAFETY * errors.get(key, 0)]
     if stable and math.isfinite(exact.cost) and not math.isfinite(elements.cost):
         disputed.append("cost")
 
-    differences = exact.differences(elements, count, rod.rate)
+    differences = exact.differences(elements, count, plant.unit)
     return {
         "agrees": not disputed,
         "disputed": disputed,
@@ -72,33 +71,26 @@ def compared(assessment: Assessment) -> dict[str, Any]:
         "eigenvalues": elements.eigenvalues[:count],
         "cost": elements.cost,
         "differences": differences,
-        "mesh": {"degree": mesh.degree, "cells": mesh.cells},
+        "mesh": mesh,
         "summary": _summary(disputed, differences, stable),
     }
 
 
-def _on_elements(assessment: Assessment, exact: _Loop) -> tuple["Discretisation", _Loop, _Loop]:
+def _on_elements(
+    assessment: Assessment, exact: _Loop, unit: float
+) -> tuple[dict[str, int], _Loop, _Loop]:
     """A mesh, the loop on it, and that at a lower degree if the mesh's own error is needed."""
-    from ..fem.rod import coarse_mesh, controlled
-    from ..fem.rod.controlled_loop import GradedMesh
+    from ..fem.bodies import ELEMENTS
 
     case, count = assessment.case, len(exact.eigenvalues)
-
-    def on(mesh: "Discretisation") -> _Loop:
-        return _Loop(*controlled(mesh, assessment.controller))
-
-    def is_near(loop: _Loop) -> bool:
-        kinds = {(each.abscissa < 0, math.isfinite(each.cost)) for each in (exact, loop)}
-        gaps = exact.differences(loop, count, case.rod.rate)
-        return len(kinds) == 1 and max(gaps.values()) <= _AGREEMENT
-
-    coarse = coarse_mesh(case, count)
-    if is_near(loop := on(coarse)):
-        return coarse, loop, loop
     rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
-    if is_near(loop := on(graded := GradedMesh(coarse, rate))):
-        return graded, loop, loop
-    return graded, loop, on(GradedMesh(coarse, rate, less=1))
+    loops = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
+    for mesh, eigenvalues, cost in islice(loops, 2):
+        loop = _Loop(eigenvalues, cost)
+        kinds = {(each.abscissa < 0, math.isfinite(each.cost)) for each in (exact, loop)}
+        if len(kinds) == 1 and max(exact.differences(loop, count, unit).values()) <= _AGREEMENT:
+            return mesh, loop, loop
+    return mesh, loop, _Loop(*next(loops)[1:])
 
 
 def _verdict(exact: _Loop, elements: _Loop, rougher: _Loop, unit: float) -> bool | None:

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..model import ConvergenceError, MissingStackError
-from ..model.casefile import CaseLike
 from ..model.controller import ControllerLike
+from ..model.plant import Plant
 from . import assessing, reducing
 from .assessing import Assessment
 from .assessing.assessment import eigenvalue_text, without_verdict
 from .comparison import compared
+from .plants import PlantLike, plant_for
 from .reducing import Design
 
 
 def assess(
-    case: CaseLike, controller: ControllerLike, *, count: int = 6, confirm: bool = True
+    case: PlantLike, controller: ControllerLike, *, count: int = 6, confirm: bool = True
 ) -> Assessment:
     """Whether `controller` holds the exact rod, what it costs there, and its margins.
 
@@ -22,12 +23,13 @@ def assess(
     The feedback is u = C x + D y, with no minus sign. `count` eigenvalues are given.
     If finite elements disagree about stability there is no verdict, and `stable` is None.
     """
-    assessment = assessing.assess(case, controller, count=count)
-    return _confirmed(assessment) if confirm else assessment
+    plant = plant_for(case, "assess")
+    assessment = assessing.assess(plant, controller, count=count)
+    return _confirmed(plant, assessment) if confirm else assessment
 
 
 def design(
-    case: CaseLike,
+    case: PlantLike,
     *,
     order: int | None = None,
     loss: float | None = None,
@@ -37,8 +39,9 @@ def design(
     """The best controller found with `order` states, or the smallest found whose cost exceeds the
     optimum by at most the share `loss`, which is 0.01 by default. It is stable on the exact rod,
     and it is an error if finite elements dispute that."""
-    found = reducing.design(case, order=order, loss=loss, progress=progress)
-    assessment = _confirmed(found.assessment) if confirm else found.assessment
+    plant = plant_for(case, "design")
+    found = reducing.design(plant, order=order, loss=loss, progress=progress)
+    assessment = _confirmed(plant, found.assessment) if confirm else found.assessment
     if not assessment.stable:
         raise ConvergenceError(
             f"the controller found at order {found.order} is withheld. {assessment.explanation}"
@@ -46,12 +49,12 @@ def design(
     return replace(found, assessment=assessment)
 
 
-def _confirmed(assessment: Assessment) -> Assessment:
+def _confirmed(plant: Plant, assessment: Assessment) -> Assessment:
     """With its `confirmation`, unless there is no DOLFINx or no verdict to confirm."""
     if assessment.stable is None:
         return assessment
     try:
-        confirmation = compared(assessment)
+        confirmation = compared(plant, assessment)
     except MissingStackError:
         return assessment
     assessment = replace(assessment, confirmation=confirmation)

@@ -1,25 +1,20 @@
-"""Solving and exporting a case, whether it is a rod or a plate."""
+"""Solving and exporting a case on any body."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from ..model import (
-    ConvergenceError,
-    InputError,
-    NoSolutionError,
-    PlateCase,
-    Robin,
-    Solution,
-    load_case,
-)
-from ..model.casefile import AnyCase, CaseLike
-from ..model.plate import EDGES
+from ..model import ConvergenceError, InputError, NoSolutionError, Part, Solution, limits, load_case
+from ..model.case import AnyCase
+from ..model.casefile import CaseLike
 from ..model.results import FORMAT
-from . import plate, rod
+from ..model.values import whole
+from .bodies import ELEMENTS
+from .elements import Mesh
 from .runtime import MPI
 
 # Rounding is magnified by h ℓ/κ. From the first on it can reach the default tolerance, and from
@@ -57,38 +52,44 @@ def solve(
     `tolerance` defaults to 1e-10, and on a plate to 1e-8.
     """
     case = load_case(case)
-    options: dict[str, Any] = {"degree": degree, "cells": cells, "aligned": aligned, "comm": comm}
-    options |= {"count": count, "at": at} | ({} if tolerance is None else {"tolerance": tolerance})
+    count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
+    elements, parts, solved = ELEMENTS[case.kind], {}, {}
+    cells = elements.accurate_cells(case, count) if cells is None else cells
+    tolerance = elements.tolerance if tolerance is None else tolerance
     with _naming_a_stiff_end(case):
-        if isinstance(case, PlateCase):
-            return plate.solve(case, grading=grading, **options)
-        _refuse_grading(grading)
-        return rod.solve(case, **options)
+        mesh = elements.mesh(case, degree, cells, aligned=aligned, grading=grading, comm=comm)
+        for problem in case.problems:
+            found = solved[problem.name] = elements.solve(mesh, problem, tolerance)
+            accuracy = {"residual": found.residual}
+            parts[problem.name] = Part(found.eigenvalues(count), found.gain(x), accuracy)
+        cost = elements.mean_cost(mesh, solved)
+    return Solution(x, parts.get("regulator"), parts.get("filter"), mesh.record, cost)
 
 
-def mesh_for_export(
-    case: AnyCase, degree: int, cells: int | None, grading: float | None
-) -> rod.Discretisation | plate.PlateDiscretisation:
+def mesh_for_export(case: AnyCase, degree: int, cells: int | None, grading: float | None) -> Mesh:
     """By default a coarser one than `solve` takes, since other software may make it dense."""
-    if isinstance(case, PlateCase):
-        cells = plate.suitable_cells(case) if cells is None else cells
-        return plate.PlateDiscretisation(case, degree, cells, grading=grading)
-    _refuse_grading(grading)
-    return rod.Discretisation(case, degree, rod.suitable_cells(case) if cells is None else cells)
+    elements = ELEMENTS[case.kind]
+    cells = elements.suitable_cells(case) if cells is None else cells
+    return elements.mesh(case, degree, cells, grading=grading)
 
 
-def export(discretisation: rod.Discretisation | plate.PlateDiscretisation) -> dict[str, Any]:
+def export(discretisation: Mesh) -> dict[str, Any]:
     """The matrices and gains that `CONVENTIONS` describes, on every rank. Large ones are sparse."""
-    if not isinstance(discretisation, rod.Discretisation | plate.PlateDiscretisation):
+    if not any(isinstance(discretisation, each.mesh_type) for each in ELEMENTS.values()):
         raise InputError(
             "export takes a case on a mesh, from Discretisation(case, degree, cells) or "
             f"PlateDiscretisation, but this is {type(discretisation).__name__}"
         )
-    with _naming_a_stiff_end(discretisation.case):
-        if isinstance(discretisation, plate.PlateDiscretisation):
-            matrices = plate.export(discretisation)
+    elements = ELEMENTS[(case := discretisation.case).kind]
+    matrices = elements.matrices(discretisation) | {"R": np.zeros((0, 0))}
+    for problem in case.problems:
+        with _naming_a_stiff_end(case):
+            solved = elements.solve(discretisation, problem, elements.tolerance)
+        gain = elements.nodal_gain(discretisation, solved)
+        if problem.name == "regulator":
+            matrices.update(R=problem.penalty, K=gain @ matrices["E"], K_nodal=gain)
         else:
-            matrices = rod.export(discretisation)
+            matrices.update(V=problem.penalty, L=gain.T)
     return {"format": FORMAT, "conventions": CONVENTIONS} | {
         key: scipy.sparse.csc_matrix(value) if scipy.sparse.issparse(value) else value
         for key, value in matrices.items()
@@ -101,31 +102,12 @@ def _naming_a_stiff_end(case: AnyCase) -> Iterator[None]:
     try:
         yield
     except (ConvergenceError, NoSolutionError) as error:
-        biot, key = max(_biot_numbers(case), default=(0.0, ""))
+        biot, side = max(((v, k) for k, v in case.body.biot_numbers.items()), default=(0.0, ""))
         is_stalled = isinstance(error, ConvergenceError)
         if biot < (_STIFF if is_stalled else _SWAMPING):
             raise
         raise ConvergenceError(
-            f"{key}: h ℓ/κ is {biot:.3g}, and so large a Robin coefficient costs the finite "
-            'elements their digits. Make it smaller, or "dirichlet" if no device is on it; the '
-            "series has no such limit" + (f". As it is, {error}" if is_stalled else "")
+            f"{case.kind}.{side}: h ℓ/κ is {biot:.3g}, and so large a Robin coefficient costs the "
+            'finite elements their digits. Make it smaller, or "dirichlet" if no device is on it; '
+            "the series has no such limit" + (f". As it is, {error}" if is_stalled else "")
         ) from error
-
-
-def _biot_numbers(case: AnyCase) -> list[tuple[float, str]]:
-    """h ℓ/κ of each Robin end or edge, with its key."""
-    if isinstance(case, PlateCase):
-        name, sides, conductivity = "plate", [*EDGES[0], *EDGES[1]], case.plate.diffusivity
-    else:
-        name, sides, conductivity = "rod", [*EDGES[0]], case.rod.material.mean_conductivity
-    body = getattr(case, name)
-    return [
-        (end.h * body.length / conductivity, f"{name}.{side}")
-        for side in sides
-        if isinstance(end := getattr(body, side), Robin)
-    ]
-
-
-def _refuse_grading(grading: float | None) -> None:
-    if grading is not None:
-        raise InputError("grading: only a plate's mesh is graded; on a rod, nodes at the points do")

@@ -21,7 +21,6 @@ from .domains import (
 )
 from .runtime import single_threaded
 from .spectrum import USUAL_COUNT, UnconfirmedError
-from .system import System
 
 _EIGHT_DIGITS = 1e-8
 
@@ -36,7 +35,9 @@ class _Design:
     _letter: str
     _sign: int
 
-    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+    def __init__(
+        self, system: GivenSystem, prepared: Prepared, solution: riccati.RiccatiSolution
+    ) -> None:
         self._system, self._prepared, self._solution = system, prepared, solution
         self.residual: float = solution.residual
         """An estimate of the error of K or L, relative to its largest entry."""
@@ -94,7 +95,9 @@ class Regulator(_Design):
 
     _letter, _sign = "K", -1
 
-    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+    def __init__(
+        self, system: GivenSystem, prepared: Prepared, solution: riccati.RiccatiSolution
+    ) -> None:
         super().__init__(system, prepared, solution)
         self.K: np.ndarray = self._reported()
         """A row for each actuator, whole on every rank."""
@@ -112,7 +115,9 @@ class Estimator(_Design):
 
     _letter, _sign = "L", 1
 
-    def __init__(self, system: GivenSystem, prepared: Prepared, solution: riccati.Solution) -> None:
+    def __init__(
+        self, system: GivenSystem, prepared: Prepared, solution: riccati.RiccatiSolution
+    ) -> None:
         super().__init__(system, prepared, solution)
         self.L: np.ndarray = self._reported().T
         """A column for each sensor, whole on every rank."""
@@ -140,7 +145,7 @@ class Estimator(_Design):
 
 @single_threaded
 def lqr(
-    system: System,
+    system: GivenSystem,
     Q: Any = None,
     outputs: Any = None,
     R: Any = None,
@@ -172,7 +177,7 @@ def lqr(
 
 @single_threaded
 def kalman(
-    system: System,
+    system: GivenSystem,
     W: Any = None,
     G: Any = None,
     V: Any = None,

@@ -53,6 +53,10 @@ class Pencil(ABC):
     unknowns: int
     symmetric: bool
     """Whether both E and A are."""
+    inputs: np.ndarray
+    """The columns of B, as loads."""
+    outputs: np.ndarray
+    """The rows of C, as loads."""
     solves_per_shift: int = 1
     """How often to use a shift before the next. It is more where a factorisation is dear."""
     has_entries: bool = False

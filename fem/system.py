@@ -1,13 +1,10 @@
-"""A model as users hold it: a pencil with its inputs and outputs."""
+"""A model as users state it."""
 
-from typing import Any
-
-import numpy as np
-
-from .pencil import Pencil
+from .domains import FormSystem, MatrixSystem, SecondOrderSystem
+from .domains.rod import RodSystem
 
 
-class System(Pencil):
+class System(MatrixSystem):
     """E z′ = A z + B u + noise, y = C z + w.
 
     `System(E, A, B=B, C=C)` takes SciPy sparse, NumPy or distributed PETSc matrices,
@@ -15,30 +12,9 @@ class System(Pencil):
     is collective over `comm`.
     """
 
-    inputs: np.ndarray
-    """The columns of B, as loads."""
-    outputs: np.ndarray
-    """The rows of C, as loads."""
+    from_forms = FormSystem
+    second_order = SecondOrderSystem
 
-    def __new__(cls, *arguments: Any, **options: Any) -> "System":
-        if cls is System:
-            from .domains import MatrixSystem
 
-            return super().__new__(MatrixSystem)
-        return super().__new__(cls)
-
-    @staticmethod
-    def from_forms(mass: Any, operator: Any, **options: Any) -> "System":
-        """The system whose E and A are these bilinear forms. `FormSystem` has the options."""
-        from .domains import FormSystem
-
-        return FormSystem(mass, operator, **options)
-
-    @staticmethod
-    def second_order(
-        M: Any, D: Any, K: Any, B: Any = None, C: Any = None, **options: Any
-    ) -> "System":
-        """M w″ + D w′ + K w = B u, with the state (w, w′). `SecondOrderSystem` has the options."""
-        from .domains import SecondOrderSystem
-
-        return SecondOrderSystem(M, D, K, B, C, **options)
+for kind in (FormSystem, SecondOrderSystem, RodSystem):
+    System.register(kind)

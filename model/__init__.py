@@ -1,18 +1,20 @@
 """The case and the results: validated, frozen data that every other package shares."""
 
-from .case import Case, Cost, Disturbance
+from .body import Robin
+from .case import Cost, Disturbance
 from .casefile import case_from_dict, case_to_dict, load_case
 from .catalogue import BUILT_IN, EXAMPLES
 from .controller import Controller
 from .controllerfile import load_controller
 from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
-from .plate import Plate
-from .plate_case import PlateCase
-from .plate_problem import PlateProblem
-from .problem import Problem
+from .plate.body import Plate
+from .plate.case import PlateCase
+from .plate.problem import PlateProblem
 from .results import Part, Solution
-from .rod import Layer, Robin, Rod
+from .rod.body import Layer, Rod
+from .rod.case import Case
+from .rod.problem import Problem
 
 __all__ = [
     "BUILT_IN",

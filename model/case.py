@@ -1,22 +1,20 @@
-"""A whole case: rod, devices, cost and disturbance, validated on construction."""
+"""What a case on any body has: devices, cost and disturbance, validated on construction."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .devices import Actuator, Device, Footprint, Output, Sensor, check_count
+from .body import Body
+from .devices import Actuator, Output, Sensor, check_count
 from .errors import InputError
-from .problem import Problem
-from .profile import Profile, ProfileLike
-from .rod import Rod
-from .speed_limit import check_speed
+from .problem import AnyProblem
+from .profile import ProfileLike
 from .values import choice, number, plain, store
 
-_ROUNDING = 1e-14  # relative: what a formula may be off by, in a few operations
 # For R scaled to a unit diagonal: asymmetry that ten typed digits explain, and an eigenvalue
 # that is told from 0.
 _ASYMMETRY, _LEAST_EIGENVALUE = 1e-10, 1e-13
@@ -58,11 +56,13 @@ class Disturbance:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Case:
+class BaseCase[P: AnyProblem](ABC):
     """What a case file holds. `name` labels its results; the file's stem, when it has a file."""
 
+    kind: ClassVar[str]
+    """The field that holds the body, and the body's key in each package's table."""
+
     title: str = ""
-    rod: Rod = field(default_factory=Rod)
     actuators: Sequence[Actuator] = ()
     sensors: Sequence[Sensor] = ()
     cost: Cost = field(default_factory=Cost)
@@ -71,105 +71,74 @@ class Case:
 
     def __post_init__(self) -> None:
         store(self, actuators=tuple(self.actuators), sensors=tuple(self.sensors))
-        check_basics(self.title, self.actuators, self.sensors)
-        for state in self.state_weight.pieces:
-            if state.least < -_ROUNDING * state.peak:
-                raise InputError(
-                    f"{state.key}: must not be negative, but is {state.least:g} "
-                    f"at x = {state.least_at:g}"
-                )
-        _ = self.disturbance_strength, self.outputs  # checked even where no problem needs them
+        if not isinstance(self.title, str):
+            raise InputError(f"title: expected text in quotes, got {self.title!r}")
+        if not self.actuators and not self.sensors:
+            raise InputError("a case needs at least one actuator or one sensor")
+        self._check_weights()
         for problem in self.problems:
-            check_speed(problem)
+            problem.check_speed()
+
+    @staticmethod
+    @abstractmethod
+    def read_body(sections: Mapping[str, Any]) -> Body:
+        """From those of a case file."""
+
+    @property
+    def body(self) -> Body:
+        return getattr(self, self.kind)
 
     @cached_property
-    def state_weight(self) -> Profile:
-        return self.rod.layered("state", self.cost.state, "cost.state")
-
-    @cached_property
-    def outputs(self) -> tuple[tuple[Footprint, float], ...]:
-        """The s and the weight of each of the cost's outputs that has a weight."""
-        pairs = zip(
-            self._footprints("cost.outputs", self.cost.outputs), self.cost.outputs, strict=True
-        )
-        return tuple((footprint, output.weight) for footprint, output in pairs if output.weight)
-
-    @cached_property
-    def disturbance_strength(self) -> Profile:
-        return Profile(self.disturbance.strength, self.rod.length, "disturbance.strength")
-
-    @cached_property
-    def regulator(self) -> Problem:
+    def regulator(self) -> P:
         if not self.actuators:
             raise InputError("the case has no actuator, so it has no regulator")
-        penalty = control_penalty(self.cost.control, len(self.actuators))
-        problem = self._problem("regulator", "actuators", penalty, self.state_weight, False)
-        return replace(problem, outputs=self.outputs)
+        penalty = _control_penalty(self.cost.control, len(self.actuators))
+        return self._frozen_problem("regulator", "actuators", penalty)
 
-    @cached_property
-    def filter(self) -> Problem:
+    @property
+    def filter(self) -> P:
         if not self.sensors:
             raise InputError("the case has no sensor, so it has no filter")
         return self.covariance_equation
 
     @cached_property
-    def covariance_equation(self) -> Problem:
+    def covariance_equation(self) -> P:
         # The filter's, but it states the disturbance even where there is no sensor.
-        weight = b = self.disturbance_strength
-        coherent = self.disturbance.kind == "coherent"
-        if not coherent:
-            squared = partial(_squared, b) if b.constant is None else b.constant**2
-            weight = Profile(squared, self.rod.length, b.key)
         penalty = np.diag([sensor.noise**2 for sensor in self.sensors])
-        return self._problem("filter", "sensors", penalty, weight, coherent)
+        return self._frozen_problem("filter", "sensors", penalty)
 
     @property
-    def problems(self) -> list[Problem]:
+    def problems(self) -> list[P]:
         """The regulator, the filter, or both: whichever the case has."""
         regulator = [self.regulator] if self.actuators else []
         return regulator + ([self.filter] if self.sensors else [])
 
-    @property
-    def points(self) -> np.ndarray:
-        """The distinct positions of point devices and point outputs, in order along the rod."""
-        return np.unique(np.concatenate([problem.points for problem in self.problems]))
+    def gain_positions(self, at: Any) -> np.ndarray:
+        """Where to give the gains. Both the regulator's and the filter's must be finite there."""
+        points = self.body.positions(at, "at")
+        for problem in self.problems:
+            if at is not None:
+                problem.gain_positions(points, "at")
+            points = points[~problem.is_pole(points)]
+        return points
 
-    @property
-    def breaks(self) -> np.ndarray:
-        """The `points`, and the edges of spans and layers. An aligned mesh has a node at each."""
-        return np.unique(np.concatenate([problem.breaks for problem in self.problems]))
+    @abstractmethod
+    def _check_weights(self) -> None:
+        """The cost and the disturbance, even where no problem needs them."""
 
-    def gain_positions(self, at: ArrayLike | None) -> np.ndarray:
-        """Where to give the gains. Only the regulator's can be infinite."""
-        return self.problems[0].gain_positions(at, "at")
+    @abstractmethod
+    def _problem(self, name: str, key: str, strengths: np.ndarray, penalty: np.ndarray) -> P:
+        """For the devices that the case has under this `key`."""
 
-    def _problem(
-        self, name: str, kind: str, penalty: np.ndarray, weight: Profile, coherent: bool
-    ) -> Problem:
-        devices = getattr(self, kind)
-        footprints = self._footprints(kind, devices)
-        positions = np.array([footprint.centre for footprint in footprints])
-        strengths = np.array([device.gain for device in devices])
-        for array in (positions, strengths, penalty):
+    def _frozen_problem(self, name: str, key: str, penalty: np.ndarray) -> P:
+        check_count(key, devices := getattr(self, key))
+        problem = self._problem(name, key, np.array([each.gain for each in devices]), penalty)
+        for array in (problem.positions, problem.strengths, problem.penalty):
             array.flags.writeable = False
-        patches = tuple(None if footprint.is_point else footprint for footprint in footprints)
-        return Problem(name, self.rod, positions, strengths, penalty, weight, coherent, patches)
-
-    def _footprints(self, kind: str, devices: Sequence[Device]) -> list[Footprint]:
-        check_count(kind, devices)
-        numbered = enumerate(devices, start=1)
-        return [Footprint.of(device, self.rod, f"{kind}[{index}]") for index, device in numbered]
+        return problem
 
 
-def check_basics(title: Any, actuators: Sequence[Actuator], sensors: Sequence[Sensor]) -> None:
-    if not isinstance(title, str):
-        raise InputError(f"title: expected text in quotes, got {title!r}")
-    if not actuators and not sensors:
-        raise InputError("a case needs at least one actuator or one sensor")
-
-
-def _squared(profile: Profile, x: np.ndarray) -> np.ndarray:
-    return profile(x) ** 2
+type AnyCase = BaseCase[Any]
 
 
 def _profile(source: ProfileLike, key: str) -> ProfileLike:
@@ -185,7 +154,7 @@ def _nested(value: Any, depth: int) -> Any:
     return number(value, "control")
 
 
-def control_penalty(control: Any, size: int) -> np.ndarray:
+def _control_penalty(control: Any, size: int) -> np.ndarray:
     """R as a symmetric positive definite matrix."""
     try:
         given = np.array(control, dtype=float)

@@ -1,6 +1,5 @@
 """Cases to and from TOML files and plain dictionaries."""
 
-import inspect
 import os
 import re
 import tomllib
@@ -8,20 +7,20 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from .case import Case, Cost, Disturbance
+from .bodies import CASES
+from .body import Conductor, Robin
+from .case import AnyCase, BaseCase, Cost, Disturbance
 from .catalogue import BUILT_IN, EXAMPLES, case_text
 from .devices import Actuator, Output, Sensor
 from .errors import InputError
-from .plate import EDGES, Plate
-from .plate_case import PlateCase
-from .rod import Conductor, Layer, Robin, Rod
+from .rod.body import Layer
+from .sections import build, checked_table, entries, keys_of
 from .text import read_text, without_paste_marks
 from .values import naming, suggestion
 
-type AnyCase = Case | PlateCase
 type CaseLike = AnyCase | str | Path
 
-_SECTIONS = ("title", "rod", "plate", "layers", "actuators", "sensors", "cost", "disturbance")
+_SECTIONS = ("title", *CASES, "layers", "actuators", "sensors", "cost", "disturbance")
 _UNKNOWN = "\ufffd"  # stands for bytes of an unknown code page
 # These keys are stored only where a case uses them, so that older releases can read the others.
 _STORED_IF_USED = {"capacity": 1.0, "velocity": 0.0, "layers": (), "outputs": ()}
@@ -32,7 +31,7 @@ def load_case(source: CaseLike) -> AnyCase:
 
     A file wins over a built-in case, but for the paper's `EXAMPLES`.
     """
-    if isinstance(source, Case | PlateCase):
+    if isinstance(source, BaseCase):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -54,13 +53,12 @@ def load_case(source: CaseLike) -> AnyCase:
             raise
 
 
-def load_rod_case(source: CaseLike, user: str) -> Case:
-    """As `load_case`, for the command or function `user`, which has no meaning on a plate."""
-    case = load_case(source)
-    if isinstance(case, PlateCase):
+def load_case_of[C: AnyCase](kind: type[C], source: CaseLike, user: str) -> C:
+    """As `load_case`, for the command or function `user`, which takes one kind of body."""
+    if not isinstance(case := load_case(source), kind):
         raise InputError(
-            f"{user} takes rods only, and {case.name!r} is a plate. "
-            "Plates work with reference, solve, verify, grade and export"
+            f"{user} takes {kind.kind}s only, and {case.name!r} is a {case.kind}. "
+            f"{case.kind.title()}s work with reference, solve, verify, grade and export"
         )
     return case
 
@@ -71,22 +69,21 @@ def built_in_case(name: str) -> AnyCase:
 
 def case_from_dict(data: dict[str, Any], name: str = "case") -> AnyCase:
     """The case that `data` describes, with the keys of a case file."""
-    top = _table(data, "", _SECTIONS)
-    body: dict[str, Any]
-    if "plate" in top:
-        body = {"plate": _plate(top)}
-    else:
-        body = {"rod": _rod(top.get("rod", {}), _entries(Layer, top.get("layers", []), "layers"))}
-    cost = _table(top.get("cost", {}), "cost", _keys(Cost))
-    cost["outputs"] = _entries(Output, cost.get("outputs", []), "cost.outputs")
-    return (PlateCase if "plate" in body else Case)(
-        **body,
+    top = checked_table(data, "", _SECTIONS)
+    first, *others = [kind for kind in CASES if kind in top] or CASES
+    if others and first in top:
+        raise InputError(f"a case has a [{first}] or a [{others[0]}], not both")
+    body = CASES[first].read_body(top)
+    cost = checked_table(top.get("cost", {}), "cost", keys_of(Cost))
+    cost["outputs"] = entries(Output, cost.get("outputs", []), "cost.outputs")
+    return CASES[first](
+        **{first: body},
         name=name,
         title=top.get("title", ""),
-        actuators=_entries(Actuator, top.get("actuators", []), "actuators"),
-        sensors=_entries(Sensor, top.get("sensors", []), "sensors"),
-        cost=_build(Cost, cost, "cost"),
-        disturbance=_build(Disturbance, top.get("disturbance", {}), "disturbance"),
+        actuators=entries(Actuator, top.get("actuators", []), "actuators"),
+        sensors=entries(Sensor, top.get("sensors", []), "sensors"),
+        cost=build(Cost, cost, "cost"),
+        disturbance=build(Disturbance, top.get("disturbance", {}), "disturbance"),
     )
 
 
@@ -108,18 +105,20 @@ def _described(source: Any) -> str:
     """By its classes' names, since `fem` is not imported here."""
     advice = {
         "System": "a System, whose gains fem.lqr and fem.kalman give",
-        "Rod": "a Rod: put it in Case(rod=..., actuators=...)",
-        "Plate": "a Plate: put it in PlateCase(plate=..., actuators=...)",
         "dict": "a dict: pass it through case_from_dict",
     }
+    for kind, case in CASES.items():
+        advice[kind.title()] = (
+            f"a {kind.title()}: put it in {case.__name__}({kind}=..., actuators=...)"
+        )
     kinds = [kind.__name__ for kind in type(source).__mro__]
     return next((advice[kind] for kind in kinds if kind in advice), kinds[0])
 
 
 def _sections(data: dict[str, Any]) -> dict[str, Any]:
     del data["name"]
-    if "layers" in data.get("rod", ()):
-        data["layers"] = data["rod"].pop("layers")
+    for body in (data[kind] for kind in CASES if "layers" in data.get(kind, ())):
+        data["layers"] = body.pop("layers")
     return {key: data[key] for key in _SECTIONS if key in data}
 
 
@@ -140,34 +139,6 @@ def _stored(value: Any, as_written: bool) -> Any:
             if item != defaults.get(key)
         }
     return None if callable(value) else value
-
-
-def _rod(data: Any, layers: list[Layer]) -> Rod:
-    rod = _table(data, "rod", tuple(key for key in _keys(Rod) if key != "layers"))
-    rod |= _robin_ends(rod, "rod", EDGES[0])
-    try:
-        return Rod(**rod, layers=layers)
-    except InputError as error:
-        # In a file, the layers are a section of their own.
-        raise InputError(f"{'' if str(error).startswith('layers') else 'rod.'}{error}") from None
-
-
-def _plate(top: dict[str, Any]) -> Plate:
-    if "rod" in top:
-        raise InputError("a case has a [rod] or a [plate], not both")
-    if "layers" in top:
-        raise InputError("layers: a plate has none; they are for rods only")
-    plate = _table(top["plate"], "plate", _keys(Plate))
-    return _build(Plate, plate | _robin_ends(plate, "plate", (*EDGES[0], *EDGES[1])), "plate")
-
-
-def _robin_ends(table: dict[str, Any], where: str, sides: tuple[str, ...]) -> dict[str, Robin]:
-    ends = {}
-    for side in sides:
-        if isinstance(table.get(side), dict):
-            end = _table(table[side], f"{where}.{side}", ("robin",))
-            ends[side] = _build(Robin, {"h": end.get("robin")}, f"{where}.{side}")
-    return ends
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -200,41 +171,3 @@ def _toml(text: str) -> dict[str, Any]:
             if "=" in line and "overwrite" not in str(error):
                 hint += '. Write a number as 0.25, and anything else in straight quotes: "1/3"'
         raise InputError(f"not valid TOML: {error}{hint}") from None
-
-
-def _keys(kind: type) -> tuple[str, ...]:
-    return tuple(inspect.signature(kind).parameters)
-
-
-def _table(data: Any, where: str, known: tuple[str, ...]) -> dict[str, Any]:
-    """`data` with its keys in lower case, each known and given once."""
-    if not isinstance(data, dict):
-        raise InputError(f"{where or 'the case'}: expected a table of keys, got {data!r}")
-    table: dict[str, Any] = {}
-    for given, value in data.items():
-        key, place = str(given).strip().lower(), f" in {where}" if where else ""
-        if key not in known:
-            raise InputError(f"unknown key {given!r}{place}{suggestion(key, known)}")
-        if key in table:
-            raise InputError(f"the key {key!r}{place} is given twice, in different letter cases")
-        if value is None and key != "robin":
-            raise InputError(f"the key {key!r}{place} has no value; a callable cannot be stored")
-        table[key] = value
-    return table
-
-
-def _build[T](kind: type[T], data: Any, where: str) -> T:
-    table = _table(data, where, _keys(kind))
-    if kind is Layer and "span" not in table:
-        raise InputError(f"{where}: the key 'span' is missing")
-    if "position" in _keys(kind) and not table.keys() & {"position", "span", "shape"}:
-        raise InputError(f"{where}: the key 'position' is missing, or else 'span' or 'shape'")
-    try:
-        return kind(**table)
-    except InputError as error:
-        raise InputError(f"{where}.{error}") from None
-
-
-def _entries[T](kind: type[T], data: Any, where: str) -> list[T]:
-    entries = data if isinstance(data, list) else [data]
-    return [_build(kind, entry, f"{where}[{index}]") for index, entry in enumerate(entries, 1)]

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from .casefile import AnyCase, case_as_written
+from .case import AnyCase
+from .casefile import case_as_written
 from .errors import InputError
 
 # What a TOML string may not hold, and the invisible characters that a reader would not survive.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .case import Case
+from .case import AnyCase
 from .entries import real_matrix, size_text
 from .errors import InputError
 from .schur import SchurForm, schur_form
@@ -62,7 +62,7 @@ class Controller:
         return {name: getattr(self, name).tolist() for name in _MATRICES}
 
 
-def require_devices(case: Case, user: str) -> None:
+def require_devices(case: AnyCase, user: str) -> None:
     for kind, devices in (("actuator", case.actuators), ("sensor", case.sensors)):
         if not devices:
             raise InputError(f"{user} needs actuators and sensors, and {case.name!r} has no {kind}")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .case import Case
+from .case import AnyCase
 from .controller import Controller, ControllerLike, require_devices, shapes
 from .entries import is_empty, is_same, numbers_in, real_matrix, shown, size_text
 from .errors import InputError
@@ -27,7 +27,7 @@ _QUOTED = 80  # characters of a bad line
 _LIBRARIES = ("control", "scipy")  # whose systems hold labels and caches beside their matrices
 
 
-def load_controller(source: ControllerLike, case: Case) -> Controller:
+def load_controller(source: ControllerLike, case: AnyCase) -> Controller:
     """`source` as a controller from the sensors of `case` to its actuators.
 
     Whatever else in it could change its meaning is refused. Its `notes` say what was read.

@@ -17,7 +17,9 @@ import third_solver
 from rods import DATA, complex_list, each_relative, relative
 
 from rodlqg import analytic, model
-from rodlqg.model import BUILT_IN, case, casefile, devices, formula
+from rodlqg.model import BUILT_IN, case, formula, sections
+from rodlqg.model.rod import case as rod_case
+from rodlqg.model.rod.footprint import Footprint
 
 EVERY_KEY = {path.stem: path for path in sorted((DATA / "every-key").glob("*.toml"))}
 FILES = {name: Path(model.__file__).parent / "examples" / f"{name}.toml" for name in BUILT_IN}
@@ -156,24 +158,29 @@ def seed(monkeypatch, function, right, wrong):
 
 Case, Problem, PlateCase = model.Case, model.Problem, model.PlateCase
 FAULTS = {
-    "a span's density doubled": ("carex", devices.Footprint.of, "1 / (span", "2 / (span"),
-    "a span's density off by 1e-6": ("carex", devices.Footprint.of, "1 / (sp", "1.000001 / (sp"),
-    "a shape scaled": ("ramp", devices.Footprint.of, "(device.shape,", "(f'2*({device.shape})',"),
-    "b⁴ for a number's b²": ("offgrid", Case.covariance_equation, "constant**2", "constant**4"),
-    "b⁴ for a formula's b²": ("points", case._squared, "** 2", "** 4"),
+    "a span's density doubled": ("carex", Footprint.of, "1 / (span", "2 / (span"),
+    "a span's density off by 1e-6": ("carex", Footprint.of, "1 / (sp", "1.000001 / (sp"),
+    "a shape scaled": ("ramp", Footprint.of, "(device.shape,", "(f'2*({device.shape})',"),
+    "b⁴ for a number's b²": ("offgrid", Case._problem, "constant**2", "constant**4"),
+    "b⁴ for a formula's b²": ("points", rod_case._squared, "** 2", "** 4"),
     "D for D²": ("points", Case.covariance_equation, "noise**2", "noise"),
-    "white noise made coherent": ("points", Case.covariance_equation, '== "coherent"', '!= ""'),
-    "a gain squared": ("points", Case._problem, "device.gain", "device.gain**2"),
-    "R's coupling lost": ("unstable", case.control_penalty, "+ matrix.T", "* (2 * np.eye(size))"),
+    "white noise made coherent": ("points", Case._problem, '== "coherent"', '!= ""'),
+    "a gain squared": ("points", Case._frozen_problem, "each.gain", "each.gain**2"),
+    "R's coupling lost": ("unstable", case._control_penalty, "+ matrix.T", "* (2 * np.eye(size))"),
     "an output's weight squared": ("carex", Problem.factors, "weight**0.5", "weight"),
     "K without ρ": ("patches", Problem.gain_factor, '== "regulator"', '== ""'),
-    "a Robin end's sign": ("points", casefile._robin_ends, 'end.get("robin")', '-end["robin"]'),
+    "a Robin end's sign": ("points", sections.body_table, 'end.get("robin")', '-end["robin"]'),
     "a layer's Q ignored": ("patches", model.Rod.layered, "is not None", "and name != 'state'"),
     "layers shifted": ("patches", model.Rod._spans, "(layer.span,", "(np.add(layer.span, 0.01),"),
-    "the flow reversed": ("patches", casefile._rod, "rod |=", "rod['velocity'] *= -1; rod |="),
+    "the flow reversed": (
+        "patches",
+        Case.read_body,
+        "**table",
+        "**table | {'velocity': -table['velocity']}",
+    ),
     "a formula's x doubled": ("points", formula._evaluate, "values[name]", "2 * values[name]"),
-    "b⁴ on a plate": ("white-plate", PlateCase.filter, "_strength**2", "_strength**4"),
-    "D for D² on a plate": ("coherent-plate", PlateCase.filter, "noise**2", "noise"),
+    "b⁴ on a plate": ("white-plate", PlateCase._problem, "_strength**2", "_strength**4"),
+    "D for D² on a plate": ("coherent-plate", Case.covariance_equation, "noise**2", "noise"),
     "a plate's edges swapped": ("coherent-plate", model.Plate.rods, "(low, high)", "(high, low)"),
 }
 

@@ -4,6 +4,6 @@ Nothing here is a Galerkin projection. docs/general-rod.md derives the method.
 """
 
 from .modes import check_solvable, grows, growth_rate
-from .series import Series
+from .series import GreenSeries
 
-__all__ = ["Series", "check_solvable", "grows", "growth_rate"]
+__all__ = ["GreenSeries", "check_solvable", "grows", "growth_rate"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .equation import Equation
+from .equation import RodEquation
 from .panels import gauss_rule, integration, interpolation
 
 
@@ -35,7 +35,7 @@ type LocalSolver = Callable[[np.ndarray], LocalSolutions]
 class Collocation:
     """With the Green's operator T of −(μκ z′)′, a solution obeys z = z₀ + T (f − μ (ρ s − c) z)."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: RodEquation) -> None:
         self._equation, n = equation, equation.panels.order
         widths = equation.panels.widths[:, None]
         # Twice the points integrate the product of two polynomials exactly.

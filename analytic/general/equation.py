@@ -7,11 +7,11 @@ Green's function G is symmetric. So the rod's response is G μ f, and its adjoin
 import numpy as np
 
 from ...model import Problem
-from ...model.devices import Footprint
+from ...model.rod.footprint import Footprint
 from .panels import Panels
 
 
-class Equation:
+class RodEquation:
     """A load f of the problem is `into` · f here, and a function z here is `out` · z there.
 
     `sources` has the columns of B, scaled so that R is the identity. W is `local` + F Fᵀ, where F

@@ -6,13 +6,13 @@ import numpy as np
 
 from .chain import Chain
 from .collocation import LocalSolver
-from .equation import Equation
+from .equation import RodEquation
 
 _BLOCK_ENTRIES = 2**19  # values of responses held at once: 8 MB
 
 
 class Green:
-    def __init__(self, equation: Equation, solver: LocalSolver, s: np.ndarray) -> None:
+    def __init__(self, equation: RodEquation, solver: LocalSolver, s: np.ndarray) -> None:
         self._panels, self._local = equation.panels, solver(s)
         weights = self._panels.node_weights
         moments = np.stack([weights * equation.capacity, weights * equation.reaction], axis=1)
@@ -52,7 +52,7 @@ class Green:
         return np.log(self._chain.pivots).sum(axis=0) + self._local.log_determinant()
 
 
-def blocks(equation: Equation, rates: int, columns: int = 0) -> Iterator[slice]:
+def blocks(equation: RodEquation, rates: int, columns: int = 0) -> Iterator[slice]:
     """Runs of rates whose responses, to the sources or so many `columns`, fit in memory."""
     step = 1 + _BLOCK_ENTRIES // max(equation.sources.size, columns * len(equation.sources))
     return (slice(start, start + step) for start in range(0, rates, step))

@@ -13,7 +13,7 @@ import numpy as np
 from ..factorisation import Axis, outer_factor
 from ..stabiliser import Stabiliser
 from .collocation import Collocation
-from .equation import Equation
+from .equation import RodEquation
 from .green import Green, blocks
 from .modes import marginal_modes
 from .panels import Panels
@@ -32,7 +32,7 @@ class OptimalLoop:
     The axis has the given `step`, or a smaller one if its aliasing would exceed `accuracy`.
     """
 
-    def __init__(self, equation: Equation, step: float, accuracy: float, top: float) -> None:
+    def __init__(self, equation: RodEquation, step: float, accuracy: float, top: float) -> None:
         self.equation, self.solver = equation, Collocation(equation)
         modes = marginal_modes(equation, self.solver)
         self.open_eigenvalues = modes.eigenvalues
@@ -75,7 +75,7 @@ class OptimalLoop:
 
         It is the cost of the gain, by Parseval's identity, so the gain's own error enters squared.
         """
-        equation, axis = Equation(self.equation.problem, panels), self.axis
+        equation, axis = RodEquation(self.equation.problem, panels), self.axis
         solver, inputs = Collocation(equation), equation.sources.shape[1]
         costate = self.equation.panels.sampler(panels.sites) @ self.costate
         feedback = -equation.mass[:, None] * costate

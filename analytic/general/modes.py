@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import Problem
 from .collocation import Collocation, LocalSolver
-from .equation import Equation
+from .equation import RodEquation
 from .grading import resolving_edges
 from .green import Green
 from .panels import Panels
@@ -22,21 +22,21 @@ _TWINS = 1e-9  # relative: modes this near need a device each, as a repeated eig
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class MarginalModes:
     """`eigenvalues` from the largest down, and orthonormal `functions` as columns."""
 
     eigenvalues: np.ndarray
     functions: np.ndarray
 
 
-def marginal_modes(equation: Equation, solver: LocalSolver) -> Modes:
+def marginal_modes(equation: RodEquation, solver: LocalSolver) -> MarginalModes:
     """By multisection on Sturm's count, and then inverse iteration."""
     rod = equation.problem.rod
     line, unit = -_NEUTRAL * rod.open_rate, rod.open_rate
     (count,) = Green(equation, solver, np.array([line])).modes_above
     functions = np.random.default_rng(0).normal(size=(len(equation.mass), count))
     if not count:
-        return Modes(np.zeros(0), functions)
+        return MarginalModes(np.zeros(0), functions)
     numbers = np.arange(count)
     low, width = np.full(count, line), rod.growth_bound - 2 * line
     while width > _BRACKET * unit:
@@ -52,7 +52,7 @@ def marginal_modes(equation: Equation, solver: LocalSolver) -> Modes:
         # Parts of the rod that barely touch can have modes whose eigenvalues agree to rounding.
         triangle = np.linalg.qr(np.sqrt(masses)[:, None] * images, "r")
         functions = np.linalg.solve(triangle.T, images.T).T
-    return Modes(eigenvalues, functions)
+    return MarginalModes(eigenvalues, functions)
 
 
 def marginal_eigenvalues(problem: Problem) -> np.ndarray:
@@ -98,6 +98,8 @@ def check_solvable(problem: Problem) -> None:
             raise problem.unweighted(n)
 
 
-def _coarse(problem: Problem) -> Equation:
+def _coarse(problem: Problem) -> RodEquation:
     rod = problem.rod
-    return Equation(problem, Panels(resolving_edges(problem, rod.growth_bound + rod.rate), _ORDER))
+    return RodEquation(
+        problem, Panels(resolving_edges(problem, rod.growth_bound + rod.rate), _ORDER)
+    )

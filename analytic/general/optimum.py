@@ -9,13 +9,13 @@ from ...model import Case
 from .grading import resolve
 from .loop import OptimalLoop
 from .panels import Panels
-from .series import Series
+from .series import GreenSeries
 from .trace import white_trace
 
 _ALIASING = 1e-9  # the cost is then right to about a hundredth of it, with no second level
 
 
-class Optimum:
+class OptimalLoops:
     """For a solvable `case` with an actuator. `loops` has any that are solved already, by name.
 
     `panels` hold the gains of both loops, and the disturbance.
@@ -24,7 +24,8 @@ class Optimum:
     def __init__(self, case: Case, loops: Mapping[str, OptimalLoop] | None = None) -> None:
         self._case, known = case, loops or {}
         self.loops = {
-            problem.name: known.get(problem.name) or Series(problem, 1, aliasing=_ALIASING).loop
+            problem.name: known.get(problem.name)
+            or GreenSeries(problem, 1, aliasing=_ALIASING).loop
             for problem in case.problems
         }
         own = [loop.equation.panels for loop in self.loops.values()]

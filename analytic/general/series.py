@@ -8,7 +8,7 @@ from ...model import ConvergenceError, InputError, Problem
 from ...model.profile import Profile
 from .arnoldi import ClosedLoopResolvent
 from .collocation import Collocation, LocalSolver
-from .equation import Equation
+from .equation import RodEquation
 from .grading import graded, resolve, resolving_edges
 from .green import Green
 from .kernel import Kernel
@@ -29,14 +29,14 @@ _SEARCHES = 3  # each for twice the roots of the last
 _KERNEL_CELLS, _KERNEL_DOUBLINGS = 48, 2
 
 
-class Series:
+class GreenSeries:
     """It has the `count` slowest eigenvalues. Each level is a finer one than the `coarser`."""
 
     def __init__(
         self,
         problem: Problem,
         count: int,
-        coarser: "Series | None" = None,
+        coarser: "GreenSeries | None" = None,
         aliasing: float = _ALIASING,
     ) -> None:
         self.problem, self._count, self._coarser = problem, count, coarser
@@ -50,7 +50,7 @@ class Series:
         edges = graded(problem, self._plain_edges, width, at_points, at_edges)
         step = coarser.loop.axis.step / _STEP_RATIO if coarser else _STEP
         top = (_TOP_RADIANS / (at_points * width)) ** 2
-        equation = Equation(problem, Panels(edges, self._order))
+        equation = RodEquation(problem, Panels(edges, self._order))
         self.loop: OptimalLoop = OptimalLoop(equation, step, aliasing, top)
         cells = max(_KERNEL_CELLS, int(problem.wavenumber))
         self._kernel = Kernel(self.loop, cells << min(self._level, _KERNEL_DOUBLINGS))
@@ -93,7 +93,7 @@ class Series:
     @cached_property
     def _roots(self) -> np.ndarray:
         """At least `count`, and every one that is slower than the last."""
-        equation = Equation(self.problem, Panels(self._plain_edges, self._order))
+        equation = RodEquation(self.problem, Panels(self._plain_edges, self._order))
         solver = _local_solver(equation)
         if self._coarser:
             roots = polish(equation, solver, known := self._coarser._roots)
@@ -124,7 +124,7 @@ def fastest_rate(problem: Problem) -> float:
     return problem.bandwidth + problem.rod.open_rate + problem.rod.growth_bound
 
 
-def _local_solver(equation: Equation) -> LocalSolver:
+def _local_solver(equation: RodEquation) -> LocalSolver:
     stepwise = equation.problem.rod.material.is_stepwise
     return TransferMatrices(equation) if stepwise else Collocation(equation)
 
@@ -136,7 +136,7 @@ def modal_edges(problem: Problem, count: int) -> np.ndarray:
     rate = rod.growth_bound + rod.open_rate + (np.pi * modes) ** 2 * rod.rate
     while True:
         edges = resolving_edges(problem, rate)
-        equation = Equation(problem, Panels(edges, _ORDER))
+        equation = RodEquation(problem, Panels(edges, _ORDER))
         slower, growing = Green(
             equation, _local_solver(equation), np.array([-rate, rate])
         ).modes_above

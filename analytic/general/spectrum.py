@@ -8,18 +8,18 @@ import numpy as np
 
 from .. import roots
 from .collocation import LocalSolver
-from .equation import Equation
+from .equation import RodEquation
 from .green import Green, blocks
 
 
-def polish(equation: Equation, solver: LocalSolver, estimates: np.ndarray) -> np.ndarray:
+def polish(equation: RodEquation, solver: LocalSolver, estimates: np.ndarray) -> np.ndarray:
     """The eigenvalues that `estimates` settle on, slowest first."""
     return roots.polish(
         lambda s: _log_popov(equation, solver, s, wronskians=True).sum(axis=0), estimates
     )
 
 
-def count_slower(equation: Equation, solver: LocalSolver, rate: float) -> int:
+def count_slower(equation: RodEquation, solver: LocalSolver, rate: float) -> int:
     """How many eigenvalues have Re λ > −`rate`, however far from the real axis they are.
 
     It is the number of the rod's own with |λ| < `rate`, plus the half-turns that det Φ makes on its
@@ -33,7 +33,7 @@ def count_slower(equation: Equation, solver: LocalSolver, rate: float) -> int:
 
 
 def _log_popov(
-    equation: Equation, solver: LocalSolver, s: np.ndarray, wronskians: bool = False
+    equation: RodEquation, solver: LocalSolver, s: np.ndarray, wronskians: bool = False
 ) -> np.ndarray:
     """Row 0 is log det Φ(s). Row 1 is log w(s) w(−s), if the `wronskians` are wanted."""
     values = np.zeros((2, len(s)), dtype=complex)

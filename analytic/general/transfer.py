@@ -7,12 +7,12 @@ The panels must be short against 1/|k| wherever a source is spread over them.
 import numpy as np
 
 from .collocation import LocalSolutions
-from .equation import Equation
+from .equation import RodEquation
 from .panels import gauss_rule, integration
 
 
 class TransferMatrices:
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: RodEquation) -> None:
         self._panels = panels = equation.panels
         middles, widths = panels.nodes[:, panels.order // 2], panels.widths
         capacity, conductivity, velocity, reaction = (

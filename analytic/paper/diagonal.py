@@ -12,7 +12,7 @@ from ...model import InputError, Problem, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import whole
 from .. import harmonics
-from ..rod import FULL_ACCURACY, Lumped, Modes
+from ..rod import FULL_ACCURACY, Lumped, RodModes
 
 _TERMS = 2**14  # of the gain's series, where it is projected on the lumped rod
 SLOW_MODES = 32  # modes that the lumped rod keeps exactly
@@ -91,7 +91,9 @@ class DiagonalKernel:
         lumped, feedback = self._loop
         if self._spectrum[0].real >= 0:
             return np.inf
-        moments = Modes(self.problem.rod, _INITIAL_TERMS).moments(Profile(initial, 1.0, "initial"))
+        moments = RodModes(self.problem.rod, _INITIAL_TERMS).moments(
+            Profile(initial, 1.0, "initial")
+        )
         state = lumped.coordinates(moments[:, None])[:, 0]
         running = lumped.weight + feedback @ self.problem.penalty @ feedback.T
         solve = lumped.lyapunov(feedback)
@@ -157,7 +159,7 @@ class DiagonalKernel:
 @lru_cache(maxsize=1)
 def _open_loop(problem: Problem, slow: int) -> tuple[Lumped, np.ndarray]:
     """The lumped rod, and B in its modes. The printed and the repaired kernel share them."""
-    inputs = Modes(problem.rod, _TERMS)(problem.positions) * problem.strengths
+    inputs = RodModes(problem.rod, _TERMS)(problem.positions) * problem.strengths
     return Lumped(problem, slow, FULL_ACCURACY), inputs
 
 

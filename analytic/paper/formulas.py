@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import Case, InputError, Problem
-from ...model.casefile import load_rod_case
+from ...model.casefile import load_case_of
 from ...model.values import plain
 from ..rod import FULL_ACCURACY, Lumped
 from .diagonal import SLOW_MODES, applies
@@ -97,7 +97,7 @@ def _nonzero(values: np.ndarray) -> np.ndarray:
 
 
 def _example(name: str) -> Case:
-    return load_rod_case(name, "the paper")
+    return load_case_of(Case, name, "the paper")
 
 
 def _same(problem: Problem, example: Problem) -> bool:

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ...model.field import Field
+from ...model.plate.field import Field
 from .. import quadrature, rod
-from .equation import Equation
-from .loop import OptimalLoop
-from .modes import Modes
+from .equation import PlateEquation
+from .loop import PlateLoop
+from .modes import PlateModes
 
 # Modes along a side at level 0; level 1 has twice as many. A state that is smooth, and 0 on
 # Dirichlet edges, errs by about N⁻⁵ once the modes outrun reaction and feedback, so there are
@@ -23,7 +23,7 @@ _NODES = 18  # for each e-fold of a_n. The poles at a = ±iω are π/2 away, so 
 _MODES_AT_ONCE = 2**14
 
 
-def optimal_cost(fine: OptimalLoop, coarse: OptimalLoop, initial: Field) -> tuple[float, float]:
+def optimal_cost(fine: PlateLoop, coarse: PlateLoop, initial: Field) -> tuple[float, float]:
     """z₀ᵀ P z₀ and its relative uncertainty."""
     (modes, state), (few, rough) = (_expand(fine.equation, initial, level) for level in (1, 0))
     cost = _cost(fine, modes, state[*modes.numbers])
@@ -33,19 +33,19 @@ def optimal_cost(fine: OptimalLoop, coarse: OptimalLoop, initial: Field) -> tupl
     return cost, (change + 2 * np.sqrt(abs(cost * misfit))) / (abs(cost) or 1)
 
 
-def _expand(equation: Equation, initial: Field, level: int) -> tuple[Modes, np.ndarray]:
-    """Modes, and the state's coefficients. Entry [i, j] is for mode i along x and j along y."""
+def _expand(equation: PlateEquation, initial: Field, level: int) -> tuple[PlateModes, np.ndarray]:
+    """The modes, and the state's coefficients. Entry [i, j] is for modes i and j along x and y."""
     plate = equation.plate
     wanted = _TERMS_PER_ROOT * np.sqrt([equation.fastest / each.rate for each in plate.rods])
     counts = wanted * min(1, np.sqrt(_MOST_MODES / wanted.prod()))
     counts = counts.clip(_LEAST_TERMS, _MOST_MODES / _LEAST_TERMS).astype(int) << level
-    modes = Modes.products(plate, counts.tolist())
+    modes = PlateModes.products(plate, counts.tolist())
     (x, along_x), (y, along_y) = (_projection(each, _PANELS[level]) for each in modes.factors)
     points = np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
     return modes, along_x @ initial(points).reshape(len(x), len(y)) @ along_y.T
 
 
-def _projection(modes: rod.Modes, panels: int) -> tuple[np.ndarray, np.ndarray]:
+def _projection(modes: rod.RodModes, panels: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss points, and the map from values there to their interpolant's modal coefficients."""
     length, count = modes.rod.length, len(modes.decay)
     parts = 1 + count // (panels * _MODES_PER_PANEL)
@@ -56,7 +56,7 @@ def _projection(modes: rod.Modes, panels: int) -> tuple[np.ndarray, np.ndarray]:
     return quadrature.gauss(np.linspace(0, length, panels + 1))[0], matrix.reshape(count, -1)
 
 
-def _cost(loop: OptimalLoop, modes: Modes, state: np.ndarray) -> float:
+def _cost(loop: PlateLoop, modes: PlateModes, state: np.ndarray) -> float:
     """(1/2π) ∫ ẑ* W ẑ + û* û dω, where û = −F⁻¹ Bᵀ P (iω − A)⁻¹ z₀."""
     equation, transfer, s = loop.equation, loop.transfer, loop.axis.rates
     count = len(transfer.slow)
@@ -81,7 +81,7 @@ def _cost(loop: OptimalLoop, modes: Modes, state: np.ndarray) -> float:
 
 
 def _lumps(
-    equation: Equation, modes: Modes, state: np.ndarray
+    equation: PlateEquation, modes: PlateModes, state: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few rates α_i and loads ν_i with Σ ν_i g(α_i) = Σ z_n c_n g(a_n), for g smooth in log a."""
     logarithms, nodes = np.log(modes.decay / modes.decay[0]), chebyshev.chebpts1(_NODES)

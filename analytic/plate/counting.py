@@ -7,7 +7,7 @@ the negative eigenvalues of I + q Bᵀ (A² − s²)⁻¹ B. Bisection on that c
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .equation import Equation
+from .equation import PlateEquation
 from .modes import rate_beyond
 from .transfer import Transfer
 
@@ -16,7 +16,7 @@ _BORDERED = 8  # modes: more than share any eigenvalue, among the slowest few hu
 _OFF_POLE = 1e-17  # relative: stands in for a distance of 0
 
 
-def counted_eigenvalues(equation: Equation, count: int, level: int) -> np.ndarray:
+def counted_eigenvalues(equation: PlateEquation, count: int, level: int) -> np.ndarray:
     """The `count` slowest. A higher `level` rounds differently."""
     # Feedback of rank m moves no eigenvalue past more than m others.
     top = rate_beyond(equation.plate, count + len(equation.mixing))
@@ -36,7 +36,7 @@ def counted_eigenvalues(equation: Equation, count: int, level: int) -> np.ndarra
 class _Count:
     """How many eigenvalues decay more slowly than each s, from `bottom` to `top`."""
 
-    def __init__(self, equation: Equation, bottom: float, top: float, level: int) -> None:
+    def __init__(self, equation: PlateEquation, bottom: float, top: float, level: int) -> None:
         self._centre, self._radius = (top**2 + bottom**2) / 2, (top**2 - bottom**2) / 2
         transfer = Transfer(equation, np.sqrt(self._centre + 3 * self._radius), level)
         self._rates, self._sources = np.abs(transfer.slow.decay), transfer.sources

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...model import ConvergenceError, PlateProblem
 from .heat import Heat
-from .modes import Modes, slowest_decay
+from .modes import PlateModes, slowest_decay
 
 
-class Equation:
+class PlateEquation:
     """B is the devices' δs times `mixing`, and `whitener` takes Bᵀ P back to R⁻¹ Bᵀ P.
 
     P B is a function of A applied to a few sources. For a local weight W = q they are the columns
@@ -18,7 +18,7 @@ class Equation:
         self.problem, self.plate = problem, problem.plate
         whitener = np.linalg.inv(np.linalg.cholesky(problem.penalty)).T
         # Only the first input reaches the slowest mode, whose response would drown the others'.
-        reach = Modes.products(self.plate, [1, 1])(problem.positions) * problem.strengths
+        reach = PlateModes.products(self.plate, [1, 1])(problem.positions) * problem.strengths
         self.whitener = whitener @ np.linalg.svd(reach @ whitener)[2].T
         self.mixing = problem.strengths[:, None] * self.whitener
         self.amplitude = problem.weight if problem.coherent else np.sqrt(problem.weight)
@@ -26,11 +26,11 @@ class Equation:
         self.fastest = problem.bandwidth + abs(self.slowest) + self.plate.rate
         self._heat = [Heat(rod) for rod in self.plate.rods]
 
-    def inputs(self, modes: Modes) -> np.ndarray:
+    def inputs(self, modes: PlateModes) -> np.ndarray:
         """Row n is b_n = Bᵀ φ_n."""
         return modes(self.problem.positions) @ self.mixing
 
-    def sources(self, modes: Modes) -> np.ndarray:
+    def sources(self, modes: PlateModes) -> np.ndarray:
         """Row n has the sources' coefficients of φ_n."""
         shapes = modes.integrals()[:, None] if self.problem.coherent else self.inputs(modes)
         return self.amplitude * shapes

@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import InputError, PlateProblem, limits
-from ...model.field import Field, FieldLike
-from ...model.plate_problem import distances
+from ...model.plate.field import Field, FieldLike
+from ...model.plate.problem import distances
 from ...model.values import whole
 from ..rod import amplification
 from .cost import optimal_cost
 from .counting import counted_eigenvalues
-from .equation import Equation
+from .equation import PlateEquation
 from .gain import Gain
-from .loop import OptimalLoop
-from .modes import Modes, rate_beyond
+from .loop import PlateLoop
+from .modes import PlateModes, rate_beyond
 from .solvable import check_solvable
 from .spectrum import coherent_eigenvalues
 
@@ -43,14 +43,14 @@ class ExactPlateRiccati:
         if not isinstance(problem, PlateProblem):
             raise InputError("problem: it is not on a plate; for a rod, use ExactRiccati")
         check_solvable(problem)
-        self.problem, self._equation = problem, Equation(problem)
+        self.problem, self._equation = problem, PlateEquation(problem)
         self._spectra = np.empty((2, 0), dtype=complex)
         self._costs: dict[float | str, tuple[float, float]] = {}
         rate, probes = -self.eigenvalues(count)[0].real, _probes(self._equation)
-        self._fine = OptimalLoop(self._equation, rate, 0)
+        self._fine = PlateLoop(self._equation, rate, 0)
         values = Gain(self._fine, 0)(probes)
         for level in range(1, _LEVELS):
-            self._coarse, self._fine = self._fine, OptimalLoop(self._equation, rate, level)
+            self._coarse, self._fine = self._fine, PlateLoop(self._equation, rate, level)
             self._gain = Gain(self._fine, level)
             previous, values = values, self._gain(probes)
             change = np.abs(values - previous).max() / (np.abs(values).max() or 1)
@@ -81,9 +81,11 @@ class ExactPlateRiccati:
         """By what factor each eigenvalue magnifies rounding, judged on the slow modes' loop."""
         plate, count = self.problem.plate, whole(count, "count", most=limits.EIGENVALUES)
         top = max(rate_beyond(plate, count + _CONDITIONING_MODES), self._fine.transfer.cut)
-        modes = Modes.below(plate, top)
+        modes = PlateModes.below(plate, top)
         feedback = self._equation.inputs(modes) @ self._fine.coefficients(modes).T
-        return amplification(plate, -np.diag(modes.decay) - feedback, count)
+        return amplification(
+            plate.growth_bound + plate.rate, -np.diag(modes.decay) - feedback, count
+        )
 
     def _two_spectra(self, count: int) -> np.ndarray:
         """The `count` slowest eigenvalues at a coarse level and at a fine one."""
@@ -104,7 +106,7 @@ class ExactPlateRiccati:
         return self._costs[initial]
 
 
-def _shared_rounding(equation: Equation) -> float:
+def _shared_rounding(equation: PlateEquation) -> float:
     """In the gain, which no change of level shows.
 
     Sensors that see coherent noise almost alike are told apart by the difference of their
@@ -115,7 +117,7 @@ def _shared_rounding(equation: Equation) -> float:
     return max(_LEAST_GAIN_UNCERTAINTY, float(np.finfo(float).eps) * response * problem.coherent)
 
 
-def _probes(equation: Equation) -> np.ndarray:
+def _probes(equation: PlateEquation) -> np.ndarray:
     plate, problem = equation.plate, equation.problem
     radius = min(_RING * plate.length, np.sqrt(plate.diffusivity / equation.fastest))
     angles = np.linspace(0, 2 * np.pi, _RING_PROBES, endpoint=False)

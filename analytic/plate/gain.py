@@ -3,8 +3,8 @@
 import numpy as np
 
 from .heat import FADED
-from .loop import OptimalLoop
-from .modes import Modes
+from .loop import PlateLoop
+from .modes import PlateModes
 
 # In κ/ℓ², at level 0: modes up to this far above the slowest are summed one by one. More of them
 # would leave fewer heat kernels to sum, and this balances the two.
@@ -25,7 +25,7 @@ class Gain:
     the logarithm at a device. What they miss on the slow modes is summed mode by mode.
     """
 
-    def __init__(self, loop: OptimalLoop, level: int) -> None:
+    def __init__(self, loop: PlateLoop, level: int) -> None:
         self._equation = equation = loop.equation
         plate, slowest = equation.plate, equation.slowest
         span = _SPAN * plate.rate * (1 + level / 4)
@@ -38,7 +38,7 @@ class Gain:
         self._t = FADED / cut * np.exp(-np.arange(0, np.log(FADED / cut / shortest), step))
         terms = self._fit(loop, cut)
 
-        self._modes = modes = Modes.below(plate, cut)
+        self._modes = modes = PlateModes.below(plate, cut)
         fitted = np.tensordot(np.exp(-np.outer(modes.decay, self._t)), terms, 1)
         fitted = np.einsum("nj,njk->nk", equation.sources(modes), fitted)
         self._remainder = loop.coefficients(modes) - fitted
@@ -69,7 +69,7 @@ class Gain:
                 return
             total[near] += self._equation.heat(self._t[block], points[near], start).T @ terms[block]
 
-    def _fit(self, loop: OptimalLoop, cut: float) -> np.ndarray:
+    def _fit(self, loop: PlateLoop, cut: float) -> np.ndarray:
         """The C_j, by least squares on a f(a), which is bounded."""
         a = np.geomspace(cut, 1 / self._t[-1], _SAMPLES_PER_TIME * len(self._t))
         target = a[:, None, None] * loop.multiplier(a)

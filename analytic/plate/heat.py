@@ -22,7 +22,7 @@ class Heat:
     """
 
     def __init__(self, along: Rod) -> None:
-        self._rod, self._modes = along, rod.Modes(along, _MODES)
+        self._rod, self._modes = along, rod.RodModes(along, _MODES)
         self._integrals = self._modes.moments(Profile(1.0, along.length, "1"))
 
     def from_point(self, t: np.ndarray, x: np.ndarray, source: float) -> np.ndarray:

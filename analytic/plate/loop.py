@@ -10,8 +10,8 @@ import numpy as np
 
 from ..factorisation import Axis, outer_factor
 from ..stabiliser import Stabiliser
-from .equation import Equation
-from .modes import Modes
+from .equation import PlateEquation
+from .modes import PlateModes
 from .transfer import Transfer
 
 # The step in log ω at level 0, and its ratio to the next. A local weight's poles are real. A
@@ -21,14 +21,14 @@ _TOP = 1e15  # times the fastest rate. The integrands fall like 1/ω²
 _NEARLY_NEUTRAL = 0.1  # of every other rate: f would lose digits on so slow a mode
 
 
-class OptimalLoop:
+class PlateLoop:
     """`sensitivity` is F⁻¹ at the rates of `axis`. `rate` is that of the slowest eigenvalue.
 
     At those rates `fast` is the fast modes' part of G for a coherent weight. For a local one it
     is their part of F* F, with the I.
     """
 
-    def __init__(self, equation: Equation, rate: float, level: int) -> None:
+    def __init__(self, equation: PlateEquation, rate: float, level: int) -> None:
         self.equation, problem = equation, equation.problem
         self.transfer = transfer = Transfer(equation, 0.0, level)
         decay = transfer.slow.decay
@@ -72,7 +72,7 @@ class OptimalLoop:
             return 2 * a * integral
         return self.equation.amplitude * (integral + np.eye(integral.shape[1]) / (2 * a))
 
-    def coefficients(self, modes: Modes) -> np.ndarray:
+    def coefficients(self, modes: PlateModes) -> np.ndarray:
         """Row n is p_n. The `modes` are the slowest, and take in the transfer's slow ones."""
         others = modes[len(self._moved) :]
         sources = self.equation.sources(others)

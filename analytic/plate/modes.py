@@ -14,18 +14,18 @@ _POINTS_AT_ONCE = 2048  # bounds the memory of a sum
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class PlateModes:
     """`decay` holds the a_n, which rise with n. Mode n is that of `numbers[:, n]` in `factors`."""
 
     plate: Plate
-    factors: tuple[rod.Modes, ...]
+    factors: tuple[rod.RodModes, ...]
     numbers: np.ndarray
     decay: np.ndarray
 
     @classmethod
     def products(cls, plate: Plate, counts: list[int]) -> Self:
         """Every product of so many modes along x and along y."""
-        factors = tuple(map(rod.Modes, plate.rods, counts))
+        factors = tuple(map(rod.RodModes, plate.rods, counts))
         decay = np.add.outer(factors[0].decay, factors[1].decay) - plate.reaction
         order = np.argsort(decay, axis=None, kind="stable")
         numbers = np.array(np.unravel_index(order, decay.shape))
@@ -88,14 +88,14 @@ class Modes:
 
 def slowest_decay(plate: Plate) -> float:
     """a_0."""
-    return float(Modes.products(plate, [1, 1]).decay[0])
+    return float(PlateModes.products(plate, [1, 1]).decay[0])
 
 
 def rate_beyond(plate: Plate, count: int) -> float:
     """A rate that at least `count` of the |a_n| are below, and not many more."""
     start, span = max(slowest_decay(plate), 0.0), plate.rate * count
     while True:
-        rates = np.sort(np.abs(Modes.below(plate, start + span).decay))
+        rates = np.sort(np.abs(PlateModes.below(plate, start + span).decay))
         if len(rates) > count and rates[count] < start + span:
             return float(rates[count]) + plate.rate
         span *= 2

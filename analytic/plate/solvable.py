@@ -5,7 +5,7 @@ import numpy as np
 from ...model import NoSolutionError, PlateProblem
 from ...model.errors import unreachable, unweighted
 from ..rod.solvable import NEGLIGIBLE, NEUTRAL
-from .modes import Modes
+from .modes import PlateModes
 
 
 def check_solvable(problem: PlateProblem) -> None:
@@ -16,7 +16,7 @@ def check_solvable(problem: PlateProblem) -> None:
     """
     plate = problem.plate
     margin = NEUTRAL * (plate.rate + abs(plate.reaction))
-    modes = Modes.below(plate, margin)
+    modes = PlateModes.below(plate, margin)
     reach = modes(problem.positions[problem.strengths != 0]) * np.sqrt(plate.area)
     for space in modes.eigenspaces():
         first, copies = int(space[0]), len(space)
@@ -37,7 +37,7 @@ def check_solvable(problem: PlateProblem) -> None:
             raise _with_remark(error, copies, "a coherent disturbance touches only one of them")
 
 
-def _touched(problem: PlateProblem, modes: Modes) -> int:
+def _touched(problem: PlateProblem, modes: PlateModes) -> int:
     """The rank of the weight on these modes."""
     if not problem.weight:
         return 0

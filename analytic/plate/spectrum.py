@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.results import slowest_first
 from .. import roots
-from .equation import Equation
+from .equation import PlateEquation
 from .modes import rate_beyond
 from .transfer import Transfer
 
@@ -21,7 +21,7 @@ _FIT_STEP, _FIT_ABOVE, _FIT_RANK = 0.3, 1e3, 1e-10
 _SAMPLES_PER_POLE = 4
 
 
-def coherent_eigenvalues(equation: Equation, count: int, level: int) -> np.ndarray:
+def coherent_eigenvalues(equation: PlateEquation, count: int, level: int) -> np.ndarray:
     """The `count` slowest. A higher `level` rounds differently."""
     for search in range(_SEARCHES):
         top = rate_beyond(equation.plate, (count + _SPARE) << search)
@@ -43,7 +43,7 @@ def coherent_eigenvalues(equation: Equation, count: int, level: int) -> np.ndarr
 class _Determinant:
     """D(s) for |Re s| ≤ `top`. G has the slow `poles` −a_n. The other slow modes are `unmoved`."""
 
-    def __init__(self, equation: Equation, top: float, level: int) -> None:
+    def __init__(self, equation: PlateEquation, top: float, level: int) -> None:
         self._equation, self._top = equation, top
         self._transfer = transfer = Transfer(equation, 2 * top - max(equation.slowest, 0.0), level)
         spaces = transfer.slow.eigenspaces()

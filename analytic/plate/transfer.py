@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import legendre
 
-from .equation import Equation
+from .equation import PlateEquation
 from .heat import FADED
-from .modes import Modes
+from .modes import PlateModes
 
 _RAY = np.pi / 4  # below the real axis: there exp(−st) fades for real and imaginary s alike
 _PANEL, _ORDER = 1.0, 14  # in log t. The ray is π/4 from where they grow, so this gives 1e-15
@@ -26,11 +26,11 @@ class Transfer:
     splits elsewhere and has more nodes, and an even one nudges the slow modes.
     """
 
-    def __init__(self, equation: Equation, cut: float, level: int) -> None:
+    def __init__(self, equation: PlateEquation, cut: float, level: int) -> None:
         self.equation, plate, slowest = equation, equation.plate, equation.slowest
         self.cut = cut = max(cut, max(slowest, 0.0) + _LEAST_GAP * plate.rate)
         self._end = np.exp(-1j * _RAY) * _GROWTH / (cut - slowest) / (1 + level / 4)
-        modes = Modes.below(plate, cut + FADED / self._end.real)
+        modes = PlateModes.below(plate, cut + FADED / self._end.real)
         sources, inputs = equation.sources(modes), equation.inputs(modes)
         residues = (sources[:, :, None] * inputs[:, None]).reshape(len(modes), -1)
         slow = modes.decay < cut

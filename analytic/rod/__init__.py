@@ -2,17 +2,17 @@
 
 from .conditioning import amplification
 from .lumped import FULL_ACCURACY, Lumped
-from .modes import Modes
+from .modes import RodModes
 from .scaling import with_unit_capacity
-from .series import Series
+from .series import ModalSeries
 from .solvable import check_solvable
 from .stationary import mean_cost
 
 __all__ = [
     "FULL_ACCURACY",
     "Lumped",
-    "Modes",
-    "Series",
+    "ModalSeries",
+    "RodModes",
     "amplification",
     "check_solvable",
     "mean_cost",

@@ -6,7 +6,6 @@ eigenvalues can nearly merge. No solver then gets every digit.
 
 import numpy as np
 
-from ...model import Plate, Rod
 from ...model.results import slowest_first
 
 _TRIALS = 4  # only the order of magnitude is used
@@ -14,12 +13,11 @@ _CANDIDATES = 4  # for each one wanted: the nearest to the shift may not be the 
 _PERTURBATION = 1e-15  # a few units of rounding, which is what a backward stable solver commits
 
 
-def amplification(body: Rod | Plate, system: np.ndarray, count: int) -> np.ndarray:
+def amplification(shift: float, system: np.ndarray, count: int) -> np.ndarray:
     """For the slowest eigenvalues of z' = `system` z: their relative error over the rounding.
 
-    It is measured by perturbing the resolvent at random, which suits defective eigenvalues too.
+    The resolvent at `shift` is perturbed at random, which suits defective eigenvalues too.
     """
-    shift = body.growth_bound + body.rate
     resolvent = np.linalg.inv(shift * np.eye(len(system)) - system)
 
     def slowest(matrix: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...model import ConvergenceError, Problem, Rod
 from ...model.results import slowest_first
 from .. import quadrature
 from .green import green
-from .modes import Modes
+from .modes import RodModes
 
 FULL_ACCURACY = 1e-13
 """The `accuracy` past which more Green's functions add only rounding."""
@@ -46,7 +46,7 @@ class Lumped:
     def __init__(self, problem: Problem, slow: int, accuracy: float) -> None:
         self.problem, self.slow = problem, slow
         rod, points = problem.rod, np.unique(problem.positions)
-        modes = Modes(rod, slow + 1)
+        modes = RodModes(rod, slow + 1)
         first_fast = modes.decay[slow]
         self._poles = rod.growth_bound + _poles(
             first_fast, max(problem.bandwidth, rod.rate), accuracy
@@ -187,7 +187,7 @@ class Lumped:
             raise _failure(problem) from None
         return kernel / unit**2
 
-    def _coefficients(self, modes: Modes, which: slice) -> np.ndarray:
+    def _coefficients(self, modes: RodModes, which: slice) -> np.ndarray:
         """Entry [n, j] is the coefficient of φ_n in Green's function j."""
         rates = modes.decay[which, None, None] + self._poles[:, None]
         return (modes(self._points, which)[:, None, :] / rates).reshape(len(rates), -1)
@@ -196,7 +196,7 @@ class Lumped:
 @lru_cache(maxsize=2)  # a gain's series and an initial state's, which every weight shares
 def _modes_at(rod: Rod, count: int, points: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The decay rates of `count` modes, and their values at `points`."""
-    modes = Modes(rod, count)
+    modes = RodModes(rod, count)
     return modes.decay, modes(np.array(points))
 
 

@@ -13,7 +13,7 @@ _LOW_PANELS = 4  # a low mode has less than a wave on the rod
 _MANY = 64  # modes, from which adding angles is faster than a sine for each
 
 
-class Modes:
+class RodModes:
     """The `count` slowest modes. `decay` holds the a_n, which rise with n.
 
     With y = x/ℓ and H = hℓ/κ, a mode is sin(ωy + α), where tan α = ω/H at each end. That form

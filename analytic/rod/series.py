@@ -13,7 +13,7 @@ from .conditioning import amplification
 from .counting import certified_eigenvalues
 from .green import green
 from .lumped import Lumped
-from .modes import Modes
+from .modes import RodModes
 from .solvable import modes_below
 
 # At level 0, and the factor for each further level: the lumped model's exact modes and accuracy.
@@ -33,7 +33,7 @@ _ROUNDING = 1e-15
 _BLOCK_ENTRIES = 2**14  # values of Green's functions computed at once: few enough for the cache
 
 
-class Series:
+class ModalSeries:
     """P in the rod's modes. It resolves `count` eigenvalues. A higher `level` keeps more terms.
 
     The coefficients p_n of P B obey p_nᵀ F(a_n) = f_nᵀ. F(s) is the return difference, which the
@@ -52,7 +52,7 @@ class Series:
         self._feedback = self.lumped.optimal_feedback(self._lumped_kernel)
         self._kernel_terms = max(_KERNEL_TERMS * 2 ** min(level, _KERNEL_DOUBLINGS), 2 * slow)
         terms = max(self._kernel_terms, 0 if problem.uniform else _VARYING_TERMS * 2**level)
-        self.modes = Modes(problem.rod, terms)
+        self.modes = RodModes(problem.rod, terms)
 
         fast_decay = self.modes.decay[slow:]
         inputs = self.modes(problem.positions) * problem.strengths
@@ -73,7 +73,11 @@ class Series:
         return self._eigenvalues[:count]
 
     def conditioning(self, count: int) -> np.ndarray:
-        return amplification(self.problem.rod, self.lumped.closed_loop(self._feedback), count)
+        return amplification(
+            self.problem.rod.growth_bound + self.problem.rod.rate,
+            self.lumped.closed_loop(self._feedback),
+            count,
+        )
 
     def coefficients(self, count: int) -> np.ndarray:
         count = whole(count, "count", most=len(self.matrix))
@@ -112,7 +116,7 @@ class Series:
         return total
 
     def cost(self, initial: Profile) -> float:
-        state = Modes(self.problem.rod, self._kernel_terms).moments(initial)
+        state = RodModes(self.problem.rod, self._kernel_terms).moments(initial)
         slow, fast = state[: self.slow], state[self.slow :]
         if np.abs(fast).max() <= _ROUNDING * np.abs(slow).max():
             # Such a state, as z = 1 on an insulated rod is, does not need the whole matrix.
@@ -201,7 +205,7 @@ class Series:
         return poles, fit.reshape(-1, size, size)
 
 
-def weight_matrix(problem: Problem, modes: Modes, terms: int) -> np.ndarray:
+def weight_matrix(problem: Problem, modes: RodModes, terms: int) -> np.ndarray:
     """W in the first so many `modes`."""
     weight = problem.weight
     if problem.uniform:

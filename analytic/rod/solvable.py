@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model import Problem, Rod
 from .. import quadrature
-from .modes import Modes
+from .modes import RodModes
 
 # Below these, a mode counts as neutral, or as unreached or unweighted. They are not 0, since
 # 1/3 and π² are only ever given rounded.
@@ -25,7 +25,7 @@ def check_solvable(problem: Problem) -> None:
     one need not be, since the optimum then mirrors its eigenvalue.
     """
     rod = problem.rod
-    modes = Modes(rod, modes_below(rod, 0.0))
+    modes = RodModes(rod, modes_below(rod, 0.0))
     neutral = np.abs(modes.decay) <= NEUTRAL * (rod.rate + abs(rod.reaction))
     reach = np.abs(modes(problem.positions[problem.strengths != 0])) * np.sqrt(rod.length)
     for n in np.flatnonzero(neutral | (modes.decay < 0)).tolist():
@@ -35,7 +35,7 @@ def check_solvable(problem: Problem) -> None:
             raise problem.unweighted(n)
 
 
-def _weight_on_mode(problem: Problem, modes: Modes, n: int) -> float:
+def _weight_on_mode(problem: Problem, modes: RodModes, n: int) -> float:
     length = problem.rod.length
     if problem.coherent:
         return abs(modes.moments(problem.weight)[n]) / np.sqrt(length)

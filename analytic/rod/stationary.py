@@ -7,7 +7,7 @@ the wavenumber at which it sets in, and Richardson's extrapolation removes those
 import numpy as np
 
 from ...model import Problem
-from .series import Series, weight_matrix
+from .series import ModalSeries, weight_matrix
 
 _TERMS = 512  # enough for twelve digits on most rods. The uncertainty tells of the others
 # White noise leaves the first power. A disturbance that does not fit the ends leaves the third,
@@ -17,7 +17,9 @@ _SHARPNESS = 8  # of the cut exp(−(k/K)⁸), whose own error has that power
 _WIDEST, _NARROWEST = 0.62, 0.25  # K over the last mode's wavenumber: the first leaves it exp(−45)
 
 
-def mean_cost(regulator: Series, estimator: Series | None, noise: Problem) -> tuple[float, float]:
+def mean_cost(
+    regulator: ModalSeries, estimator: ModalSeries | None, noise: Problem
+) -> tuple[float, float]:
     """With its relative uncertainty. The weight of `noise` is the disturbance's covariance."""
     state_weight, covariance = (
         weight_matrix(problem, regulator.modes, _TERMS) for problem in (regulator.problem, noise)

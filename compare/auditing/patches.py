@@ -65,7 +65,7 @@ def patch_study(points: Solutions) -> PatchStudy:
     for width in WIDTHS:
         patches = Solutions(with_patches(points.case, width))
         # The first level has all the digits that a distance needs, and the elements confirm it.
-        series = general.Series(patches.problem, _EIGENVALUES)
+        series = general.GreenSeries(patches.problem, _EIGENVALUES)
         by_series.append(_distances(patches.case, _solved(series), exact))
         by_elements.append(_distances(patches.case, _solved(patches.discrete), discrete))
     return PatchStudy(points.case.name, WIDTHS, by_series, by_elements)

@@ -12,8 +12,8 @@ from ... import fem
 from ...analytic import ExactRiccati, paper
 from ...fem.runtime import MPI
 from ...model import Actuator, Case, Cost, Disturbance, Problem, Sensor
-from ...model.casefile import load_rod_case
-from ..targets import exact_series
+from ...model.casefile import load_case_of
+from ..rod.targets import exact_series
 from .check import Check
 
 # On these meshes the examples' errors are far below the claims' `AGREEMENT`.
@@ -49,7 +49,7 @@ class Solutions:
     """One problem of `case`, by the series and by finite elements, each solved on first use."""
 
     def __init__(self, case: Case | str, part: str = "regulator") -> None:
-        self.case = load_rod_case(case, "audit")
+        self.case = load_case_of(Case, case, "audit")
         self.problem: Problem = getattr(self.case, part)
         self._meshes: dict[tuple[int, int], fem.Discretisation] = {}
 

@@ -12,15 +12,9 @@ from ... import fem
 from ...analytic import paper
 from ...fem.rod import point_feedback_spectrum
 from ..convergence import Expectation, Reading, Study
-from ..measurement import (
-    NORMS,
-    Comparison,
-    Regularity,
-    compare_gains,
-    compare_kernels,
-    compare_scalars,
-)
-from ..targets import Target
+from ..measurement import NORMS, Comparison, Target, compare_scalars
+from ..rod.norms import compare_gains, compare_kernels
+from ..rod.orders import Regularity
 from .solutions import Solutions
 
 _CELLS = {1: (16, 32, 64), 2: (8, 16, 32), 3: (8, 16, 32)}

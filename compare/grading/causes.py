@@ -8,11 +8,14 @@ from itertools import product
 import numpy as np
 
 from ...analytic import paper
+from ...analytic.bodies import Exact
 from ...analytic.paper import applies
 from ...model import Problem, RodError, limits
+from ...model.problem import AnyProblem
+from ..bodies import body_of
+from ..body import BodyChecks
 from ..convergence import Errors, Expectation, judge
-from ..targets import printed_target
-from .bodies import AnyProblem, Body, Exact, body_of
+from ..rod.targets import printed_target
 from .misreadings import Misreadings
 from .sampling import Sample, counterpart
 from .tables import Quantity
@@ -140,7 +143,7 @@ def _solved(
 
 
 def _weighted_by_cell(
-    quantity: Quantity, misread: Misreadings, body: Body, sample: Sample
+    quantity: Quantity, misread: Misreadings, body: BodyChecks, sample: Sample
 ) -> np.ndarray:
     cell = body.cell_size(sample.width)
     values = _solved(quantity, misread, misread.without_mass(cell), sample)
@@ -148,7 +151,7 @@ def _weighted_by_cell(
 
 
 def _scaled_by_cell(
-    right: _Values, body: Body, reading: int, power: int, sample: Sample
+    right: _Values, body: BodyChecks, reading: int, power: int, sample: Sample
 ) -> np.ndarray:
     share = body.nodal_shares(sample.x)[reading]
     return right(sample) * (share * body.cell_size(sample.width)) ** power

@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...analytic.bodies import Exact
+from ...model.problem import AnyProblem
+from ..bodies import body_of
 from ..convergence import Expectation, Reading
-from ..targets import REFERENCE_MARGIN
-from .bodies import AnyProblem, Exact, body_of
+from ..measurement import REFERENCE_MARGIN
 from .causes import CAUSES, find_cause
 from .grades import Grade
 from .misreadings import Misreadings

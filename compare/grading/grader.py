@@ -3,11 +3,12 @@
 from functools import cache
 
 from ...model import load_case
-from ...model.casefile import AnyCase, CaseLike
+from ...model.case import AnyCase
+from ...model.casefile import CaseLike
 from ...model.values import positive
+from ..bodies import body_of
 from ..convergence import Expectation, Order
 from ..provenance import provenance
-from .bodies import body_of
 from .columns import Demand, grade_column, study_names, with_cause
 from .grades import Grade, Grading
 from .misreadings import Misreadings

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from ...model import case_to_dict
-from ...model.casefile import AnyCase
+from ...model.case import AnyCase
 from ...model.results import FORMAT, jsonable
 from ..convergence import Judgement, Study, all_pass
-from ..wording import explain
+from ..wording.explanation import explain
 
 
 @dataclass(frozen=True)

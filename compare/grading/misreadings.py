@@ -1,13 +1,14 @@
 """The problems that a solver with a slip solves instead, and their series."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ...analytic.bodies import Exact
 from ...model import InputError
-from .bodies import AnyProblem, Exact, body_of
+from ...model.problem import AnyProblem
+from ..bodies import body_of
 
 
 class Misreadings:
@@ -25,7 +26,7 @@ class Misreadings:
 
     def without_mass(self, cell: float) -> AnyProblem:
         """For the weight Q/`cell`. It has R · `cell`, which differs only in the cost's scale."""
-        other = replace(self._problem, penalty=cell * self._problem.penalty)
+        other = self._problem.with_penalty(cell * self._problem.penalty)
         return self._without_mass.setdefault(cell, other)
 
     def series(self, problem: AnyProblem) -> Exact:
@@ -40,6 +41,6 @@ class Misreadings:
         for other in body.weakened(problem):
             yield f"half-strength-{body.boundary}", other
         if not np.allclose(inverse := np.linalg.inv(problem.penalty), problem.penalty, atol=0):
-            yield "r-not-inverted", replace(problem, penalty=inverse)
+            yield "r-not-inverted", problem.with_penalty(inverse)
         for other in body.with_other_robin_signs(problem):
             yield "robin-sign", other

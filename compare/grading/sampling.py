@@ -6,12 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...model import InputError
-from .bodies import AnyProblem, body_of
+from ...model.problem import AnyProblem
+from ..bodies import body_of
 from .tables import Column, Quantity, Samples
 from .tables.columns import GainFunction
 
 
-class Series(Protocol):
+class Values(Protocol):
     def eigenvalues(self, count: int) -> np.ndarray: ...
     def gain(self, x: Any, /) -> np.ndarray: ...
     def cost(self, initial: Any) -> float: ...
@@ -47,7 +48,7 @@ def samples_of(column: Column, problem: AnyProblem) -> list[Sample]:
 
 
 def counterpart(
-    series: Series, quantity: Quantity, problem: AnyProblem, sample: Sample
+    series: Values, quantity: Quantity, problem: AnyProblem, sample: Sample
 ) -> np.ndarray:
     """What `series` has in place of the sample's values."""
     if quantity.kind == "eigenvalue":

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError, load_case
-from ...model.casefile import AnyCase, CaseLike
+from ...model.case import AnyCase
+from ...model.casefile import CaseLike
 from ...model.values import whole
+from ..bodies import body_of
 from ..convergence import Order
-from ..wording import number
-from .bodies import body_of
+from ..wording.formatting import number
 from .grader import Grader
 from .grades import Grade, Grading
 from .options import PerColumn
@@ -74,7 +75,7 @@ class _Trial:
     def on_default_meshes(self, case: AnyCase) -> Grading:
         """The usual meshes, then those that fit the points, and at last as erratic errors."""
         body = body_of(case)
-        meshes, finer = body.ladders(case)
+        meshes, finer = body.mesh_sequences(case)
         grading = self.on(meshes)
         while finer and _is_open(grading, "too-slow"):
             meshes.append(finer.pop(0))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .canvas import COLOURS, PRINTED, legend, panels, styled
 
 if TYPE_CHECKING:
-    from ...design.placing import Placement, Sweep
+    from ...design.placing import CostCurve, Placement
 
 # The axis ends this many times as far above the best as the median is, or poles would fill it.
 _HEADROOM = 4
@@ -27,7 +27,7 @@ def placement_figure(placement: "Placement") -> Figure:
     return legend(figure)
 
 
-def _sweep(ax: Axes, sweep: "Sweep", placement: "Placement") -> None:
+def _sweep(ax: Axes, sweep: "CostCurve", placement: "Placement") -> None:
     rod, best = placement.case.rod, placement.cost
     excess = 100 * (sweep.cost - best) / (best or 1)
     finite = np.isfinite(excess)

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...model import PlateCase
+from ..bodies import body_of
 from ..convergence import Study, all_pass
 from ..files import write_files
 from ..wording import by_family, label
 from .audit_plots import finding_figure
 from .canvas import render, render_pages
-from .case_plots import solution_figure
 from .controller_files import assessment_files, design_files
 from .error_plots import error_figure
 from .pages import page
@@ -55,7 +54,7 @@ def write_report(result: "_Result", folder: str | Path) -> Path:
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
     runs = [run for run in result.runs if run.studies]
-    sections = [(run, _errors(run.studies), _solution(run)) for run in runs]
+    sections = [(run, _errors(run.studies), body_of(run.case).figure(run)) for run in runs]
     audit = _audit_figures(result.audit) if result.audit else None
     figures = [figure for _, *pair in sections for figure in pair if figure] + [
         *(audit or {}).values()
@@ -100,15 +99,6 @@ def _simulation(simulation: "Simulation") -> _Files:
         "simulation.json": _json(simulation),
         "simulation.png": render(figure, "png"),
     }
-
-
-def _solution(run: Any) -> "Figure | None":
-    """None for a plate's even meshes, where its graded ones have shown the same."""
-    if not isinstance(run.case, PlateCase):
-        return solution_figure(run)
-    from .plate_plots import plate_figure  # which needs DOLFINx
-
-    return plate_figure(run) if run.graded or not run.aligned else None
 
 
 def _errors(studies: Sequence[Study]) -> "Figure":

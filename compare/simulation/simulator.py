@@ -11,13 +11,13 @@ from ...analytic.general import growth_rate
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
 from ...model import Case, Controller, InputError, Problem, case_to_dict, load_controller
-from ...model.casefile import CaseLike, load_rod_case
+from ...model.casefile import CaseLike, load_case_of
 from ...model.controller import ControllerLike
 from ...model.profile import Profile, ProfileLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
 from ..provenance import provenance
-from ..targets import initial_state
+from ..rod.targets import initial_state
 from .averages import CONFIDENCE, AverageCheck, settled_average
 from .controlled import ControlledRun, under_controller
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
@@ -111,7 +111,7 @@ def simulate(
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
     """
-    case, comm = load_rod_case(case, "simulate"), MPI.COMM_WORLD if comm is None else comm
+    case, comm = load_case_of(Case, case, "simulate"), MPI.COMM_WORLD if comm is None else comm
     initial = initial_state(case.rod) if initial is None else initial
     options = {
         "initial": None if callable(initial) else initial,

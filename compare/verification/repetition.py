@@ -8,17 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...fem.runtime import MPI
-from ...model import InputError, PlateCase, case_from_dict, limits
+from ...model import InputError, case_from_dict, limits
 from ...model.results import FORMAT, jsonable
 from ...model.text import read_text
 from ...model.values import naming, whole
 from ..auditing.claims import Claim
+from ..bodies import body_of
+from ..case_run import CaseRun
 from ..convergence import PASSING
-from ..measurement import MOST_KERNEL_UNKNOWNS
 from ..schedule import Progress
-from .case_studies import CaseRun
-from .plate_run import PlateRun
-from .rod_run import RodRun
 from .verifier import Verification, carry_out
 
 TOLERANCE = 1e-9  # what a solve is sure to reach, on any machine and number of ranks
@@ -136,16 +134,7 @@ def _run(entry: dict[str, Any], aligned: bool) -> CaseRun:
     if not (meshes and all(meshes.values())):
         raise InputError(f"the case {name!r} has no meshes")
     stored = case_from_dict(case, name)
-    if isinstance(stored, PlateCase):
-        return PlateRun(stored, meshes, aligned, graded=bool(entry["graded"]))
-    kernel_unknowns = {
-        int(mesh["degree"]): whole(
-            mesh["kernel_unknowns"], "kernel_unknowns", most=MOST_KERNEL_UNKNOWNS
-        )
-        for mesh in entry["meshes"]
-        if "kernel_unknowns" in mesh
-    }
-    return RodRun(stored, meshes, aligned, kernel_unknowns=kernel_unknowns)
+    return body_of(stored).study().stored(stored, meshes, aligned, entry)
 
 
 def _holds_none(value: Any) -> bool:

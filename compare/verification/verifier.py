@@ -7,18 +7,18 @@ from typing import Any
 
 from ...analytic import check_solvable
 from ...fem.runtime import MPI, single_threaded
-from ...model import EXAMPLES, InputError, PlateCase, limits, load_case
-from ...model.casefile import AnyCase, CaseLike
+from ...model import EXAMPLES, InputError, limits, load_case
+from ...model.case import AnyCase
+from ...model.casefile import CaseLike
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
 from ..auditing import AUDIT_UNKNOWNS, Audit, audit
+from ..bodies import body_of
+from ..case_run import CaseRun, Known
 from ..convergence import Study, all_pass
 from ..measurement import Measurement
 from ..provenance import provenance
 from ..schedule import Failure, Job, Progress, group_size, run_jobs
-from .case_studies import CaseRun, Known
-from .plate_run import plate_runs
-from .rod_run import rod_run
 
 # Further meshes for a study that has not passed: a thin layer can need 64 times the cells to show
 # its order. One that stalls is given up sooner.
@@ -95,7 +95,7 @@ def verify(
     runs = [
         run
         for case in _with_distinct_names([load_case(case) for case in listed])
-        for run in _runs(case, degrees, given, aligned)
+        for run in body_of(case).study().planned(case, degrees, given, aligned)
     ]
     options = {"degrees": degrees, "cells": given, "aligned": aligned, "audit": not cases}
     extra = 0 if given else _REFINEMENTS
@@ -168,14 +168,6 @@ def _prepare(runs: list[CaseRun], comm: MPI.Comm) -> None:
     known: Known = {}
     for run in runs:
         run.prepare(comm, known)
-
-
-def _runs(
-    case: AnyCase, degrees: list[int], cells: list[int] | None, aligned: bool
-) -> Sequence[CaseRun]:
-    if isinstance(case, PlateCase):
-        return plate_runs(case, degrees, cells, aligned)
-    return [rod_run(case, degrees, cells, aligned)]
 
 
 def _job(run: CaseRun, degree: int, cells: int, known: Known) -> Job:

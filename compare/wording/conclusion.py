@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..convergence import Study
     from ..grading import Grading
     from ..simulation import Simulation
-    from ..verification import PlateRun, Repetition, Verification
+    from ..verification import Repetition, Verification
 
 _WITHIN_ONE_PERCENT = 1.01
 
@@ -61,23 +61,6 @@ def _departures(studies: "Sequence[Study]") -> str:
 
 def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
-def of_plate_meshes(run: "PlateRun") -> str:
-    if run.graded:
-        return (
-            "These meshes close in on each device, which wins back the order that a point source "
-            "costs on even ones."
-        )
-    nodes = (
-        "have a node at each device"
-        if run.aligned
-        else "have equal cells, wherever the devices fall"
-    )
-    return (
-        f"These meshes {nodes}. A point source caps the order at 2 at any degree, and at 1 in the "
-        "L² norm of a gain with a logarithm."
-    )
 
 
 def of_repetition(repetition: "Repetition") -> str:

@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic.plant import OpenRod, Plant
-from ...model import Case, Controller, InputError, NoSolutionError, limits, load_controller
-from ...model.casefile import CaseLike, load_rod_case
-from ...model.controller import ControllerLike, require_devices
+from ...model import Controller, NoSolutionError, limits, load_controller
+from ...model.case import AnyCase
+from ...model.controller import ControllerLike
+from ...model.plant import ClosedLoop, Plant
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
 from .conditioning import rounding_effect
-from .cost import added_cost, whole_cost
-from .direct import has_direct_cost
+from .cost import added_cost, integrated
 from .margins import classical_margins
 from .peaks import peak_margins
-from .spectrum import Spectrum, closed_loop_spectrum
 from .sweep import Sweep
 
 _NOTICEABLE = 1e-6  # a relative error that would show in the seven digits of a summary
@@ -41,7 +39,7 @@ class Assessment:
     `explanation` gives the reason. `warnings` say which figures are less sure than they look.
     """
 
-    case: Case
+    case: AnyCase
     controller: Controller
     stable: bool | None
     eigenvalues: np.ndarray
@@ -74,41 +72,31 @@ def without_verdict(assessment: Assessment, reason: str) -> Assessment:
 
 # At rates far above the rod's own its Wronskian underflows, where only G is used.
 @np.errstate(divide="ignore")
-def assess(
-    case: CaseLike, controller: ControllerLike, *, count: int = 6, plant: Plant | None = None
-) -> Assessment:
-    """`controller` on the rod of `case`, with the closed loop's `count` slowest eigenvalues.
-
-    A `plant` of the same case saves solving for the optimum again.
-    """
-    case = load_rod_case(case, "assess")
-    require_devices(case, "assess")
-    controller = load_controller(controller, case)
+def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Assessment:
+    """`controller` on the `plant`, with the closed loop's `count` slowest eigenvalues."""
+    controller = load_controller(controller, plant.case)
     count = whole(count, "count", most=limits.EIGENVALUES)
-    if plant and plant.case != case:
-        raise InputError(f"plant: it is that of another case than {case.name!r}")
-    rod: OpenRod
-    try:
-        rod, obstacle = plant or Plant(case), ""
-    except NoSolutionError as error:
-        rod, obstacle = OpenRod(case), f"The case has no optimal controller: {error}."
+    optimum, obstacle = math.nan, ""
+    if isinstance(plant.optimum, NoSolutionError):
+        obstacle = f"The case has no optimal controller: {plant.optimum}."
+    else:
+        optimum = plant.optimum.cost
 
     feedback = controller.schur
-    spectrum = closed_loop_spectrum(rod, feedback, count)
+    spectrum = plant.close(feedback, count)
     effect, is_decided = rounding_effect(controller, spectrum)
-    optimum = rod.optimal_cost if isinstance(rod, Plant) else math.nan
     stable, cost, excess, margins = None, math.nan, math.nan, {}
     explanation = _UNDECIDED
-    sweep = Sweep(rod, feedback, spectrum)
+    sweep = Sweep(plant, feedback, spectrum)
     if is_decided:
         stable, explanation = spectrum.stable, _why_infinite(spectrum, controller, not obstacle)
-        cost, excess = _cost(rod, controller, spectrum, obstacle)
+        cost, excess = _cost(plant, controller, spectrum, obstacle)
     if stable:
         single = min(controller.D.shape) == 1
         margins = (classical_margins(sweep) if single else {}) | peak_margins(sweep)
     shown = sweep.shown([w for w in margins.get("gain_frequency", {}).values() if w])
     return Assessment(
-        case=case,
+        case=plant.case,
         controller=controller,
         stable=stable,
         eigenvalues=spectrum.eigenvalues[:count],
@@ -124,19 +112,21 @@ def assess(
 
 
 def _cost(
-    rod: OpenRod, controller: Controller, spectrum: Spectrum, obstacle: str
+    plant: Plant, controller: Controller, spectrum: ClosedLoop, obstacle: str
 ) -> tuple[float, float]:
     """And its excess over the optimum."""
-    is_finite = spectrum.stable and not controller.D.any()
-    if isinstance(rod, Plant):
-        optimum = rod.optimal_cost
-        added = added_cost(rod, controller.schur, spectrum) if is_finite else math.inf
+    is_finite, feedback = spectrum.stable and not controller.D.any(), controller.schur
+    if not obstacle:
+        optimum = plant.solved().cost
+        added = added_cost(plant, feedback, spectrum) if is_finite else math.inf
         return optimum + added, added / optimum if optimum else math.inf if added else 0.0
-    if is_finite and not has_direct_cost(rod.case):
+    if not is_finite:
+        return math.inf, math.nan
+    if not (density := plant.cost_density(feedback, spectrum)):
         raise NoSolutionError(
             f"this controller is stable, but its cost cannot be found. {obstacle}"
         )
-    return whole_cost(rod, controller.schur, spectrum) if is_finite else math.inf, math.nan
+    return integrated(density, plant, feedback, spectrum), math.nan
 
 
 def _warnings(rounding: float, eigenvalue_error: float) -> tuple[str, ...]:
@@ -157,7 +147,7 @@ def eigenvalue_text(value: complex) -> str:
     return f"{value.real:.7g}" + (f" ± {abs(value.imag):.7g}i" if value.imag else "")
 
 
-def _why_infinite(spectrum: Spectrum, controller: Controller, advise: bool) -> str:
+def _why_infinite(spectrum: ClosedLoop, controller: Controller, advise: bool) -> str:
     if not spectrum.stable:
         worst = complex(spectrum.eigenvalues[0])
         shown = eigenvalue_text(worst)

@@ -1,19 +1,16 @@
 """What a stabilising controller costs, as the integral of a square over frequency."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from ...analytic.general.panels import gauss_rule
-from ...analytic.plant import OpenRod, Plant
 from ...model import ConvergenceError
+from ...model.frequencies import around, decades, on_axis
+from ...model.plant import ClosedLoop, Density, Plant, moves
 from ...model.schur import SchurForm
-from .direct import CostDensity
-from .sampling import around, decades, on_axis
-from .spectrum import Spectrum, moves
 
 _GAUSS_POINTS = 10
+_NODES = (1 + np.polynomial.legendre.leggauss(_GAUSS_POINTS)[0]) / 2
 _PANELS_A_DECADE, _RATIO = 2, 3.0  # the second, of their widths around a resonance
 _TAIL_DECADES = 3  # above the fastest rate, after which one panel in 1/√ω takes the rest
 # Halving a panel must change the integral by less than this share of it, or of the optimum. The
@@ -23,26 +20,22 @@ _ROUNDING = 1e-14  # of the loop's transfer: a resonance magnifies it by 1 over 
 _HALVINGS, _MORE_PANELS = 40, 4000
 _LEAST_DOUBLES = 32  # in a panel whose nodes stay distinct when they are rounded
 
-type Density = Callable[[np.ndarray], np.ndarray]
 
-
-def added_cost(plant: Plant, feedback: SchurForm, spectrum: Spectrum) -> float:
+def added_cost(plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> float:
     """Above the optimum: the mean of |u − K ẑ|² in R's norm, which keeps its digits however small.
 
     The loop is stable, and has no direct term.
     """
-    negligible = _OF_THE_OPTIMUM * plant.optimal_cost
-    return _mean(partial(_density, plant, feedback), plant, feedback, spectrum, negligible)
+    negligible = _OF_THE_OPTIMUM * plant.solved().cost
+    return integrated(partial(_density, plant, feedback), plant, feedback, spectrum, negligible)
 
 
-def whole_cost(plant: OpenRod, feedback: SchurForm, spectrum: Spectrum) -> float:
-    """Of such a loop, where there is no optimum to start from."""
-    density = CostDensity(plant.case, feedback, spectrum.response.panels)
-    return _mean(density, plant, feedback, spectrum, 0.0)
-
-
-def _mean(
-    density: Density, plant: OpenRod, feedback: SchurForm, spectrum: Spectrum, negligible: float
+def integrated(
+    density: Density,
+    plant: Plant,
+    feedback: SchurForm,
+    spectrum: ClosedLoop,
+    negligible: float = 0.0,
 ) -> float:
     roots = spectrum.eigenvalues
     slow = min(plant.rates[0], float(np.abs(roots).min()))
@@ -71,7 +64,7 @@ def _mean(
 
 def _integrals(density: Density, top: float, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Over each panel in x. Up to `top` that is ω, and from there to twice it 1/√ω falls to 0."""
-    nodes, starts, widths = gauss_rule(_GAUSS_POINTS)[0], starts[:, None], (ends - starts)[:, None]
+    nodes, starts, widths = _NODES, starts[:, None], (ends - starts)[:, None]
     x = starts + widths * nodes
     remaining = (2 - x / top).clip(max=1)
     frequencies = x.clip(max=top) / remaining**2
@@ -87,11 +80,11 @@ def _integrals(density: Density, top: float, starts: np.ndarray, ends: np.ndarra
 def _density(plant: Plant, feedback: SchurForm, s: np.ndarray) -> np.ndarray:
     """The spectral density of u − K ẑ, which the innovations drive."""
     m, p = feedback.D.shape
-    transfer, control = plant.transfer(s), feedback(s)
+    transfer, control = plant.solved().transfer(s), feedback(s)
     to_readings, to_optimal = transfer[:, :p], transfer[:, p:]
     controls = np.linalg.solve(
         np.eye(m) - control @ to_readings[..., :m], control @ (np.eye(p) + to_readings[..., m:])
     )
     errors = controls - to_optimal[..., :m] @ controls - to_optimal[..., m:]
-    penalty, noise = (np.linalg.cholesky(problem.penalty) for problem in plant.case.problems)
+    penalty, noise = np.linalg.cholesky(plant.penalty), np.linalg.cholesky(plant.noise)
     return (np.abs(penalty.T @ errors @ noise) ** 2).sum(axis=(1, 2))

@@ -21,8 +21,8 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     """For one actuator or one sensor. L has rank one then, so its trace is the single loop."""
 
     def loop(frequency: float) -> complex:
-        control, rod = sweep.at(frequency)
-        return complex(-np.trace(control[0] @ rod[0]))
+        control, transfer = sweep.at(frequency)
+        return complex(-np.trace(control[0] @ transfer[0]))
 
     values = np.trace(sweep.loop, axis1=1, axis2=2)
     frequencies, sizes = sweep.frequencies, np.abs(values)

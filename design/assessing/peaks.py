@@ -19,11 +19,11 @@ _SCALING = 30.0  # the largest logarithm of a scale: a triangular matrix would t
 
 
 def peak_margins(sweep: Sweep) -> dict[str, Any]:
-    def at_inputs(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
-        return _sensitivity(control @ rod)
+    def at_inputs(control: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        return _sensitivity(control @ transfer)
 
-    def at_outputs(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
-        return _sensitivity(rod @ control)
+    def at_outputs(control: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        return _sensitivity(transfer @ control)
 
     frequencies, *samples = _samples(sweep)
     peak, frequency = _peak(
@@ -33,7 +33,7 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
         limit=1.0,
     )
     inputs = _disk(sweep, at_inputs)
-    outputs = dict(inputs) if sweep.rod.shape[1:] == (1, 1) else _disk(sweep, at_outputs)
+    outputs = dict(inputs) if sweep.transfer.shape[1:] == (1, 1) else _disk(sweep, at_outputs)
     return {
         "disk": {"inputs": inputs, "outputs": outputs},
         "sensitivity_peak": peak,
@@ -44,14 +44,14 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
 def _samples(sweep: Sweep) -> tuple[np.ndarray, ...]:
     """The frequencies at which S keeps its digits, and K and G there."""
     apart = sweep.is_apart(sweep.frequencies)
-    return sweep.frequencies[apart], sweep.control[apart], sweep.rod[apart]
+    return sweep.frequencies[apart], sweep.control[apart], sweep.transfer[apart]
 
 
 def _disk(
     sweep: Sweep, sensitivity: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> dict[str, Any]:
-    def balanced(control: np.ndarray, rod: np.ndarray) -> np.ndarray:
-        matrices = sensitivity(control, rod)
+    def balanced(control: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        matrices = sensitivity(control, transfer)
         return matrices - np.eye(matrices.shape[1]) / 2
 
     # A scaling that is best at one frequency bounds μ at all, so few need one of their own.

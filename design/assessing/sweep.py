@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ...analytic.plant import OpenRod
 from ...model import ConvergenceError
+from ...model.frequencies import changes, decades, following, log_determinant, on_axis, refined
+from ...model.plant import ClosedLoop, Plant
 from ...model.schur import SchurForm
-from .sampling import changes, decades, following, log_determinant, on_axis, refined
-from .spectrum import Spectrum
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
 _BEYOND, _DENSE, _SPARSE = 100.0, 20, 3  # and its points in a decade, inside and outside
@@ -16,20 +15,20 @@ _STATIC, _FIRST = 1e-7, 1e-4
 _LARGEST_CHANGE = 0.2  # of a logarithm between neighbours: curves look smooth, and peaks show
 _FINEST = 5e-16  # relative: the least step, which ends the refinement at a pole on the axis
 _BESIDE = 1e-4  # a pole, as a share of its way to the loop's nearest eigenvalue
-_NEUTRAL = 1e-11  # of the rod's rate: a slower pole is at 0
+_NEUTRAL = 1e-11  # of the plant's unit: a slower pole is at 0
 # Shares of the loop's largest gain, or of 1 if that is less. Below the first, the phase may be
 # rounding. Below the second, a plot has nothing more to show.
 _FAINT, _SHOWN = 1e-10, 1e-3
 
 
 class Sweep:
-    """`rod` is G and `control` is K at the `frequencies`. `static` stands for the frequency 0."""
+    """`transfer` is G and `control` is K at the `frequencies`. `static` stands for ω = 0."""
 
-    def __init__(self, plant: OpenRod, feedback: SchurForm, spectrum: Spectrum) -> None:
+    def __init__(self, plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
         self._feedback, self._response = feedback, spectrum.response
         points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
         rates = np.append(np.abs(points), plant.rates)
-        rates = rates[rates > _NEUTRAL * plant.case.rod.rate]
+        rates = rates[rates > _NEUTRAL * plant.unit]
         slowest = float(rates.min(initial=plant.rates[0]))
         self._low, high = slowest / _BEYOND, _BEYOND * float(rates.max(initial=plant.rates[1]))
         grids = (
@@ -41,7 +40,7 @@ class Sweep:
         grid = following(np.concatenate(grids), np.append(feedback.poles, spectrum.roots), 0)
         self._resonances = feedback.poles[feedback.poles.imag > 0]
         self._radii = _BESIDE * np.abs(self._resonances[:, None] - spectrum.roots).min(axis=1)
-        self.frequencies, self.rod, followed = refined(
+        self.frequencies, self.transfer, followed = refined(
             lambda frequencies: self._response(1j * frequencies),
             grid,
             self._is_coarse,
@@ -52,7 +51,7 @@ class Sweep:
                 "so its margins cannot be found"
             )
         self.control = feedback(on_axis(self.frequencies, feedback.poles))
-        self.loop: np.ndarray = -self.control @ self.rod
+        self.loop: np.ndarray = -self.control @ self.transfer
 
     def at(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
         """K and G at one more `frequency`, each as a stack of one."""
@@ -74,8 +73,8 @@ class Sweep:
         within = (self.frequencies >= self._low) & (self.frequencies <= 2 * last)
         return within & self.is_apart(self.frequencies)
 
-    def _is_coarse(self, frequencies: np.ndarray, rod: np.ndarray) -> np.ndarray:
-        loop = -self._feedback(on_axis(frequencies, self._feedback.poles)) @ rod
+    def _is_coarse(self, frequencies: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        loop = -self._feedback(on_axis(frequencies, self._feedback.poles)) @ transfer
         with np.errstate(invalid="ignore"):  # at a root on the axis
             turning = changes(log_determinant(np.eye(loop.shape[1]) + loop)) > _LARGEST_CHANGE
         apart = self.is_apart(frequencies)

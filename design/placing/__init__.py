@@ -1,6 +1,6 @@
 """The positions of actuators and sensors with the least mean cost."""
 
-from .placement import Placement, Sweep
+from .placement import CostCurve, Placement
 from .placer import place
 
-__all__ = ["Placement", "Sweep", "place"]
+__all__ = ["CostCurve", "Placement", "place"]

@@ -12,7 +12,7 @@ from .freedom import KINDS, centres
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class CostCurve:
     """The mean cost with one device at each `x`, and the others at their best.
 
     It is the search's model, shifted to meet the exact cost at `best`. It is NaN where the gap
@@ -55,7 +55,7 @@ class Placement:
     confirmation: Confirmation
     fragile: bool
     search: Searched
-    sweeps: tuple[Sweep, ...]
+    sweeps: tuple[CostCurve, ...]
 
     @property
     def actuators(self) -> tuple[float, ...]:

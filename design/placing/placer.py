@@ -7,11 +7,11 @@ import numpy as np
 
 from ... import analytic
 from ...model import Case, ConvergenceError
-from ...model.casefile import CaseLike, load_rod_case
+from ...model.casefile import CaseLike, load_case_of
 from .confirmation import confirm, exact_cost
 from .freedom import Freedom
 from .landscape import Landscape
-from .placement import Placement, Searched, Sweep
+from .placement import CostCurve, Placement, Searched
 from .search import STEPS, Search
 
 type Progress = Callable[[int, int, str], None]
@@ -36,7 +36,7 @@ def place(
     that move lie `within` two ends, and those of one kind at least `gap` apart.
     `progress(done, total, doing)` is called along the way. Under MPI, each rank works alone.
     """
-    freedom = Freedom(load_rod_case(case, "place"), move, within, gap)
+    freedom = Freedom(load_case_of(Case, case, "place"), move, within, gap)
     from ...fem.runtime import single_threaded
 
     return single_threaded(_place)(freedom, _Steps(progress, STEPS + len(freedom.movers) + 3))
@@ -109,10 +109,10 @@ def _modes(case: Case) -> int:
     return min(_SPARE_MODES + math.ceil(2 * wavenumber / math.pi), _MOST_MODES)
 
 
-def _sweeps(search: Search, x: np.ndarray, shift: float) -> tuple[Sweep, ...]:
+def _sweeps(search: Search, x: np.ndarray, shift: float) -> tuple[CostCurve, ...]:
     sweeps = []
     for index, mover in enumerate(search.freedom.movers):
         grid, costs = search.scan(x, index)
         start = float(search.freedom.start[index])
-        sweeps.append(Sweep(mover.name, start, float(x[index]), grid, costs + shift))
+        sweeps.append(CostCurve(mover.name, start, float(x[index]), grid, costs + shift))
     return tuple(sweeps)

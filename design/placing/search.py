@@ -26,11 +26,11 @@ _SNAP = 1e-3  # in lengths: how far short of a kink or a bound a descent may sta
 STEPS = 1 + _CHEAPEST + _UNCHOSEN + _SCAN_ROUNDS
 
 
-class Candidate(NamedTuple):
+class Arrangement(NamedTuple):
     x: np.ndarray
     cost: float
 
-    def beats(self, other: "Candidate") -> bool:
+    def beats(self, other: "Arrangement") -> bool:
         return self.cost < other.cost * (1 - _TIE)
 
 
@@ -45,18 +45,18 @@ class Search:
         strata = random.permuted(np.tile(np.arange(_SAMPLES), (count, 1)), axis=1).T
         shares = (strata + random.random(strata.shape)) / _SAMPLES
         points = [freedom.repaired(freedom.low + s * (freedom.high - freedom.low)) for s in shares]
-        self.samples = [Candidate(x, landscape.cost(x)) for x in points]
+        self.samples = [Arrangement(x, landscape.cost(x)) for x in points]
         self._ranked = sorted((s for s in self.samples if s.cost < math.inf), key=lambda s: s.cost)
         # Descents measure the cost against its spread, however little the positions matter.
         least = self._ranked[0].cost if self._ranked else 0.0
         self._spread = max(math.log(self.typical.cost / least) if least else 0.0, _TIE)
 
     @property
-    def typical(self) -> Candidate:
+    def typical(self) -> Arrangement:
         """A placement of middling cost."""
         return self._ranked[len(self._ranked) // 2] if self._ranked else self.samples[0]
 
-    def best(self) -> Candidate:
+    def best(self) -> Arrangement:
         freedom = self.freedom
         self._step("descending from the start")
         start = freedom.start if freedom.allows(freedom.start) else freedom.repaired(freedom.start)
@@ -85,10 +85,10 @@ class Search:
         costs = [self._landscape.cost(t) if self.freedom.allows(t) else math.nan for t in trials]
         return grid, np.array(costs)
 
-    def descend(self, landscape: Landscape, x: np.ndarray, precision: float = 0.0) -> Candidate:
+    def descend(self, landscape: Landscape, x: np.ndarray, precision: float = 0.0) -> Arrangement:
         """To a local minimum, by the gradient. Devices that keep a gap keep their order."""
         freedom, length = self.freedom, self.freedom.length
-        start = Candidate(x, landscape.cost(x))
+        start = Arrangement(x, landscape.cost(x))
         if not 0 < start.cost < math.inf:
             return start
         self.descents += 1
@@ -117,7 +117,7 @@ class Search:
                 options={"maxiter": _ITERATIONS, "ftol": max(precision, _SETTLED / self._spread)},
             )
         end = freedom.repaired(found.x * length)
-        best = self._snapped(landscape, Candidate(end, landscape.cost(end)))
+        best = self._snapped(landscape, Arrangement(end, landscape.cost(end)))
         return best if best.cost < start.cost * (1 - _SETTLED) else start
 
     @property
@@ -126,7 +126,7 @@ class Search:
         case = self.freedom.case
         return np.append(case.rod.material.jumps, case.regulator.output_points)
 
-    def _snapped(self, landscape: Landscape, best: Candidate) -> Candidate:
+    def _snapped(self, landscape: Landscape, best: Arrangement) -> Arrangement:
         """With each device on a kink or a bound beside it, unless that costs more."""
         freedom = self.freedom
         for mover, centre in enumerate(best.x):
@@ -135,10 +135,10 @@ class Search:
             x = moved(best.x, mover, mark)
             near = 0 < abs(mark - centre) < _SNAP * freedom.length and freedom.allows(x)
             if near and (cost := landscape.cost(x)) <= best.cost * (1 + _TIE):
-                best = Candidate(x, cost)
+                best = Arrangement(x, cost)
         return best
 
-    def _least_moved(self, best: Candidate) -> Candidate:
+    def _least_moved(self, best: Arrangement) -> Arrangement:
         """Like devices keep their order, and one whose place does not matter stays at its start."""
         x, freedom, start = best.x, self.freedom, self.freedom.start
 
@@ -152,7 +152,7 @@ class Search:
         for mover, centre in enumerate(start):
             if is_free(trial := moved(x, mover, centre)):
                 x = trial
-        return Candidate(x, self._landscape.cost(x))
+        return Arrangement(x, self._landscape.cost(x))
 
     def _valleys(self, x: np.ndarray, mover: int) -> list[np.ndarray]:
         grid, costs = self.scan(x, mover)

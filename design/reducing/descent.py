@@ -7,10 +7,10 @@ follow the poles, and the normal equations are far smaller, so Levenberg–Marqu
 import numpy as np
 import scipy.linalg
 
-from .response import Response
 from .surrogate import Candidate, Surrogate
+from .trial import Trial
 
-_STEPS = 80  # later ones crawl along a valley, for a few percent of the excess
+_STEPS = 80  # later ones follow a flat valley, and save a few percent of the excess
 _PROGRESS = 1e-4  # a step that gains less of the excess than this is the last
 # Of the matrix's diagonal. The least keeps it definite, since the choice of states is free.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-13, 1e6
@@ -20,7 +20,7 @@ _APPROACH = 0.3  # the share of its lead over the poles that the shift keeps in 
 _CLEAR = 1e-4  # of the slowest rate: nearer the axis, the fit cannot tell a pole's side
 
 
-def descend(model: Surrogate, start: Response, steps: int = _STEPS) -> Response:
+def descend(model: Surrogate, start: Trial, steps: int = _STEPS) -> Trial:
     """A local minimum near `start`, at the same shift."""
     best, damping = start, _FIRST_DAMPING
     for _ in range(steps):
@@ -36,15 +36,15 @@ def descend(model: Surrogate, start: Response, steps: int = _STEPS) -> Response:
     return best
 
 
-def discounted(model: Surrogate, candidate: Candidate) -> Response:
+def discounted(model: Surrogate, candidate: Candidate) -> Trial:
     """The response with no shift if the loop is stable, and else with one that makes it so."""
-    response = Response(model, candidate)
+    response = Trial(model, candidate)
     if response.abscissa < -_CLEAR * model.slowest:
         return response
-    return Response(model, candidate, response.abscissa + max(response.abscissa, model.slowest))
+    return Trial(model, candidate, response.abscissa + max(response.abscissa, model.slowest))
 
 
-def stabilise(model: Surrogate, response: Response) -> Response:
+def stabilise(model: Surrogate, response: Trial) -> Trial:
     """Push the poles left by lowering the shift. It stays positive where that fails."""
     for _ in range(_ROUNDS):
         if not response.shift:
@@ -52,17 +52,17 @@ def stabilise(model: Surrogate, response: Response) -> Response:
         response = descend(model, response, _ROUND_STEPS)
         lead = response.shift - response.abscissa
         if response.abscissa < -_CLEAR * model.slowest:
-            return Response(model, response.candidate)
+            return Trial(model, response.candidate)
         if lead < _CLEAR * response.shift:
             break
         shift = max(response.abscissa + _APPROACH * lead, _CLEAR * model.slowest)
-        response = Response(model, response.candidate, shift)
+        response = Trial(model, response.candidate, shift)
     return response
 
 
 def _step(
-    model: Surrogate, at: Response, matrix: np.ndarray, gradient: np.ndarray, damping: float
-) -> Response:
+    model: Surrogate, at: Trial, matrix: np.ndarray, gradient: np.ndarray, damping: float
+) -> Trial:
     (A, B, C), order = at.candidate, len(at.candidate.A)
     free = matrix.diagonal().reshape(gradient.shape) > 0
     free[order:, order:] = False  # a D would pass white noise on, at an infinite cost
@@ -75,4 +75,4 @@ def _step(
     change = np.zeros(gradient.shape)
     change[free] = -scipy.linalg.cho_solve(factor, gradient[free] / scale) / scale
     dA, dB, dC = change[:order, :order], change[:order, order:], change[order:, :order]
-    return Response(model, Candidate(A + dA, B + dB, C + dC), at.shift)
+    return Trial(model, Candidate(A + dA, B + dB, C + dC), at.shift)

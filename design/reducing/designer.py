@@ -1,4 +1,4 @@
-"""Candidates come from the surrogate, and the exact rod has the last word on each."""
+"""Candidates come from the surrogate, and the plant has the last word on each."""
 
 import itertools
 import math
@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ...analytic.plant import Plant
 from ...model import Controller, ConvergenceError, InputError
-from ...model.casefile import CaseLike, load_rod_case
-from ...model.controller import require_devices
+from ...model.plant import Plant
 from ...model.values import positive, whole
 from ..assessing import Assessment, assess
 from .search import candidates
@@ -55,7 +53,7 @@ class Design:
 
 
 def design(
-    case: CaseLike,
+    plant: Plant,
     *,
     order: int | None = None,
     loss: float | None = None,
@@ -70,8 +68,6 @@ def design(
     if order is None:
         loss = DEFAULT_LOSS if loss is None else positive(loss, "loss")
     most = MOST_STATES if order is None else whole(order, "order", 0, MOST_STATES)
-    rod = load_rod_case(case, "design")
-    require_devices(rod, "design")
 
     def report(done: int) -> None:
         if progress and done <= most:
@@ -79,7 +75,7 @@ def design(
             progress(done, most + 1 if loss is None else done + 2, f"order {done}")
 
     report(0)
-    plant = Plant(rod)
+    plant.solved()  # or else there is nothing to aim at
     excesses: dict[int, float] = {}
     failures: list[str] = []
     best = None
@@ -94,7 +90,7 @@ def design(
 
     if best and loss is None:
         if best.controller.order < most:  # the further states were of no use
-            best = assess(rod, _padded(best.controller, most, plant.rates[1]), plant=plant)
+            best = assess(plant, _padded(best.controller, most, plant.rates[1]))
         if best.stable:
             return Design(best, excesses | {most: best.excess}, None)
     raise ConvergenceError("; ".join([_shortfall(excesses, loss), *failures[-1:]]))
@@ -106,7 +102,7 @@ def _first_stable(
     """One that cannot be assessed is noted in `failures`, since a higher order may still do."""
     for controller in controllers:
         try:
-            assessment = assess(plant.case, controller, plant=plant)
+            assessment = assess(plant, controller)
         except ConvergenceError as error:
             failures.append(f"one of order {controller.order} could not be assessed, as {error}")
         else:
@@ -117,11 +113,11 @@ def _first_stable(
 
 def _controllers(plant: Plant) -> Iterator[list[Controller]]:
     """Those worth assessing at order 0, 1 and so on, the most promising first."""
-    m, p = len(plant.case.actuators), len(plant.case.sensors)
+    m, p = len(plant.penalty), len(plant.noise)
     nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
     yield [] if len(plant.open_eigenvalues) else [nothing]
     model = Surrogate(plant)
-    for found in candidates(model, plant.optimal_cost):
+    for found in candidates(model, plant.solved().cost):
         yield [model.controller(candidate) for candidate in found]
 
 

@@ -7,8 +7,8 @@ import scipy.linalg
 
 from .balancing import truncations
 from .descent import descend, discounted, stabilise
-from .response import Response
 from .surrogate import Candidate, Surrogate
+from .trial import Trial
 
 _POLES_A_DECADE = 3  # for a new state; the descent then moves it
 _REACH = 10.0  # how far past the rates that matter a new pole may lie
@@ -37,7 +37,7 @@ def _idle(model: Surrogate, candidate: Candidate) -> Candidate:
     return _joined(candidate, model.fastest, np.zeros(model.sensors), np.zeros(model.actuators))
 
 
-def _grown(model: Surrogate, at: Response) -> Response:
+def _grown(model: Surrogate, at: Trial) -> Trial:
     """`at` with the further lag, column · row / (s + rate), that promises to save most."""
     low, high = model.slowest / _REACH, model.fastest * _REACH
     slope = at.after.conj().swapaxes(1, 2) @ at.error @ at.before.conj().swapaxes(1, 2)
@@ -53,7 +53,7 @@ def _grown(model: Surrogate, at: Response) -> Response:
         options.append((gain * sizes[0], gain, rate, row, column))
     _, gain, rate, row, column = max(options, key=lambda option: option[0])
     for root in np.sqrt(gain / 2.0 ** np.arange(_HALVINGS)):
-        trial = Response(model, _joined(at.candidate, rate, root * row, root * column), at.shift)
+        trial = Trial(model, _joined(at.candidate, rate, root * row, root * column), at.shift)
         if trial.cost < at.cost:
             return trial
     return discounted(model, _idle(model, at.candidate))

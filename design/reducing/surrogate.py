@@ -5,16 +5,14 @@ costs the optimum plus the mean of |e|², where e = u − K ẑ. So the model is
 (e, ν) to (C ẑ, K ẑ), which is stable even where the rod is not. Its units make R and V identities.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from ...model import Controller
+from ...model.plant import Plant
 from .fitting import fit
-
-if TYPE_CHECKING:
-    from ...analytic.plant import Plant
 
 # How far the fit reaches past the rates that matter. A controller rolls off only as 1/ω.
 _BELOW, _ABOVE = 30.0, 1e3
@@ -29,16 +27,15 @@ class Candidate(NamedTuple):
 
 
 class Surrogate:
-    def __init__(self, plant: "Plant") -> None:
-        regulator, estimator = plant.case.problems
-        self._effort = np.linalg.cholesky(regulator.penalty).T
-        self._noise = np.linalg.cholesky(estimator.penalty)
+    def __init__(self, plant: Plant) -> None:
+        self._effort = np.linalg.cholesky(plant.penalty).T
+        self._noise = np.linalg.cholesky(plant.noise)
         m, p = self.actuators, self.sensors = len(self._effort), len(self._noise)
         rows = scipy.linalg.block_diag(np.linalg.inv(self._noise), self._effort)
         columns = scipy.linalg.block_diag(np.linalg.inv(self._effort), self._noise)
 
         def regulated(s: np.ndarray) -> np.ndarray:
-            G = rows @ plant.transfer(s) @ columns
+            G = rows @ plant.solved().transfer(s) @ columns
             return G + G[:, :, :m] @ np.linalg.solve(np.eye(m) - G[:, p:, :m], G[:, p:])
 
         self.slowest, self.fastest = plant.rates

@@ -17,7 +17,7 @@ from .matrices import COPIES_AGREE
 from .unknowns import values_of
 
 
-class Profile(NamedTuple):
+class BoundaryProfile(NamedTuple):
     """z = `values` u on the dofs in `mask`. Both have an entry for each of this rank's own dofs."""
 
     mask: np.ndarray
@@ -40,7 +40,7 @@ def conditions(bcs: Any, space: Any) -> list[Any]:
     return bcs
 
 
-def profile_of(bc: Any, space: Any, name: str) -> Profile:
+def profile_of(bc: Any, space: Any, name: str) -> BoundaryProfile:
     """The condition as an actuator. A dof counts if any rank has it, even as a ghost."""
     comm, theirs = space.mesh.comm, _as_conditions_give_it(space)
     _require_dofs(comm.allgather(on_every_rank(comm, lambda: _dof_count(bc, theirs, name))), name)
@@ -54,7 +54,7 @@ def profile_of(bc: Any, space: Any, name: str) -> Profile:
         dofs, values = on_every_rank(comm, lambda: values_of(bc, sums.array.copy(), name))
     sums.array[dofs], copies.array[dofs] = values, 1
     counts = owned_sum(copies)
-    return Profile(counts > 0, owned_sum(sums) / counts.clip(1))
+    return BoundaryProfile(counts > 0, owned_sum(sums) / counts.clip(1))
 
 
 def _as_conditions_give_it(space: Any) -> Any:

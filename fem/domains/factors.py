@@ -11,7 +11,7 @@ import scipy.sparse
 from ...model import ConvergenceError
 from ..pencil import by_parts
 from ..runtime import LINEAR_SOLVER, PREFIX, PETSc, given_options, options_note
-from .split import Layout, SplitMatrix, own_rows
+from .split import Ownership, SplitMatrix, own_rows
 
 ORDERING = "mat_mumps_icntl_7"  # the one option that leaves the kind of solver open
 _FACTORISATIONS = ("cholesky", "lu")
@@ -199,7 +199,7 @@ class ComplexSolver(ShiftedSolver):
             self._ksp.setType("gmres")
 
     def _matrices(self) -> tuple[Any, Any]:
-        layout = Layout.of_sizes(self._comm, 2 * self._both.shape[0])
+        layout = Ownership.of_sizes(self._comm, 2 * self._both.shape[0])
         pattern = self._real(np.full(self._both.nnz, 1 + 1j))
         matrix = _marked(SplitMatrix(layout, pattern).to_petsc(), self._is_mirrored)
         if self._is_direct:

@@ -14,7 +14,7 @@ from .matrices import GivenMatrix
 from .notes import ModelWarning, notes_on
 from .petsc_system import PetscSystem
 from .prepared import held_by_penalty, prepare
-from .split import ROUNDING, Layout, SplitMatrix, own_rows, stacked
+from .split import ROUNDING, Ownership, SplitMatrix, own_rows, stacked
 
 _DRIVEN = 1e-6  # an input of this share of a penalty sets that unknown's value
 
@@ -26,7 +26,7 @@ class GivenSystem(PetscSystem):
     which makes E that of an energy that does not grow.
     """
 
-    layout: Layout
+    layout: Ownership
 
     @single_threaded
     def __init__(

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from ...model import InputError
-from .conditions import Profile
+from .conditions import BoundaryProfile
 from .split import DOUBLE_SLACK, ROUNDING, SplitMatrix
 from .unknowns import Unknowns
 
@@ -34,7 +34,7 @@ class Lifting:
     def __init__(
         self,
         free: Unknowns,
-        profiles: dict[int, Profile],
+        profiles: dict[int, BoundaryProfile],
         count: int,
         mass: SplitMatrix,
         operator: SplitMatrix,
@@ -97,7 +97,7 @@ class Lifting:
         sizes = [matrix.layout.largest(function) for function in self.functions]
         return (np.abs(products) > share * np.outer(sizes, matrix.row_sizes)) & self._free.mask
 
-    def _boundary_values(self, profile: Profile, name: str) -> np.ndarray:
+    def _boundary_values(self, profile: BoundaryProfile, name: str) -> np.ndarray:
         dofs, fixed, values = self._free.dofs, self._free.fixed, profile.values
         if not dofs.everywhere(np.isfinite(values)):
             raise InputError(f"{name} holds NaN or inf")

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from ...model import InputError
 from ..runtime import MPI, PETSc, on_every_rank
-from .split import DOUBLE_SLACK, SINGLE_SLACK, Layout, SplitMatrix, own_rows, stacked
+from .split import DOUBLE_SLACK, SINGLE_SLACK, Ownership, SplitMatrix, own_rows, stacked
 
 COPIES_AGREE = 1e-8  # ranks that compute one matrix may still round differently
 
@@ -38,7 +38,7 @@ class GivenMatrix:
 
     def __init__(self, value: Any, name: str, comm: MPI.Comm) -> None:
         self.name, self._comm = name, comm
-        self._spread: Layout | None = None
+        self._spread: Ownership | None = None
         if len(set(comm.allgather(_is_petsc(value)))) > 1:
             raise InputError(f"{name} is a PETSc object on some ranks only")
         if _is_petsc(value):
@@ -53,14 +53,14 @@ class GivenMatrix:
         return self._rows.shape[1]
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> Ownership:
         """The user's own split of the rows, or else an even one."""
-        return self._spread or Layout.even(self._comm, self.shape[0])
+        return self._spread or Ownership.even(self._comm, self.shape[0])
 
     def whole(self) -> scipy.sparse.csr_array:
         return stacked(self._comm.allgather(self._rows)) if self._spread else self._rows
 
-    def split(self, layout: Layout, like: str) -> SplitMatrix:
+    def split(self, layout: Ownership, like: str) -> SplitMatrix:
         """This matrix, which must be square, in the `layout` of the one that is called `like`."""
         if self.shape != (layout.total, layout.total):
             raise InputError(f"{self._misfit(layout, like)}: they must have the same shape")
@@ -68,7 +68,7 @@ class GivenMatrix:
             return SplitMatrix(layout, self._rows[layout.own], self.slack)
         return SplitMatrix(layout, self._spread.moved(self._rows, layout), self.slack)
 
-    def vectors(self, layout: Layout, like: str, *, columns: bool) -> scipy.sparse.csr_array:
+    def vectors(self, layout: Ownership, like: str, *, columns: bool) -> scipy.sparse.csr_array:
         """Its `columns`, or else its rows, as whole rows. If only the others fit, it gives them."""
         if 0 in self.shape:
             return scipy.sparse.csr_array((0, layout.total))
@@ -80,7 +80,7 @@ class GivenMatrix:
         transpose = columns if self.shape[0] == self.shape[1] else self.shape[0] == layout.total
         return self.whole().T.tocsr() if transpose else self.whole()
 
-    def _misfit(self, layout: Layout, like: str) -> str:
+    def _misfit(self, layout: Ownership, like: str) -> str:
         square = shape_text([layout.total] * 2)
         return f"{self.name} is {shape_text(self.shape)}, but {like} is {square}"
 
@@ -90,7 +90,7 @@ class GivenMatrix:
         is_vector = isinstance(value, PETSc.Vec)
         rows = value.getArray(readonly=True)[:, None] if is_vector else own_rows(value)
         if value.comm.size > 1:
-            self._spread = Layout.of_sizes(self._comm, rows.shape[0])
+            self._spread = Ownership.of_sizes(self._comm, rows.shape[0])
         return rows
 
     def _check_petsc(self, value: Any) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..runtime import PETSc
-from .split import Layout
+from .split import Ownership
 
 
 class Move:
     """This rank's entries in `source` go to the `places` of `target`. Collective."""
 
-    def __init__(self, source: Layout, places: np.ndarray, target: Layout) -> None:
+    def __init__(self, source: Ownership, places: np.ndarray, target: Ownership) -> None:
         comm = source.comm
         self._source, self._target = (
             PETSc.Vec().createMPI((layout.size, layout.total), comm=comm)

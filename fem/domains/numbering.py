@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..runtime import PREFIX, PETSc, on_first_rank
 from .factors import ORDERING
 from .moves import Move
-from .split import Layout, SplitMatrix, own_rows, stacked
+from .split import Ownership, SplitMatrix, own_rows, stacked
 
 _GREEDY_ORDERINGS = ("0", "2", "6")  # MUMPS's numbers for AMD, AMF and QAMD
 # In a row, on average. Linear elements on a plane have up to 9, and higher degrees gain nothing.
@@ -45,7 +45,7 @@ class BandNumbering(Numbering):
     """Reverse Cuthill–McKee over all ranks, each of which keeps its count of rows. Collective."""
 
     def __init__(self, mass: Any, operator: Any) -> None:
-        layout = Layout.of_sizes(mass.comm.tompi4py(), mass.getLocalSize()[0])
+        layout = Ownership.of_sizes(mass.comm.tompi4py(), mass.getLocalSize()[0])
         rows = own_rows(mass), own_rows(operator)
         numbers = _band_numbers(layout, rows[0].astype(bool) + rows[1].astype(bool))
         super().__init__(*(_renumbered(layout, each, numbers) for each in rows))
@@ -74,7 +74,7 @@ def numbering_for(mass: Any, operator: Any, options: Mapping[str, Any]) -> Numbe
     return Numbering(mass, operator)
 
 
-def _band_numbers(layout: Layout, pattern: scipy.sparse.csr_array) -> np.ndarray:
+def _band_numbers(layout: Ownership, pattern: scipy.sparse.csr_array) -> np.ndarray:
     """The new number of every unknown, on every rank, from each rank's rows of the `pattern`."""
     parts = layout.comm.gather(pattern)
 
@@ -87,7 +87,7 @@ def _band_numbers(layout: Layout, pattern: scipy.sparse.csr_array) -> np.ndarray
     return on_first_rank(layout.comm, numbers)
 
 
-def _renumbered(layout: Layout, rows: scipy.sparse.csr_array, numbers: np.ndarray) -> Any:
+def _renumbered(layout: Ownership, rows: scipy.sparse.csr_array, numbers: np.ndarray) -> Any:
     """The PETSc matrix whose row and column i have become `numbers[i]`."""
     rows = scipy.sparse.csr_array((rows.data, numbers[rows.indices], rows.indptr), rows.shape)
     own = numbers[layout.own]

@@ -1,4 +1,4 @@
-"""A `System` on distributed PETSc matrices."""
+"""A `Pencil` on distributed PETSc matrices."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -8,14 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..accurate import power_of_two
-from ..pencil import FULL_ACCURACY, Scales, by_parts
+from ..pencil import FULL_ACCURACY, Pencil, Scales, by_parts
 from ..runtime import MPI
-from ..system import System
 from .factors import ComplexSolver, ShiftedSolver, has_chosen_solver, times
 from .multigrid import factors_are_dear
 from .numbering import Numbering, numbering_for
 from .products import AccurateProduct
-from .split import Layout, SplitMatrix, own_rows
+from .split import Ownership, SplitMatrix, own_rows
 
 _EPSILON = float(np.finfo(float).eps)
 # A factorisation costs about as much as twice these solves on a few loads, and multigrid's set-up.
@@ -27,7 +26,7 @@ _AWKWARD = 0.1545  # keeps the first shift off the round numbers that eigenvalue
 _CONTRACTION, _ROUGH = 0.5, 1e-6
 
 
-class PetscSystem(System):
+class PetscSystem(Pencil):
     """E is `mass` and A is `operator`. Both have the same rows on each rank, as do `inputs`, the
     columns of B, and `outputs`, the rows of C. `petsc_options` choose the linear solver."""
 
@@ -194,7 +193,7 @@ class PetscSystem(System):
         return self._built[key]
 
     def _split(self, matrix: Any) -> SplitMatrix:
-        return SplitMatrix(Layout.of_sizes(self.comm, self.size), own_rows(matrix))
+        return SplitMatrix(Ownership.of_sizes(self.comm, self.size), own_rows(matrix))
 
     def _product(self, name: str) -> AccurateProduct:
         def build() -> AccurateProduct:

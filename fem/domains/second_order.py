@@ -13,7 +13,7 @@ from .given import GivenSystem
 from .matrices import GivenMatrix, communicator, shape_text
 from .matrix_system import MatrixSystem
 from .notes import notes_on_a_structure
-from .split import Layout, SplitMatrix
+from .split import Ownership, SplitMatrix
 from .units import diagonal
 
 # Of the ratio of K to M: so much of M gives a rigid mode an energy. With less, X would lose digits.
@@ -45,8 +45,8 @@ class SecondOrderSystem(MatrixSystem):
             raise InputError(
                 f"K must be square and not empty, but it is {shape_text(stiffness.shape)}"
             )
-        self.layout, identity = Layout.even(comm, 2 * size), diagonal(np.ones(size))
-        alone = Layout.even(MPI.COMM_SELF, size)
+        self.layout, identity = Ownership.even(comm, 2 * size), diagonal(np.ones(size))
+        alone = Ownership.even(MPI.COMM_SELF, size)
         mass, damping = (
             GivenMatrix(GivenMatrix(value, name, comm).whole(), name, alone.comm)
             .split(alone, "K")
@@ -86,11 +86,11 @@ class SecondOrderSystem(MatrixSystem):
         if square:
             return spread.T @ given.whole() @ spread
         columns = forces or name == "N"
-        rows = given.vectors(Layout.even(self.layout.comm, size), "K", columns=columns) @ spread
+        rows = given.vectors(Ownership.even(self.layout.comm, size), "K", columns=columns) @ spread
         return rows.T if columns else rows
 
 
-def _potential(stiffness: Any, mass: Any, layout: Layout) -> Any:
+def _potential(stiffness: Any, mass: Any, layout: Ownership) -> Any:
     """A definite matrix for the energy of w: K's symmetric part, or else one near that."""
     strain, inertia = (stiffness + stiffness.T) / 2, (mass + mass.T) / 2
     ratio = np.abs(strain.diagonal()).sum() / (inertia.diagonal().sum() or 1) or 1.0

@@ -18,18 +18,18 @@ DOUBLE_SLACK, SINGLE_SLACK = 1e-10, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Ownership:
     """Rank r holds the rows from `starts[r]` up to `starts[r + 1]`."""
 
     comm: MPI.Comm
     starts: np.ndarray
 
     @classmethod
-    def of_sizes(cls, comm: MPI.Comm, own_size: int) -> "Layout":
+    def of_sizes(cls, comm: MPI.Comm, own_size: int) -> "Ownership":
         return cls(comm, np.cumsum([0, *comm.allgather(own_size)]))
 
     @classmethod
-    def even(cls, comm: MPI.Comm, total: int) -> "Layout":
+    def even(cls, comm: MPI.Comm, total: int) -> "Ownership":
         return cls.of_sizes(comm, total // comm.size + (comm.rank < total % comm.size))
 
     @property
@@ -59,11 +59,11 @@ class Layout:
         """The whole array on every rank, from each rank's part of its last axis."""
         return np.concatenate(self.comm.allgather(local), axis=-1)
 
-    def parts_in(self, target: "Layout") -> list[slice]:
+    def parts_in(self, target: "Ownership") -> list[slice]:
         """Which of this rank's rows each rank holds in `target`."""
-        return Layout(self.comm, np.clip(target.starts - self.own.start, 0, self.size)).parts
+        return Ownership(self.comm, np.clip(target.starts - self.own.start, 0, self.size)).parts
 
-    def moved(self, rows: scipy.sparse.csr_array, target: "Layout") -> scipy.sparse.csr_array:
+    def moved(self, rows: scipy.sparse.csr_array, target: "Ownership") -> scipy.sparse.csr_array:
         """This rank's rows in `target`, from each rank's `rows` in this layout."""
         return stacked(self.exchange([rows[part] for part in self.parts_in(target)]))
 
@@ -82,7 +82,7 @@ class SplitMatrix:
     A relative flaw within `slack` is no reason to refuse the matrix.
     """
 
-    layout: Layout
+    layout: Ownership
     rows: scipy.sparse.csr_array
     slack: float = DOUBLE_SLACK
 

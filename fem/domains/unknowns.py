@@ -9,7 +9,7 @@ import scipy.sparse
 from ...model import InputError
 from ..runtime import dolfinx, on_every_rank
 from .assembly import owned_sum
-from .split import Layout, SplitMatrix
+from .split import Ownership, SplitMatrix
 
 _ZERO = 1e-14  # a boundary value such as sin(πx) at 1 is zero to rounding
 
@@ -31,7 +31,7 @@ class Unknowns:
         self.fixed = owned_sum(marks) > 0  # a rank may have fixed its ghost of another's dof
         self.mask = ~np.any([self.fixed, *driven], axis=0)
         self.driven = ~self.mask & ~self.fixed
-        self.layout = Layout.of_sizes(comm, int(self.mask.sum()))
+        self.layout = Ownership.of_sizes(comm, int(self.mask.sum()))
 
     def restrict(self, matrix: SplitMatrix) -> SplitMatrix:
         """A matrix on all dofs, without its Dirichlet rows and columns."""
@@ -59,9 +59,9 @@ class Unknowns:
         return function.x.array[: self.dofs.size][self.mask]
 
 
-def dof_layout(space: Any) -> Layout:
+def dof_layout(space: Any) -> Ownership:
     own_dofs = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-    return Layout.of_sizes(space.mesh.comm, own_dofs)
+    return Ownership.of_sizes(space.mesh.comm, own_dofs)
 
 
 def values_of(bc: Any, scratch: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from .definite import positive_definite, positive_semidefinite
 from .given import GivenSystem
 from .matrices import GivenMatrix, shape_text
 from .products import AccurateProduct
-from .split import ROUNDING, Layout, SplitMatrix, own_rows
+from .split import ROUNDING, Ownership, SplitMatrix, own_rows
 
 _LOW_RANK = 32  # past this many rows, a factor costs the solver more than a sparse matrix does
 
@@ -65,13 +65,13 @@ def read_penalty(value: Any, name: str, count: int, device: str, comm: MPI.Comm)
             f"{name} is {shape_text(given.shape)}, but the system has {count} {device}"
             f"{'s' * (count > 1)}: give a number, a diagonal or a {count}×{count} matrix"
         )
-    layout = Layout.even(comm, count)
+    layout = Ownership.even(comm, count)
     rows = scipy.sparse.csr_array(penalty[layout.own])
     positive_definite(SplitMatrix(layout, rows, given.slack), name)
     return (penalty + penalty.T) / 2
 
 
-def _sparse_product(layout: Layout, factor: scipy.sparse.csr_array) -> SplitMatrix | None:
+def _sparse_product(layout: Ownership, factor: scipy.sparse.csr_array) -> SplitMatrix | None:
     """FᵀF, if F has many rows and that product is smaller than F would be as a dense array."""
     if factor.shape[0] <= _LOW_RANK:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrs, get_lapack_funcs
 
 
-class Chain:
+class CutSystem:
     """L D U of the matrix with these `row_sums`, and −`upper` and −`lower` beside its diagonal.
 
     Row sums combine like springs in series. The ends add `losses`, so a Dirichlet end is an

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from ...model import ConvergenceError, Rod
 from ..runtime import LINEAR_SOLVER, options_note
-from .chain import Chain
+from .chain import CutSystem
 from .inside import BandedInside, PetscInside
 from .operator import Operator
 from .segments import Segments
@@ -81,7 +81,7 @@ class Resolvent:
             np.add.at(system[1 + transposed, segments.own], segments.entry_cut, pull)
         system[0, segments.own] = self._restrictions[0] @ operator.row_sums(s)
         row_sums, *both = self._space.sum(system)
-        self._chain = Chain(both[0][:-1], both[-1][:-1], row_sums, self._losses, len(both) == 1)
+        self._chain = CutSystem(both[0][:-1], both[-1][:-1], row_sums, self._losses, len(both) == 1)
         self._shift = shift
 
     def _extend(self, s: complex, out: np.ndarray, transposed: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model import Actuator, InputError, PlateCase, PlateProblem, limits, load_case
 from ...model.casefile import CaseLike
-from ...model.field import Field, FieldLike
+from ...model.plate.field import Field, FieldLike
 from ...model.values import number, whole
 from ..control import Estimator, Regulator, kalman, lqr
 from ..domains import ORDERING, FormSystem, compile_form

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model import Plate, Robin
-from ...model.plate import EDGES
+from ...model.plate.body import EDGES
 from ..domains import check_shareable
 from ..runtime import MPI, dolfinx, ufl
 from .grid import Grid

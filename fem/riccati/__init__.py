@@ -3,7 +3,7 @@
 from .equation import Equation, LinearMap, Weight
 from .hamiltonian import dense_solution, hamiltonian_modes
 from .projected import ProjectedSolution
-from .solution import Solution
+from .solution import RiccatiSolution
 from .solver import TOLERANCE, solve
 
 __all__ = [
@@ -11,7 +11,7 @@ __all__ = [
     "Equation",
     "LinearMap",
     "ProjectedSolution",
-    "Solution",
+    "RiccatiSolution",
     "Weight",
     "dense_solution",
     "hamiltonian_modes",

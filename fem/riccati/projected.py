@@ -11,7 +11,7 @@ from ..runtime import single_threaded
 from ..spectrum import MISS, Loop, energy_decays, probe, slowest, state_feedback
 from .equation import Equation
 from .iteration import Iteration
-from .solution import Solution
+from .solution import RiccatiSolution
 from .solvability import barely_solvable
 from .whole import on_all_states
 
@@ -22,7 +22,7 @@ _LOOSEST_SOLVE = 1e-9  # eigenvalues are printed to nine digits, whatever the ga
 
 
 @dataclass(frozen=True, eq=False)
-class ProjectedSolution(Solution):
+class ProjectedSolution(RiccatiSolution):
     """`rates` are the projection's closed-loop eigenvalues, and `missed` spans the modes that the
     responses did not hold."""
 
@@ -69,7 +69,7 @@ class ProjectedSolution(Solution):
         except ConvergenceError as error:
             return self._rescued(error).costs(loads)
 
-    def _rescued(self, error: ConvergenceError) -> Solution:
+    def _rescued(self, error: ConvergenceError) -> RiccatiSolution:
         if not can_be_dense(self.equation.pencil):
             raise error
         return on_all_states(self.equation)

@@ -12,7 +12,7 @@ _TIE = 1e-8  # between real parts, relative to the eigenvalue
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(ABC):
+class RiccatiSolution(ABC):
     """The `parts` add up to X times the whitened sources, perhaps in extended precision.
 
     `residual` estimates the gain's relative error, and `stability` says how the loop was shown to

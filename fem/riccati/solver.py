@@ -13,7 +13,7 @@ from ..progress import Progress
 from ..runtime import single_threaded
 from .equation import Equation
 from .projected import by_projection
-from .solution import Solution
+from .solution import RiccatiSolution
 from .whole import on_all_states
 
 TOLERANCE = 1e-10
@@ -22,13 +22,15 @@ _USELESS = 1e-2  # nobody is advised to accept a gain with so large an error
 
 
 @single_threaded
-def solve(equation: Equation, tolerance: float = TOLERANCE, aim: float | None = None) -> Solution:
+def solve(
+    equation: Equation, tolerance: float = TOLERANCE, aim: float | None = None
+) -> RiccatiSolution:
     """Raises `ConvergenceError` unless the residual comes within `tolerance`. With a smaller
     `aim`, the solver goes on toward that as far as rounding allows."""
     tolerance, pencil = positive(tolerance, "tolerance"), equation.pencil
     aim = max(min(tolerance, positive(aim or tolerance, "aim"), _USELESS**2), FULL_ACCURACY)
     progress = Progress(f"The {equation.name}'s Riccati solver", pencil.comm)
-    found: list[Solution] = []
+    found: list[RiccatiSolution] = []
     try:
         if equation.is_projectable and not is_small(pencil):
             found.append(by_projection(equation, aim, progress))

@@ -12,14 +12,14 @@ from ..spectrum import Inverted, Mass
 from .dense import DenseSolution, solve_dense
 from .equation import Equation
 from .projection import Projection
-from .solution import Solution
+from .solution import RiccatiSolution
 from .solvability import barely_solvable, check_cross_weight, obstacles
 
 _LEAST_RESIDUAL = 1e-15  # the gain's own rounding
 
 
 @dataclass(frozen=True, eq=False)
-class WholeSolution(Solution):
+class WholeSolution(RiccatiSolution):
     projection: Projection
     dense: DenseSolution
 

@@ -3,17 +3,15 @@
 from ..domains.rod import Layout
 from .capacity import check_capacity
 from .choice import PlainPathWarning, prepare
-from .controlled_loop import controlled
 from .controlled_run import run_controlled
 from .dense import DenseRiccati, dense_rounding
 from .discretisation import Discretisation
-from .export import export
+from .elements import RodElements
 from .resolution import suitable_cells
-from .riccati import DiscreteRiccati, solve
+from .riccati import DiscreteRiccati, compensated_eigenvalues
 from .spectra import (
     Spectrum,
     closed_loop_spectrum,
-    compensated_eigenvalues,
     coupled_spectrum,
     hamiltonian_eigenvalues,
     point_feedback_spectrum,
@@ -27,22 +25,20 @@ __all__ = [
     "Discretisation",
     "Layout",
     "PlainPathWarning",
+    "RodElements",
     "Spectrum",
     "Trajectory",
     "check_capacity",
     "closed_loop_spectrum",
     "coarse_mesh",
     "compensated_eigenvalues",
-    "controlled",
     "coupled_spectrum",
     "dense_rounding",
-    "export",
     "hamiltonian_eigenvalues",
     "point_feedback_spectrum",
     "prepare",
     "run",
     "run_controlled",
-    "solve",
     "suitable_cells",
     "unresolved_cost",
 ]

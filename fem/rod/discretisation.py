@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ...model import InputError, Problem, limits
+from ...model import Case, InputError, Problem, limits
 from ...model.callables import Pointwise
-from ...model.casefile import CaseLike, load_rod_case
+from ...model.casefile import CaseLike, load_case_of
 from ...model.profile import Profile
 from ...model.results import Gain
 from ...model.values import whole
@@ -37,8 +37,9 @@ class Discretisation:
         aligned: bool = True,
         comm: MPI.Comm | None = None,
     ) -> None:
-        self.case = case = load_rod_case(case, "Discretisation")
+        self.case = case = load_case_of(Case, case, "Discretisation")
         comm = MPI.COMM_WORLD if comm is None else comm
+        self.aligned = bool(aligned)
         self.degree = degree = whole(degree, "degree", most=limits.DEGREE)
         cells = accurate_cells(case) if cells is None else whole(cells, "cells")
         check_capacity(case, degree, cells, comm)
@@ -48,6 +49,10 @@ class Discretisation:
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
         self.system: RodSystem = create_system(case, layout, degree, comm)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("degree", "cells", "unknowns", "aligned")}
 
     @property
     def free(self) -> slice:

@@ -3,17 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import Case, Part, Problem, Solution, limits
+from ...model import Problem, limits
 from ...model.profile import Profile, ProfileLike
 from ...model.values import whole
 from .. import riccati
 from ..riccati import TOLERANCE
 from ..runtime import MPI, single_threaded
-from ..spectrum import Loop, LoopModes, refine, slowest
+from ..spectrum import Loop, LoopModes, coupled_loop, in_error_coordinates, refine, slowest
 from .discretisation import Discretisation
-from .resolution import accurate_cells, suitable_cells
+from .resolution import suitable_cells
 from .spectra import Spectrum, closed_loop
-from .stationary import mean_cost
 
 # A search starts from a coarse mesh's modes if there are this many unknowns, and this many times
 # the cells that give those modes to about five digits.
@@ -85,7 +84,7 @@ class DiscreteRiccati:
         if fine.cells <= _MUCH_FINER * cells or fine.unknowns <= _LARGE:
             return None
         coarse = Discretisation(fine.case, fine.degree, cells, comm=MPI.COMM_SELF)
-        rough = DiscreteRiccati(coarse, self.problem, tolerance=_COARSE_TOLERANCE, aim=_COARSE_AIM)
+        rough = roughly_solved(coarse, self.problem)
 
         def carry_over(function: np.ndarray) -> np.ndarray:
             order = np.argsort(coarse.system.x)
@@ -94,42 +93,14 @@ class DiscreteRiccati:
         return refine(loop, rough.spectrum(count).modes, carry_over)
 
 
-def solve(
-    case: Case,
-    *,
-    degree: int,
-    cells: int | None,
-    aligned: bool,
-    count: int,
-    at: ArrayLike | None,
-    comm: MPI.Comm | None,
-    tolerance: float = TOLERANCE,
-) -> Solution:
-    count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
-    cells = accurate_cells(case, count) if cells is None else cells
-    mesh = Discretisation(case, degree, cells, aligned=aligned, comm=comm)
-    parts, gains = {}, {}
-    for problem in case.problems:
-        riccati = DiscreteRiccati(mesh, problem, tolerance=tolerance)
-        gains[problem] = riccati.loads
-        accuracy = {"residual": riccati.residual}
-        parts[problem.name] = Part(riccati.eigenvalues(count), riccati.gain(x), accuracy)
+def roughly_solved(mesh: Discretisation, problem: Problem) -> DiscreteRiccati:
+    """On a coarse mesh that stands in for a fine one."""
+    return DiscreteRiccati(mesh, problem, tolerance=_COARSE_TOLERANCE, aim=_COARSE_AIM)
 
-    def gain(on: Discretisation, problem: Problem) -> np.ndarray:
-        if on is mesh:
-            return gains[problem]
-        return DiscreteRiccati(on, problem, tolerance=_COARSE_TOLERANCE, aim=_COARSE_AIM).loads
 
-    size = {
-        "degree": mesh.degree,
-        "cells": mesh.cells,
-        "unknowns": mesh.unknowns,
-        "aligned": bool(aligned),
-    }
-    return Solution(
-        x,
-        parts.get("regulator"),
-        parts.get("filter"),
-        size,
-        mean_cost(mesh, gain) if case.actuators else None,
-    )
+def compensated_eigenvalues(
+    regulator: DiscreteRiccati, estimator: DiscreteRiccati, count: int
+) -> np.ndarray:
+    """The eigenvalues of `coupled_spectrum`, in coordinates that keep their digits."""
+    loop = coupled_loop(regulator.discretisation.system, regulator.loads, estimator.loads)
+    return slowest(in_error_coordinates(loop), count).eigenvalues

@@ -1,6 +1,6 @@
 """The rod's slowest modes under any gain."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +9,9 @@ from ...model import Problem
 from ...model.results import Gain
 from ..riccati import hamiltonian_modes
 from ..runtime import single_threaded
-from ..spectrum import Loop, LoopModes, coupled_loop, in_error_coordinates, slowest, state_feedback
+from ..spectrum import Loop, LoopModes, coupled_loop, slowest, state_feedback
 from .dense import costate_unit
 from .discretisation import Discretisation
-
-if TYPE_CHECKING:
-    from .riccati import DiscreteRiccati
 
 
 class Spectrum:
@@ -62,14 +59,6 @@ def coupled_spectrum(
     estimator = _gain_loads(discretisation, case.filter, filter_gain)
     loop = coupled_loop(discretisation.system, regulator, estimator)
     return Spectrum(discretisation, slowest(loop, count))
-
-
-def compensated_eigenvalues(
-    regulator: "DiscreteRiccati", estimator: "DiscreteRiccati", count: int
-) -> np.ndarray:
-    """The eigenvalues of `coupled_spectrum`, in coordinates that keep their digits."""
-    loop = coupled_loop(regulator.discretisation.system, regulator.loads, estimator.loads)
-    return slowest(in_error_coordinates(loop), count).eigenvalues
 
 
 def point_feedback_spectrum(

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.linalg
 
 from ..pencil import FULL_ACCURACY, Pencil
-from ..system import System
 
 _ERROR_SCALE = 2.0**20  # a power of two, so that scaling rounds nothing
 _CLEARANCE = 0.05  # of a shift's distance from the axis: so far it keeps from the open loop's modes
@@ -154,7 +153,7 @@ def state_feedback(system: Pencil, inputs: np.ndarray, outputs: np.ndarray) -> L
     return Loop(system, inputs[:, None], outputs[:, None])
 
 
-def coupled_loop(system: System, control: np.ndarray | None, correction: np.ndarray) -> Loop:
+def coupled_loop(system: Pencil, control: np.ndarray | None, correction: np.ndarray) -> Loop:
     """Plant and compensator in (z, ẑ), for K and E L as loads. Its first outputs are u."""
 
     def on(loads: np.ndarray, plant: int, estimate: int) -> np.ndarray:

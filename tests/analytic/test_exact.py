@@ -12,7 +12,7 @@ from rodlqg import analytic
 from rodlqg.analytic.quadrature import gauss
 from rodlqg.analytic.rod.counting import certified_eigenvalues
 from rodlqg.analytic.rod.green import green
-from rodlqg.analytic.rod.modes import Modes
+from rodlqg.analytic.rod.modes import RodModes
 from rodlqg.model import Actuator, Case, Cost, Disturbance, NoSolutionError, Robin, Rod, Sensor
 from rodlqg.model.profile import Profile
 
@@ -161,7 +161,7 @@ def test_no_solution_names_the_mode(case, message):
 @pytest.mark.parametrize("right", ["dirichlet", Robin(-1.0), Robin(0.2)])
 def test_modes_and_greens_function(left, right):
     rod = Rod(2.0, 0.3, -0.7, left, right)
-    modes, (x, weights) = Modes(rod, 12), gauss(np.linspace(0, 2, 21))
+    modes, (x, weights) = RodModes(rod, 12), gauss(np.linspace(0, 2, 21))
     values = modes(x)
     assert relative((values * weights) @ values.T, np.eye(12)) < 1e-12
     # Mode n changes sign n times, so none was skipped.

@@ -14,7 +14,7 @@ from rodlqg import analytic
 from rodlqg.analytic import general
 from rodlqg.analytic.general.arnoldi import ClosedLoopResolvent
 from rodlqg.analytic.general.collocation import Collocation
-from rodlqg.analytic.general.equation import Equation
+from rodlqg.analytic.general.equation import RodEquation
 from rodlqg.analytic.general.green import Green
 from rodlqg.analytic.general.panels import Panels
 from rodlqg.analytic.general.transfer import TransferMatrices
@@ -114,8 +114,8 @@ def test_the_gain_on_a_joint_lies_within_its_uncertainty_of_bodes_integral(q):
 )
 def test_it_meets_the_modal_series_on_a_classical_rod(name, part):
     problem = getattr(named(name), part)
-    modal, series = analytic.ExactRiccati(problem), general.Series(problem, 6)
-    series = general.Series(problem, 6, series)
+    modal, series = analytic.ExactRiccati(problem), general.GreenSeries(problem, 6)
+    series = general.GreenSeries(problem, 6, series)
     x = np.union1d(np.linspace(0, problem.rod.length, 9), problem.positions)
     error = each_relative(series.eigenvalues(6), modal.eigenvalues(6))
     assert error <= max(modal.eigenvalue_uncertainty(), 1e-13) <= 1e-11
@@ -193,7 +193,7 @@ def test_a_missed_eigenvalue_is_noticed(monkeypatch):
 
 @pytest.mark.parametrize("solver", [Collocation, TransferMatrices])
 def test_the_static_gain_of_the_pietools_example(solver):
-    equation = Equation(named("ramp").regulator, Panels(np.linspace(0, 1, 4), 12))
+    equation = RodEquation(named("ramp").regulator, Panels(np.linspace(0, 1, 4), 12))
     response = Green(equation, solver(equation), np.zeros(1))(equation.sources)
     assert equation.pair(equation.factors, response).item() == pytest.approx(5 / 24, rel=1e-14)
 

@@ -8,7 +8,7 @@ import scipy.linalg
 from rods import DATA, relative
 
 from rodlqg import analytic
-from rodlqg.analytic.plant import Plant
+from rodlqg.analytic.feedback import RodPlant
 from rodlqg.model import (
     Actuator,
     Case,
@@ -155,15 +155,17 @@ def test_refusals():
 
 
 def test_the_plant_has_the_rod_and_both_optimal_loops():
-    plant = Plant(DATA / "spillover.toml")
+    plant = RodPlant(load_case(DATA / "spillover.toml"))
     s = np.array([0.3j, 2 + 5j, 40j, -20 + 3j])
     k = np.sqrt(s - 1)
-    assert relative(plant.transfer(s)[:, 0, 0], 1 / (k * np.sinh(k))) < 1e-12
+    assert relative(plant.optimum.transfer(s)[:, 0, 0], 1 / (k * np.sinh(k))) < 1e-12
     assert plant.open_eigenvalues == pytest.approx([1])
     solution = analytic.solve(plant.case, count=1)  # by the modal series
-    assert plant.transfer(solution.regulator.eigenvalues)[0, 1, 0] == pytest.approx(1, rel=1e-8)
+    assert plant.optimum.transfer(solution.regulator.eigenvalues)[0, 1, 0] == pytest.approx(
+        1, rel=1e-8
+    )
     # An even disturbance stirs only the mean, so the filter moves that mode alone.
-    assert plant.transfer(-np.hypot(1, 50))[0, 0, 1] == pytest.approx(-1, rel=1e-8)
+    assert plant.optimum.transfer(-np.hypot(1, 50))[0, 0, 1] == pytest.approx(-1, rel=1e-8)
 
 
 def test_a_probe_exactly_on_an_eigenvalue_does_no_harm():
@@ -192,7 +194,7 @@ def _classical(rod=None, **rest):
 )
 def test_the_modal_sum_agrees_with_the_integral_and_does_not_need_it(case, monkeypatch):
     integral = analytic.mean_cost(case)
-    monkeypatch.delattr(analytic.exact, "Optimum")
+    monkeypatch.delattr(analytic.exact, "OptimalLoops")
     assert analytic.solve(case).mean_cost == pytest.approx(integral, rel=1e-10, abs=0)
 
 

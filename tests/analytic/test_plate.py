@@ -28,7 +28,7 @@ from rodlqg.model import (
     Sensor,
     load_case,
 )
-from rodlqg.model.plate_problem import distances
+from rodlqg.model.plate.problem import distances
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "plate.json").read_text())
 CLAMPED = dict.fromkeys(("left", "right", "bottom", "top"), "dirichlet")

@@ -14,8 +14,9 @@ from plate_solver import solve
 
 from rodlqg import compare
 from rodlqg.analytic import ExactPlateRiccati
-from rodlqg.compare.grading.bodies import body_of, rectangle
+from rodlqg.compare.bodies import body_of
 from rodlqg.compare.grading.tables import read_table
+from rodlqg.compare.plate import rectangle
 from rodlqg.model import (
     Actuator,
     Cost,
@@ -305,7 +306,7 @@ def test_assert_converges_on_its_own_meshes():
 )
 def test_default_meshes_are_small_and_have_a_node_on_each_point(size, point):
     case = PlateCase(plate=Plate(size), actuators=[Actuator(point)])
-    first, finer = body_of(case).ladders(case)
+    first, finer = body_of(case).mesh_sequences(case)
     counts = np.outer(first + finer, [*size, *point]) / max(size)
     assert len(first) >= 3 and counts == pytest.approx(counts.round())
     assert (counts[:, :2] + 1).prod(axis=1).max() < 1400

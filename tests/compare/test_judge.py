@@ -44,24 +44,24 @@ def test_richardson_with_uneven_ratios():
     assert found.band == pytest.approx(1.25 * 3 * widths[-1] ** 1.7)
 
 
-ladders = st.lists(st.floats(1.25, 3), min_size=2, max_size=5).map(
+mesh_sequences = st.lists(st.floats(1.25, 3), min_size=2, max_size=5).map(
     lambda ratios: 0.1 / np.cumprod([1, *ratios])
 )
 
 
-@given(ladders, st.floats(0.5, 4), st.sampled_from([1, -1, 1j, 0.6 - 0.8j]))
+@given(mesh_sequences, st.floats(0.5, 4), st.sampled_from([1, -1, 1j, 0.6 - 0.8j]))
 def test_any_power_law_passes_at_its_order(widths, order, direction):
     found = judged(direction * widths**order, order, floor=1e-16, widths=widths)
     assert (found.verdict, found.order) == ("converges", pytest.approx(order))
 
 
-@given(ladders, st.floats(0.5, 4), st.floats(1.05, 1e4), st.sampled_from([1, -1]))
+@given(mesh_sequences, st.floats(0.5, 4), st.floats(1.05, 1e4), st.sampled_from([1, -1]))
 def test_no_bias_above_the_finest_error_passes(widths, order, size, sign):
     errors = widths**order + sign * size * widths[-1] ** order
     assert not judged(errors, floor=1e-20, widths=widths).passed
 
 
-@given(ladders, st.floats(1, 4), st.floats(-1, 1))
+@given(mesh_sequences, st.floats(1, 4), st.floats(-1, 1))
 def test_a_smaller_bias_is_within_the_bound_of_any_pass(widths, order, size):
     bias = size * widths[-1] ** order
     found = judged(widths**order + bias, floor=1e-20, widths=widths)

@@ -10,7 +10,7 @@ import pytest
 from rods import DATA, named, random_case, random_general_case
 
 from rodlqg import compare, fem
-from rodlqg.compare.measurement import readings
+from rodlqg.compare.rod import readings
 from rodlqg.fem.domains.rod import RodSystem
 from rodlqg.fem.line.space import Space
 from rodlqg.fem.rod import spectra

@@ -11,7 +11,7 @@ from commands import rodlqg, rodlqg_json
 from plates import OBLONG
 
 from rodlqg import compare, fem
-from rodlqg.compare.measurement.plate_rule import PlateRule
+from rodlqg.compare.plate.rule import PlateRule
 from rodlqg.fem.plate import discretisation
 from rodlqg.fem.runtime import MPI, dolfinx
 from rodlqg.model import Actuator, Cost, Disturbance, Plate, PlateCase, Robin, Sensor

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import control
 import numpy as np
@@ -14,8 +14,7 @@ from dense_lqg import dense
 from rods import DATA, each_relative, random_general_case
 
 from rodlqg import design, fem
-from rodlqg.analytic.plant import Plant
-from rodlqg.design.assessing import assess, spectrum
+from rodlqg.analytic.feedback import RodPlant, spectrum
 from rodlqg.model import (
     Actuator,
     Case,
@@ -43,14 +42,16 @@ CASES = {
 }
 LAG = (-50, 50, -5)
 
+assess = partial(design.assess, confirm=False)
+
 
 @cache
 def plant(name):
-    return Plant(CASES[name])
+    return RodPlant(CASES[name])
 
 
 def on(name, controller, **options):
-    return assess(CASES[name], controller, plant=plant(name), **options)
+    return assess(plant(name), controller, **options)
 
 
 class Dense:
@@ -305,7 +306,5 @@ def test_a_cost_with_no_optimum_against_finite_elements(untouched):
 def test_refusals():
     with pytest.raises(InputError, match=r"assess needs .* has no sensor"):
         assess("example2", 1)
-    with pytest.raises(InputError, match="another case"):
-        assess(CASES["ends"], 1, plant=plant("even"))
     with pytest.raises(ConvergenceError, match="check the controller's units"):
         on("collocated", 1e12)

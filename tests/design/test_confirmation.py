@@ -12,6 +12,7 @@ from rodlqg import compare, design
 from rodlqg.compare.report.controller_files import assessment_files
 from rodlqg.compare.wording.controllers import of_assessment
 from rodlqg.fem import rod
+from rodlqg.fem.rod import elements
 from rodlqg.fem.rod.controlled_loop import GradedMesh
 from rodlqg.model import Actuator, Case, Controller, ConvergenceError, Sensor
 
@@ -23,7 +24,7 @@ NOTE = "The <b>delay</b> was not read."
 @pytest.fixture
 def spoil(monkeypatch):
     """Makes the elements mirror their slowest eigenvalues in the axis, or scale their cost."""
-    right = rod.controlled
+    right = elements.controlled
 
     def with_fault(mirrored=False, factor=1.0):
         def faulty(mesh, controller):
@@ -31,7 +32,7 @@ def spoil(monkeypatch):
             values[:2] = -values[:2].conj() if mirrored else values[:2]
             return values, factor * cost
 
-        monkeypatch.setattr(rod, "controlled", faulty)
+        monkeypatch.setattr(elements, "controlled", faulty)
 
     return with_fault
 
@@ -89,7 +90,7 @@ def test_a_graded_mesh_holds_the_same_rod():
     graded = GradedMesh(coarse, 1e10 * case.rod.rate)
     m, p = len(case.actuators), len(case.sensors)
     lag = Controller([[-case.rod.rate]], np.ones((1, p)), np.zeros((m, 1)), np.zeros((m, p)))
-    values, expected = (rod.controlled(mesh, lag)[0] for mesh in (graded, coarse))
+    values, expected = (elements.controlled(mesh, lag)[0] for mesh in (graded, coarse))
     assert (
         len(values) == graded.unknowns + 1 and graded.layout.widths.min() < 1e-5 * case.rod.length
     )

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -13,13 +13,13 @@ from commands import python
 from dense_lqg import dense
 from rods import DATA, random_general_case
 
+from rodlqg import design as api
 from rodlqg import fem
 from rodlqg.compare.files import write_files
 from rodlqg.compare.report.controller_files import assessment_files, design_files
 from rodlqg.compare.report.controller_plots import loop_figure
 from rodlqg.compare.wording.controllers import of_assessment, of_design
-from rodlqg.design.assessing import assess
-from rodlqg.design.reducing import design, designer
+from rodlqg.design.reducing import designer
 from rodlqg.design.reducing.fitting import fit
 from rodlqg.model import ConvergenceError, InputError, load_case, load_controller
 
@@ -32,6 +32,7 @@ TRUNCATION = {
 }
 OPTIMA = {"example3": 1.11562564585, "copper": 0.00315053481432, "wall": 0.00261066720}
 
+assess, design = (partial(each, confirm=False) for each in (api.assess, api.design))
 designed = cache(design)
 
 
@@ -194,10 +195,10 @@ def test_the_fit_holds_off_the_axis_in_any_units(size):
 
 
 def test_a_candidate_that_cannot_be_assessed_is_passed_over(monkeypatch):
-    def failing(case, controller, plant):
+    def failing(plant, controller):
         if controller.order == 1:
             raise ConvergenceError("the count failed")
-        return assess(case, controller, plant=plant)
+        return assess(plant, controller)
 
     monkeypatch.setattr(designer, "assess", failing)
     assert design(SPILLOVER, loss=1).order == 2
@@ -208,9 +209,10 @@ def test_a_candidate_that_cannot_be_assessed_is_passed_over(monkeypatch):
 @pytest.mark.slow
 def test_it_needs_no_finite_elements():
     code = (
-        "import sys; from rodlqg.design.reducing import design; "
+        "import sys; from rodlqg.design import design; "
         "from rodlqg.compare.report.controller_files import design_files; "
-        "design_files(design('hotspot', order=1)); print({'dolfinx', 'mpi4py'} & set(sys.modules))"
+        "design_files(design('hotspot', order=1, confirm=False)); "
+        "print({'dolfinx', 'mpi4py'} & set(sys.modules))"
     )
     run = python("-c", code)
     assert run.stdout.splitlines()[-1:] == ["set()"], run.stderr

@@ -11,6 +11,7 @@ import pytest
 
 from rodlqg.model import (
     Actuator,
+    Case,
     Cost,
     Disturbance,
     InputError,
@@ -22,8 +23,8 @@ from rodlqg.model import (
     case_to_dict,
     load_case,
 )
-from rodlqg.model.casefile import load_rod_case
-from rodlqg.model.field import Field
+from rodlqg.model.casefile import load_case_of
+from rodlqg.model.plate.field import Field
 
 TEXT = """
 title = "A strip"
@@ -140,7 +141,7 @@ def test_what_belongs_to_the_other_body_is_refused():
     with pytest.raises(InputError, match=r"actuators\[1\].position: expected a number, got a pair"):
         case_from_dict({"actuators": [{"position": [0.5, 0.5]}]})
     with pytest.raises(InputError, match="simulate takes rods only"):
-        load_rod_case("plate", "simulate")
+        load_case_of(Case, "plate", "simulate")
 
 
 def test_a_missing_problem_says_why():

@@ -6,7 +6,7 @@ import numpy as np
 
 from .... import fem
 from ....analytic import paper
-from ....analytic.rod import Modes
+from ....analytic.rod import RodModes
 from ....model import Actuator, Case
 from ..check import Check
 from ..solutions import DEGREE, DENSE_CELLS, DX, Solutions, X
@@ -25,7 +25,7 @@ def claims(one: Solutions, other: Solutions) -> Iterator[Claim]:
         statement="The open-loop eigenvalues are −n²π².",
         quantity="λ₀ to λ₅",
         stated=paper.open_loop_eigenvalues(6),
-        series=0 - Modes(one.case.rod, 6).decay,
+        series=0 - RodModes(one.case.rod, 6).decay,
         fem=one.open_loop.eigenvalues.real,
         explanation="These are the eigenvalues of the insulated rod.",
     )

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from ....model import InputError
-from ....model.casefile import AnyCase
-from ..bodies import Body, body_of
+from ....model.case import AnyCase
+from ...bodies import body_of
+from ...body import BodyChecks
 from .columns import Column, GainFunction, Quantity, Samples
 from .meshes import Meshes
 from .numerals import Numeral
-from .points import Point, read_points
+from .points import TableEntry, read_points
 from .rounding import reach, rounding
 
 # Undoing its rounding moves a point by at most this share of the side.
@@ -36,7 +37,7 @@ def function_column(
         if len(rows) == 1 and callable(cells[rows[0]]):
             found[width] = cells[rows[0]], 0.0
             continue
-        points: list[Point] = []
+        points: list[TableEntry] = []
         for row in rows:
             places = {axis: each.get(row) for axis, each in zip(body.axes, positions, strict=True)}
             points += read_points(name, row, cells[row], places, mark)
@@ -58,7 +59,7 @@ def function_column(
     return Column(quantity, widths, np.empty(0), np.array(errors), functions, tuple(missing))
 
 
-def _left_out(name: str, first_row: int, points: list[Point], finite: list[Point]) -> str:
+def _left_out(name: str, first_row: int, points: list[TableEntry], finite: list[TableEntry]) -> str:
     if len(finite) < 2:
         return f"The mesh of row {first_row} is left out of {name}: its values are not finite."
     row = next(point.row for point in points if not point.value.finite)
@@ -66,13 +67,13 @@ def _left_out(name: str, first_row: int, points: list[Point], finite: list[Point
     return f"Row {row} of {name}: {count} value(s) on this mesh are not finite, and are left out."
 
 
-def _without_infinite_poles(points: list[Point], problem: Any) -> list[Point]:
+def _without_infinite_poles(points: list[TableEntry], problem: Any) -> list[TableEntry]:
     """A NaN or an infinity is no failure where the gain is infinite."""
     return [p for p in points if p.value.finite or not problem.is_pole(np.array([p.position]))[0]]
 
 
-def _samples(name: str, points: list[Point], body: Body) -> Samples:
-    distinct: dict[tuple[float, ...], Point] = {}
+def _samples(name: str, points: list[TableEntry], body: BodyChecks) -> Samples:
+    distinct: dict[tuple[float, ...], TableEntry] = {}
     for point in sorted(points, key=lambda point: point.position):
         first = distinct.setdefault(point.position, point)
         if first.value.value != point.value.value:
@@ -87,7 +88,7 @@ def _samples(name: str, points: list[Point], body: Body) -> Samples:
     return Samples(_positions(points, body), np.array([point.value.value for point in points]))
 
 
-def _positions(points: list[Point], body: Body) -> np.ndarray:
+def _positions(points: list[TableEntry], body: BodyChecks) -> np.ndarray:
     along = zip(*(point.coordinates for point in points), strict=True)
     x = np.column_stack(list(map(_unrounded, along, body.size)))
     for axis, side, values in zip(body.axes, body.size, x.T, strict=True):

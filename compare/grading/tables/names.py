@@ -4,9 +4,10 @@ import difflib
 import re
 
 from ....model import InputError, limits
-from ....model.casefile import AnyCase
+from ....model.case import AnyCase
 from ....model.values import naming, number, suggestion, whole
-from ..bodies import Body, body_of
+from ...bodies import body_of
+from ...body import BodyChecks
 from .columns import Quantity
 from .pairs import split_pair, unmangled_pair
 
@@ -137,7 +138,7 @@ def parse_quantity(name: str, case: AnyCase) -> Quantity:
         return Quantity(f"{stem}({':'.join(texts)})", part, kind, count - 1, position)
 
 
-def _cost(initial: str | None, body: Body) -> Quantity:
+def _cost(initial: str | None, body: BodyChecks) -> Quantity:
     if initial is None:
         return Quantity("regulator_cost", "regulator", "cost")
     body.function(initial, "its initial state")  # refuses a bad or unbounded formula

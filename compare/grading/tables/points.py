@@ -14,7 +14,7 @@ type _Unpacked = tuple[list[list[Any]], list[Any]]
 """The raw coordinates along each axis, and the raw values."""
 
 
-class Point(NamedTuple):
+class TableEntry(NamedTuple):
     row: int
     coordinates: tuple[Numeral, ...]
     value: Numeral
@@ -26,7 +26,7 @@ class Point(NamedTuple):
 
 def read_points(
     name: str, row: int, cell: Any, places: dict[str, Any], mark: str | None
-) -> Iterator[Point]:
+) -> Iterator[TableEntry]:
     """`places` has this row's cell under each axis, or None."""
     key, axes = f"row {row}, column {name}", tuple(places)
     if "y" in axes:
@@ -55,7 +55,7 @@ def read_points(
                 raise InputError(f"row {row}, column {axis}: {each.value} is not a position")
         if numeral.finite and numeral.imag.value:
             raise InputError(f"{key}: a gain is real, but this is {numeral.value}")
-        yield Point(row, place, numeral)
+        yield TableEntry(row, place, numeral)
 
 
 def _on_a_rod(cell: Any, x: Any) -> _Unpacked:

@@ -3,9 +3,10 @@
 from typing import Any
 
 from ....model import InputError
-from ....model.casefile import AnyCase
+from ....model.case import AnyCase
 from ....model.values import naming
-from ..bodies import Body, body_of
+from ...bodies import body_of
+from ...body import BodyChecks
 from .columns import Quantity, Table
 from .functions import function_column
 from .memory import is_sequence
@@ -33,7 +34,7 @@ def read_table(source: TableLike, case: AnyCase) -> Table:
         return _table(read_sheet(source, body.axes), case, body)
 
 
-def _table(sheet: Sheet, case: AnyCase, body: Body) -> Table:
+def _table(sheet: Sheet, case: AnyCase, body: BodyChecks) -> Table:
     _check_names(sheet.names, body.axes)
     if not sheet.rows:
         raise InputError("there is no row under the header")

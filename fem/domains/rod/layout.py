@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....model import Case
-from ....model.material import Material
+from ....model.rod.material import Material
 
 # As fractions of the length. Closer points share a node, and a short stretch stops being
 # halved at the second, where differences across a cell would be mostly rounding.

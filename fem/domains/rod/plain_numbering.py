@@ -10,7 +10,7 @@ from ..unknowns import Unknowns
 from .layout import Layout
 
 
-class Numbering:
+class RodNumbering:
     """`x` is the position of each of this rank's unknowns."""
 
     def __init__(self, unknowns: Unknowns, layout: Layout, degree: int) -> None:

@@ -14,7 +14,7 @@ from ..petsc_system import PetscSystem
 from .layout import Layout
 from .legendre import Function
 from .plain import WeakForm
-from .plain_numbering import Numbering
+from .plain_numbering import RodNumbering
 from .system import RodSystem
 
 # A refined solve is as good as the form's action, whose noise grows in proportion to the cells.
@@ -33,7 +33,7 @@ class PlainRod(RodSystem, PetscSystem):
         self._describe(case, layout, degree)
         self.rounding = _LEAST_ROUNDING + _ROUNDING_PER_CELL * degree**3 * layout.cells
         self._form = form = WeakForm(case.rod, layout, degree, comm)
-        self._numbering = Numbering(form.unknowns, layout, degree)
+        self._numbering = RodNumbering(form.unknowns, layout, degree)
         sources = {problem.name: self.sources(problem) for problem in case.problems}
         none = np.zeros((0, len(self.x)))
         inputs, outputs = sources.get("regulator", none), sources.get("filter", none)

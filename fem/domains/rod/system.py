@@ -1,4 +1,4 @@
-"""What a rod adds to a `System`: positions, and a spectrum whose place is known beforehand."""
+"""What a rod adds to a `Pencil`: positions, and a spectrum whose place is known beforehand."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -9,9 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from ....model import Case, Problem
-from ....model.devices import Footprint
-from ...pencil import Scales
-from ...system import System
+from ....model.rod.footprint import Footprint
+from ...pencil import Pencil, Scales
 from .layout import Layout
 from .legendre import Function
 
@@ -20,7 +19,7 @@ _LEAST_RANGE = 1e4  # times κ/ℓ²: on a tiny mesh, the shifts still need a ra
 _NEUTRAL = 1e-13
 
 
-class RodSystem(System):
+class RodSystem(Pencil):
     """The rod of `case` on `layout`, with Lagrange elements of `degree`.
 
     Matrices such as `mass` are of the subclass's own kind, for `times` and `whole`.

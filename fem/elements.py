@@ -1,0 +1,87 @@
+"""What `solve` and `export` ask of the finite elements of each kind of body."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..model import Controller
+from .runtime import MPI
+
+
+class Mesh(Protocol):
+    """A case on one mesh."""
+
+    @property
+    def case(self) -> Any: ...
+    @property
+    def record(self) -> dict[str, Any]:
+        """For a result's JSON. It has `degree`, `cells` and `unknowns` at least."""
+
+
+class Solved(Protocol):
+    """A regulator or a filter on a mesh."""
+
+    residual: float
+
+    def eigenvalues(self, count: int, /) -> np.ndarray: ...
+    def gain(self, x: Any, /) -> np.ndarray: ...
+
+
+class ControlledLoop(NamedTuple):
+    """A mesh's loop under a controller: all eigenvalues, slowest first, and the mean cost."""
+
+    mesh: dict[str, int]
+    eigenvalues: np.ndarray
+    cost: float
+
+
+class Elements[M: Mesh, S: Solved](ABC):
+    mesh_type: type[M]
+    tolerance: float
+    """The Riccati solver's, by default."""
+
+    @abstractmethod
+    def suitable_cells(self, case: Any) -> int:
+        """Few enough for other software to make the matrices dense."""
+
+    @abstractmethod
+    def accurate_cells(self, case: Any, count: int) -> int: ...
+
+    @abstractmethod
+    def mesh(
+        self,
+        case: Any,
+        degree: int,
+        cells: int,
+        *,
+        aligned: bool = True,
+        grading: float | None = None,
+        comm: MPI.Comm | None = None,
+    ) -> M: ...
+
+    @abstractmethod
+    def solve(self, mesh: M, problem: Any, tolerance: float) -> S: ...
+
+    @abstractmethod
+    def matrices(self, mesh: M) -> dict[str, Any]:
+        """Whole ones: x, E, A, Q, B and C; H if the cost has outputs; G or W for a filter."""
+
+    @abstractmethod
+    def nodal_gain(self, mesh: M, solved: S) -> np.ndarray:
+        """At the x of `matrices`, with a row for each device."""
+
+    @abstractmethod
+    def rounding(self, case: Any) -> tuple[float, float]:
+        """About the relative rounding of the eigenvalues and of the gains, to print them by."""
+
+    def mean_cost(self, mesh: M, solved: Mapping[str, S]) -> float | None:
+        return None
+
+    def controlled_loops(
+        self, case: Any, controller: Controller, count: int, rate: float
+    ) -> Iterator[ControlledLoop]:
+        """On a coarse mesh, on one that follows the loop up to this `rate`, and on that at a lower
+        degree. Only a body that has a `Plant` is asked for them."""
+        raise NotImplementedError

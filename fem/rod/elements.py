@@ -1,0 +1,80 @@
+"""The rod's row in the table of bodies. `Elements` says what each method is for."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...model import Case, Controller, InputError, Problem
+from ..elements import ControlledLoop, Elements
+from ..riccati import TOLERANCE
+from .controlled_loop import GradedMesh, controlled
+from .discretisation import Discretisation
+from .resolution import accurate_cells, suitable_cells
+from .riccati import DiscreteRiccati, roughly_solved
+from .stationary import coarse_mesh, mean_cost
+
+_EIGENVALUE_ROUNDING, _GAIN_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-9, 1e-15
+
+
+class RodElements(Elements[Discretisation, DiscreteRiccati]):
+    mesh_type, tolerance = Discretisation, TOLERANCE
+    suitable_cells, accurate_cells = staticmethod(suitable_cells), staticmethod(accurate_cells)
+
+    def mesh(
+        self, case: Case, degree: int, cells: int, *, grading: float | None = None, **options: Any
+    ) -> Discretisation:
+        if grading is not None:
+            raise InputError(
+                "grading: only a plate's mesh is graded; on a rod, nodes at the points do"
+            )
+        return Discretisation(case, degree, cells, **options)
+
+    def solve(self, mesh: Discretisation, problem: Problem, tolerance: float) -> DiscreteRiccati:
+        return DiscreteRiccati(mesh, problem, tolerance=tolerance)
+
+    def matrices(self, mesh: Discretisation) -> dict[str, Any]:
+        case, system, (mass, stiffness) = mesh.case, mesh.system, mesh.matrices()
+        sources = {each.name: system.whole_loads(mesh.sources(each)) for each in case.problems}
+        none = np.zeros((0, mesh.unknowns))
+        data = {
+            "x": system.whole_functions(system.x),
+            "E": mass,
+            "A": -stiffness,
+            "Q": mesh.whole(system.weighted_mass(case.state_weight)),
+            "B": sources.get("regulator", none).T,
+            "C": sources.get("filter", none),
+        }
+        if case.outputs:
+            factors = [(footprint, weight**0.5) for footprint, weight in case.outputs]
+            data["H"] = system.whole_loads(system.footprint_loads(factors))
+        if case.sensors:
+            data["G" if case.filter.coherent else "W"] = mesh.whole_weight(case.filter)
+        return data
+
+    def nodal_gain(self, mesh: Discretisation, solved: DiscreteRiccati) -> np.ndarray:
+        return mesh.system.whole_functions(solved.nodal_gain)
+
+    def rounding(self, case: Case) -> tuple[float, float]:
+        # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
+        by_flow = _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2)
+        return max(_EIGENVALUE_ROUNDING, by_flow), _GAIN_ROUNDING
+
+    def mean_cost(
+        self, mesh: Discretisation, solved: Mapping[str, DiscreteRiccati]
+    ) -> float | None:
+        def gain(on: Discretisation, problem: Problem) -> np.ndarray:
+            return (solved[problem.name] if on is mesh else roughly_solved(on, problem)).loads
+
+        return mean_cost(mesh, gain) if mesh.case.actuators else None
+
+    def controlled_loops(
+        self, case: Case, controller: Controller, count: int, rate: float
+    ) -> Iterator[ControlledLoop]:
+        def on(mesh: Discretisation) -> ControlledLoop:
+            size = {"degree": mesh.degree, "cells": mesh.cells}
+            return ControlledLoop(size, *controlled(mesh, controller))
+
+        yield on(coarse := coarse_mesh(case, count))
+        yield on(GradedMesh(coarse, rate))
+        yield on(GradedMesh(coarse, rate, less=1))

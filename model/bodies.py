@@ -1,0 +1,7 @@
+"""The kinds of body, by their sections in a case file. A file with none has the first."""
+
+from .case import AnyCase
+from .plate.case import PlateCase
+from .rod.case import Case
+
+CASES: dict[str, type[AnyCase]] = {case.kind: case for case in (Case, PlateCase)}

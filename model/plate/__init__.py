@@ -1,0 +1,1 @@
+"""The plate, as a case and as a Riccati equation."""

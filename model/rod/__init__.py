@@ -1,0 +1,1 @@
+"""The rod: its material and its devices, as a case and as a Riccati equation."""
