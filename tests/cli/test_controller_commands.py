@@ -35,7 +35,7 @@ def test_assess_needs_no_dolfinx():
 
 
 def test_elements_that_disagree_say_so(monkeypatch):
-    from rodlqg.fem import rod
+    from rodlqg.fem.rod import elements as rod
 
     right = rod.controlled
     monkeypatch.setattr(
@@ -98,7 +98,7 @@ def test_refusals_name_the_cause(arguments, message):
 def test_routes_that_disagree_about_stability_exit_1(command):
     saved(SLOW)
     fault = (
-        "from rodlqg.fem import rod; right = rod.controlled\n"
+        "from rodlqg.fem.rod import elements as rod; right = rod.controlled\n"
         "rod.controlled = lambda *given: (right(*given)[0] + 100, float('inf'))"
     )
     arguments = (word.format(SPILLOVER) for word in command.split())

@@ -13,7 +13,6 @@ from rodlqg import compare, fem
 from rodlqg.compare.rod import readings
 from rodlqg.fem.domains.rod import RodSystem
 from rodlqg.fem.line.space import Space
-from rodlqg.fem.rod import spectra
 from rodlqg.model import Actuator, Case, ConvergenceError, Cost, InputError, Rod
 
 SMALL = {"degrees": [1, 2], "cells": [16, 32, 64]}
@@ -147,7 +146,7 @@ def test_a_compensator_that_misjudges_its_control_does_not_separate(monkeypatch)
     def misjudge(loop):
         loop.inputs[0, 1] *= 1 + 1e-6
 
-    monkeypatch.setattr(*after(spectra, "coupled_loop", misjudge))
+    monkeypatch.setattr(*after(fem.rod.riccati, "coupled_loop", misjudge))
     result = compare.verify(named("unstable"), degrees=[3], cells=[16, 32, 64, 128])
     assert {study.quantity[:3] for study in result.unpassed} == {"lqg"}
 
