@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from .controller_options import CONTROLLER, add_commands
+from .controller_options import CONTROLLER, add_commands, add_sources
 
 _CASE = "a case file, or the name of a built-in case (see: rodlqg cases)"
 _PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
@@ -48,7 +48,8 @@ def _parser() -> argparse.ArgumentParser:
             name, help=job, description=job, epilog=epilog, allow_abbrev=False
         )
         if case:
-            sub.add_argument("case", metavar="CASE", help=_CASE)
+            also = ", or a model file" if name in ("assess", "design") else ""
+            sub.add_argument("case", metavar="CASE", help=_CASE + also)
         sub.add_argument(
             "--json", action="store_true", help="print one JSON object and nothing else"
         )
@@ -103,18 +104,6 @@ def _parser() -> argparse.ArgumentParser:
     riccati.add_argument(
         "--out", metavar="GAINS", type=Path, required=True, help="a .mat or .npz file for K and L"
     )
-    for name, value, meaning in (
-        (
-            "read",
-            "NAME=SOURCE",
-            "take a matrix from a variable of MODEL, as in E=M, or from a file of its own, as in "
-            "A=A.mtx: Matrix Market, .npy, SciPy's save_npz or PETSc's binary form",
-        ),
-        ("ignore", "VARIABLE", "pass over a variable that is no part of the model"),
-    ):
-        riccati.add_argument(
-            f"--{name}", metavar=value, nargs="+", action="extend", default=[], help=meaning
-        )
     simulate = command("simulate", "run the closed loop in time")
     simulate.add_argument(
         "--initial", metavar="FORMULA", help="z at t = 0 (default: 1, bent to 0 at a Dirichlet end)"
@@ -132,6 +121,7 @@ def _parser() -> argparse.ArgumentParser:
         "--controller", metavar="FILE", type=Path, help=f"run this one: {CONTROLLER}"
     )
     for_controllers = add_commands(command)
+    add_sources(riccati)
 
     solve.add_argument(
         "--tolerance",

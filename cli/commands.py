@@ -146,7 +146,7 @@ def assess(options: Namespace, ranks: Ranks) -> Outcome:
     from ..design import assess
 
     folder = _writable(options.out or _RESULTS, ranks)
-    result = assess(options.case, options.controller, count=options.count)
+    result = assess(_plant(options), options.controller, count=options.count)
     return _reported("assessment", result, folder, ranks, bool(result.stable))
 
 
@@ -156,7 +156,7 @@ def design(options: Namespace, ranks: Ranks) -> Outcome:
 
     folder = _writable(options.out or _RESULTS, ranks)
     with progress_bar(ranks) as progress:
-        result = design(options.case, order=options.order, loss=options.loss, progress=progress)
+        result = design(_plant(options), order=options.order, loss=options.loss, progress=progress)
         return _reported("design", result, folder, ranks, True)
 
 
@@ -191,6 +191,13 @@ def _repeat(options: Namespace, ranks: Ranks) -> Outcome:
         return _reported(
             "repetition", result, folder, ranks, result.agrees and result.verification.passed
         )
+
+
+def _plant(options: Namespace) -> Any:
+    from ..design.plants import plant_for
+    from ..model.modelfile import chosen_sources
+
+    return plant_for(options.case, options.command, chosen_sources(options.read), options.ignore)
 
 
 def _built_in(name: str) -> dict[str, Any]:

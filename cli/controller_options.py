@@ -4,11 +4,11 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
 
-CONTROLLER = "a .json, .mat or .npz file with A, B, C and perhaps D, or with D alone"
+CONTROLLER = "a .json, .mat or .npz file with A, B, C and perhaps D; D alone; or num and den"
 
 
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[ArgumentParser]:
-    assess = command("assess", "judge a controller on the exact rod: stability, cost and margins")
+    assess = command("assess", "judge a controller on its plant: stability, cost and margins")
     assess.add_argument("controller", metavar="CONTROLLER", type=Path, help=CONTROLLER)
     assess.add_argument(
         "--count", metavar="K", type=int, default=6, help="eigenvalues (default: 6)"
@@ -34,4 +34,22 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[Argument
         default=0.0,
         help="the least distance between two of a kind (default: 0)",
     )
+    add_sources(assess)
+    add_sources(design)
     return [assess, design, place]
+
+
+def add_sources(command: ArgumentParser) -> None:
+    """The options that say how to read a model file."""
+    for name, value, meaning in (
+        (
+            "read",
+            "NAME=SOURCE",
+            "take a matrix from a variable of the model, as in E=M, or from a file of its own, as "
+            "in A=A.mtx: Matrix Market, .npy, SciPy's save_npz or PETSc's binary form",
+        ),
+        ("ignore", "VARIABLE", "pass over a variable that is no part of the model"),
+    ):
+        command.add_argument(
+            f"--{name}", metavar=value, nargs="+", action="extend", default=[], help=meaning
+        )

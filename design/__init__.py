@@ -1,11 +1,13 @@
-"""Controllers of finite order on the exact rod, and the devices' positions.
+"""Controllers of finite order for any plant, and the devices' positions.
 
-It imports without DOLFINx, which only `place` needs.
+It imports without DOLFINx, which only `place` and a user's own model need.
 """
 
+from ..model.plant import Plant
 from .assessing import Assessment
 from .confirmation import assess, design
 from .placing import Placement, place
+from .plants import plant
 from .reducing import Design
 
-__all__ = ["Assessment", "Design", "Placement", "assess", "design", "place"]
+__all__ = ["Assessment", "Design", "Placement", "Plant", "assess", "design", "place", "plant"]

@@ -83,6 +83,7 @@ def _on_elements(
     from ..fem.bodies import ELEMENTS
 
     case, count = assessment.case, len(exact.eigenvalues)
+    assert case, "only a body has a second route"
     rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
     loops = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
     for mesh, eigenvalues, cost in islice(loops, 2):

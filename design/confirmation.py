@@ -17,9 +17,10 @@ from .reducing import Design
 def assess(
     case: PlantLike, controller: ControllerLike, *, count: int = 6, confirm: bool = True
 ) -> Assessment:
-    """Whether `controller` holds the exact rod, what it costs there, and its margins.
+    """Whether `controller` holds the plant, what it costs there, and its margins.
 
-    It is a file, a `Controller`, python-control's `StateSpace`, (A, B, C), (A, B, C, D) or D alone.
+    `case` is whatever `plant` takes. The controller is a file, a `Controller`, a system of
+    python-control or SciPy, (A, B, C), (A, B, C, D) or D alone.
     The feedback is u = C x + D y, with no minus sign. `count` eigenvalues are given.
     If finite elements disagree about stability there is no verdict, and `stable` is None.
     """
@@ -37,7 +38,7 @@ def design(
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Design:
     """The best controller found with `order` states, or the smallest found whose cost exceeds the
-    optimum by at most the share `loss`, which is 0.01 by default. It is stable on the exact rod,
+    optimum by at most the share `loss`, which is 0.01 by default. It is stable on the plant,
     and it is an error if finite elements dispute that."""
     plant = plant_for(case, "design")
     found = reducing.design(plant, order=order, loss=loss, progress=progress)
@@ -50,8 +51,8 @@ def design(
 
 
 def _confirmed(plant: Plant, assessment: Assessment) -> Assessment:
-    """With its `confirmation`, unless there is no DOLFINx or no verdict to confirm."""
-    if assessment.stable is None:
+    """With its `confirmation`, unless there is no DOLFINx, no second route or no verdict."""
+    if assessment.stable is None or not plant.case:
         return assessment
     try:
         confirmation = compared(plant, assessment)
@@ -63,6 +64,6 @@ def _confirmed(plant: Plant, assessment: Assessment) -> Assessment:
     return without_verdict(
         assessment,
         "The two routes disagree about stability. The loop's rightmost eigenvalue is "
-        f"{eigenvalue_text(assessment.eigenvalues[0])} on the exact rod, and "
+        f"{eigenvalue_text(assessment.eigenvalues[0])} on {plant.noun}, and "
         f"{eigenvalue_text(confirmation['eigenvalues'][0])} on finite elements.",
     )

@@ -3,6 +3,7 @@
 from .cases import export, solve
 from .control import EigenvalueWarning, Estimator, Regulator, kalman, lqr
 from .domains import ModelWarning, Point
+from .plant import LQG
 from .plate import PlateDiscretisation
 from .rod import (
     DenseRiccati,
@@ -16,6 +17,7 @@ from .rod import (
 from .system import System
 
 __all__ = [
+    "LQG",
     "DenseRiccati",
     "DiscreteRiccati",
     "Discretisation",

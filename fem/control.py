@@ -70,6 +70,34 @@ class _Design:
             for k, values in enumerate(self._sign * self._solution.gain(self._prepared.tests), 1)
         ]
 
+    @property
+    def penalty(self) -> np.ndarray:
+        """R or V, with what a feedthrough adds to it."""
+        return self._solution.equation.penalty
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        """This rank's part of the rows of K, or of the columns of E L, on the unknowns."""
+        system = self._system.transposed if self._letter == "K" else self._system
+        return system.mass_times(self._sign * self._solution.gain(self._prepared.tests))
+
+    @property
+    def whitened(self) -> np.ndarray:
+        """The `loads`, combined so that their squares add up to KᵀRK or E L V LᵀEᵀ."""
+        return np.linalg.cholesky(self.penalty).T @ self.loads
+
+    def quadratic(self, loads: np.ndarray) -> np.ndarray:
+        """loadᵀ X load for each, or inf where the load acts at once on what the weight sees."""
+        pencil = self._prepared.pencil
+        loads, white = self._prepared.left.times(loads), np.zeros(len(loads))
+        if isinstance(pencil, ConstrainedSystem):
+            at_once, loads, _ = pencil.feedthrough(loads)
+            noise = self._solution.equation.weight.times(pencil, at_once)
+            white = np.diag(pencil.pair(noise, at_once))
+        values = self._solution.costs(loads)
+        # White noise that stays below rounding at every rate of the model is itself rounding.
+        return np.where(white * pencil.scales.fastest > np.spacing(values), np.inf, values)
+
     def _checked_eigenvalues(self, count: int) -> tuple[np.ndarray, str]:
         try:
             values = self._solution.eigenvalues(count)
@@ -129,18 +157,11 @@ class Estimator(_Design):
         For a system from forms, that may be a list of points and linear forms. An entry that holds
         white noise, as an algebraic unknown can, has the variance inf.
         """
-        system, pencil = self._system, self._prepared.pencil
+        system = self._system
         rows = system.read_loads(system.widened(outputs, "outputs"), "outputs", columns=False)
         if not rows.shape[0]:
             raise InputError("outputs is empty: give the rows of H")
-        loads, white = self._prepared.left.times(rows.toarray()), np.zeros(rows.shape[0])
-        if isinstance(pencil, ConstrainedSystem):
-            at_once, loads, _ = pencil.feedthrough(loads)
-            noise = self._solution.equation.weight.times(pencil, at_once)
-            white = np.diag(pencil.pair(noise, at_once))
-        variances = self._solution.costs(loads)
-        # White noise that stays below rounding at every rate of the model is itself rounding.
-        return np.where(white * pencil.scales.fastest > np.spacing(variances), np.inf, variances)
+        return self.quadratic(rows.toarray())
 
 
 @single_threaded
@@ -159,14 +180,11 @@ def lqr(
     a diagonal or a matrix, and defaults to the identity. For a system from forms, Q may be a
     bilinear form, and `outputs` and N lists of points and linear forms. It is collective.
     """
-    given, tolerance = _given(system), positive(tolerance, "tolerance")
+    given, tolerance = given_system(system), positive(tolerance, "tolerance")
     if not len(given.inputs):
         raise InputError("a regulator needs an input: give the system B, or actuators")
-    factor = given.read_loads(given.widened(outputs, "outputs"), "outputs", columns=False)
-    if Q is None and not factor.shape[0]:
-        raise InputError("the cost has no weight on the state: give Q, outputs or both")
+    weight = read_weights(given, Q, outputs, "regulator")
     penalty = read_penalty(R, "R", len(given.inputs), "input", given.comm)
-    weight = read_weight(given, given.widened(Q, "Q", square=True), "Q", factor)
     cross = read_cross(given, given.widened(N, "N"), len(given.inputs), "input")
     more_cross, more_penalty = given.input_terms(Q, outputs, N)
     prepared, equation = pose(
@@ -192,20 +210,31 @@ def kalman(
     bilinear form, and G a list of points and linear forms. N is the covariance of the noise with
     the sensors' noise. It is collective.
     """
-    given, tolerance = _given(system), positive(tolerance, "tolerance")
+    given, tolerance = given_system(system), positive(tolerance, "tolerance")
     if not len(given.outputs):
         raise InputError("a filter needs a measurement: give the system C, or sensors")
-    factor = given.read_loads(given.widened(G, "G", forces=True), "G", columns=True)
-    if W is None and not factor.shape[0]:
-        raise InputError("the state has no noise: give W, G or both")
+    weight = read_weights(given, W, G, "filter")
     penalty = read_penalty(V, "V", len(given.outputs), "measurement", given.comm)
-    weight = read_weight(given, given.widened(W, "W", square=True, forces=True), "W", factor)
     cross = read_cross(given, given.widened(N, "N", forces=True), len(given.outputs), "measurement")
     prepared, equation = pose("filter", given, penalty, weight, cross)
     return Estimator(given, prepared, riccati.solve(equation, tolerance))
 
 
-def _given(system: Any) -> GivenSystem:
+def read_weights(system: GivenSystem, square: Any, factor: Any, name: str) -> riccati.Weight:
+    """Q + HᵀH for the regulator, or W + GGᵀ for the filter."""
+    is_noise = name == "filter"
+    first, second = ("W", "G") if is_noise else ("Q", "outputs")
+    rows = system.read_loads(
+        system.widened(factor, second, forces=is_noise), second, columns=is_noise
+    )
+    if square is None and not rows.shape[0]:
+        lack = "the state has no noise" if is_noise else "the cost has no weight on the state"
+        raise InputError(f"{lack}: give {first}, {second} or both")
+    square = system.widened(square, first, square=True, forces=is_noise)
+    return read_weight(system, square, first, rows)
+
+
+def given_system(system: Any) -> GivenSystem:
     if not isinstance(system, GivenSystem):
         raise InputError(
             "system must come from System(E, A, B, C) or System.from_forms, "

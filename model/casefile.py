@@ -104,7 +104,7 @@ def case_as_written(case: AnyCase) -> dict[str, Any]:
 def _described(source: Any) -> str:
     """By its classes' names, since `fem` is not imported here."""
     advice = {
-        "System": "a System, whose gains fem.lqr and fem.kalman give",
+        "System": "a System, whose gains fem.lqr and fem.kalman give; a plant is fem.LQG(system)",
         "dict": "a dict: pass it through case_from_dict",
     }
     for kind, case in CASES.items():

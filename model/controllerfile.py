@@ -17,6 +17,8 @@ from .entries import is_empty, is_same, numbers_in, real_matrix, shown, size_tex
 from .errors import InputError
 from .matrixfile import is_matrix_file, read_variables
 from .meanings import MASS_NAMES, OF_A_CONTROLLER, OF_A_STATIC_GAIN
+from .plant import Plant
+from .polynomials import from_polynomials
 from .text import read_text, without_paste_marks
 from .values import naming
 from .variables import Fits, Variables, unique, words_of
@@ -27,13 +29,16 @@ _QUOTED = 80  # characters of a bad line
 _LIBRARIES = ("control", "scipy")  # whose systems hold labels and caches beside their matrices
 
 
-def load_controller(source: ControllerLike, case: AnyCase) -> Controller:
-    """`source` as a controller from the sensors of `case` to its actuators.
+def load_controller(source: ControllerLike, case: AnyCase | Plant) -> Controller:
+    """`source` as a controller from the sensors of `case`, or of a plant, to its actuators.
 
     Whatever else in it could change its meaning is refused. Its `notes` say what was read.
     """
-    require_devices(case, "a controller")
-    devices = len(case.actuators), len(case.sensors)
+    if isinstance(case, Plant):
+        devices = case.feedthrough.shape[1], len(case.feedthrough)
+    else:
+        require_devices(case, "a controller")
+        devices = len(case.actuators), len(case.sensors)
     is_file = isinstance(source, str | os.PathLike)
     with naming(str(source) if is_file else "controller"):
         if isinstance(getattr(source, "controller", None), Controller):  # a design
@@ -41,13 +46,28 @@ def load_controller(source: ControllerLike, case: AnyCase) -> Controller:
         if isinstance(source, Controller):
             matrices = {name: getattr(source, name) for name in "ABCD"}
             return replace(source, **_fitted(matrices, source.order, *devices))
-        if not is_file:
-            variables = Variables(_content(source, devices))
-        elif is_matrix_file(path := Path(source)):
-            variables = Variables(read_variables(path), _IN_A_WORKSPACE)
+        way_on = _IN_A_WORKSPACE if is_file and is_matrix_file(Path(source)) else ""
+        if way_on:
+            content: Mapping[Any, Any] = read_variables(Path(source))
         else:
-            variables = Variables(_read_json(path))
-        return _controller(variables, *devices)
+            content = _read_json(Path(source)) if is_file else _content(source, devices)
+        realised = _realised(content)
+        variables = Variables(realised or content, *filter(None, [way_on]))
+        controller = _controller(variables, *devices)
+    if not realised:
+        return controller
+    note = f"Read num and den, which need {controller.order} state(s)."
+    return replace(controller, notes=(note, *controller.notes[1:]))
+
+
+def _realised(content: Mapping[Any, Any]) -> dict[Any, Any] | None:
+    """With A, B, C and D in place of `num` and `den`, if it has those and no matrices."""
+    names = {str(name).lower(): name for name in content}
+    if not {"num", "den"} <= names.keys() or names.keys() & set("abcd"):
+        return None
+    rest = dict(content)
+    matrices = from_polynomials(rest.pop(names["num"]), rest.pop(names["den"]))
+    return rest | dict(zip("ABCD", matrices, strict=True))
 
 
 def _read_json(path: Path) -> Mapping[str, Any]:
@@ -74,11 +94,13 @@ def _content(source: Any, devices: tuple[int, int]) -> Mapping[Any, Any]:
         return source._asdict()
     if all(hasattr(source, name) for name in "ABC") or all(hasattr(source, name) for name in "abc"):
         return _attributes(source)
+    if hasattr(source, "to_tf") and hasattr(source, "gain"):  # SciPy's zeros, poles and gain
+        source = source.to_tf()
+    if hasattr(source, "num") and hasattr(source, "den"):
+        return {"num": source.num, "den": source.den, "dt": getattr(source, "dt", None) or 0}
     if hasattr(source, "dt"):
         Variables({"dt": source.dt}).refuse(OF_A_CONTROLLER)
-        raise InputError(
-            "it is no state-space model: convert it first, as with control.ss or SciPy's to_ss"
-        )
+        raise InputError("it is no state-space model and no transfer function: fit one to it first")
     if isinstance(source, tuple):
         return _items(source, devices)
     return {"D": source}

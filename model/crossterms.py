@@ -27,7 +27,9 @@ def feedthrough_letter(letters: Iterable[str]) -> str:
     return "D" if "A" in letters else "F"
 
 
-def take_cross_terms(variables: Variables, used: Mapping[str, Any]) -> dict[str, Any]:
+def take_cross_terms(
+    variables: Variables, used: Mapping[str, Any], as_plant: bool
+) -> dict[str, Any]:
     """Those of N, S and the feedthrough that a gain depends on."""
     letters = "N" * ("B" in used) + "S" * bool(used.keys() & {"W", "G"})
     roles = {letter: fitting(letter, used) for letter in letters if letter not in variables.read}
@@ -39,7 +41,7 @@ def take_cross_terms(variables: Variables, used: Mapping[str, Any]) -> dict[str,
             options = [each for each in roles if name in _not_zero(variables, _NAMES, roles[each])]
             advice = (f". If it is {_ROLES[each]}, add --read {each}={name}" for each in options)
             raise variables.refusal(f"{name} may be a cross term{''.join(advice)}", name)
-    if weighs_outputs(used):
+    if as_plant or weighs_outputs(used):
         letters += feedthrough_letter(used)
         _take_feedthrough(variables, used)
     return {letter: variables.take(letter, None) for letter in letters if letter in variables.read}
@@ -100,7 +102,9 @@ def _take_feedthrough(variables: Variables, used: Mapping[str, Any]) -> None:
 
 def cross_term_notes(variables: Variables, used: Mapping[str, Any]) -> list[str]:
     notes = ["The cost has the cross term 2 zᵀN u."] * ("N" in used)
-    if (letter := feedthrough_letter(used)) in used:
+    if (letter := feedthrough_letter(used)) in used and not weighs_outputs(used):
+        notes.append(f"{letter} is a feedthrough, so y = C z + {letter} u.")
+    elif letter in used:
         notes.append(
             f"{letter} is a feedthrough, so the cost has |C z + {letter} u|², besides uᵀR u."
         )
@@ -109,16 +113,19 @@ def cross_term_notes(variables: Variables, used: Mapping[str, Any]) -> list[str]
     return notes + ["S is the covariance of the state's noise with the sensors'."] * ("S" in used)
 
 
+def feedthrough_of(matrices: Mapping[str, Any]) -> np.ndarray:
+    letter = feedthrough_letter(matrices)
+    return _oriented(matrices[letter], letter, [(outputs(matrices), inputs(matrices))])
+
+
 def with_feedthrough(matrices: Mapping[str, Any]) -> tuple[Any, Any]:
     """R + DᵀD and N + CᵀD, for the cost |C z + D u|². B and C must be sound.
 
     Only the sum need be definite, so R may be 0.
     """
-    letter = feedthrough_letter(matrices)
-    if letter not in matrices:
+    if feedthrough_letter(matrices) not in matrices or not weighs_outputs(matrices):
         return matrices.get("R"), matrices.get("N")
-    m, p, lengths = inputs(matrices), outputs(matrices), state_lengths(matrices)
-    direct = _oriented(matrices[letter], letter, [(p, m)])
+    m, lengths, direct = inputs(matrices), state_lengths(matrices), feedthrough_of(matrices)
     penalty = _oriented(matrices.get("R", 1), "R", [(m, m), (1, m), (1, 1)])
     if penalty.shape != (m, m):
         penalty = np.eye(m) * penalty

@@ -25,6 +25,7 @@ _OF_THE_DESIGNS = "BCQHRWGV"  # besides the cross terms
 # a vector shows nothing by its shape.
 _DOUBTFUL = "HRGV"
 _WAY_ON = ". If {0} is no part of the model, add --ignore {0}"
+_NOISE_AS_INPUTS = "There is no W or G, so the noise enters as the inputs do."
 _AS_A_SOURCE = "name its matrix, as in --read A={name}"
 
 
@@ -44,8 +45,13 @@ class ModelFile:
     ignored: list[str]
 
 
-def read_model(path: Path | None, chosen: Mapping[str, str], ignore: Iterable[str]) -> ModelFile:
-    """`chosen` has the source of some of `LETTERS`. The variables in `ignore` are passed over."""
+def read_model(
+    path: Path | None, chosen: Mapping[str, str], ignore: Iterable[str], *, as_plant: bool = False
+) -> ModelFile:
+    """`chosen` has the source of some of `LETTERS`. The variables in `ignore` are passed over.
+
+    A plant has both a regulator and a filter, and its feedthrough always counts.
+    """
     with _in(path):
         variables = Variables(read_variables(path, _AS_A_SOURCE) if path else {}, _WAY_ON)
         for name in ignore:
@@ -60,14 +66,30 @@ def read_model(path: Path | None, chosen: Mapping[str, str], ignore: Iterable[st
             variables.outside[source] = read_matrix(file)
     with _in(path):
         variables.choose(chosen)
-        used, notes = _matrices(variables, chosen)
+        used, notes = _matrices(variables, chosen, as_plant)
+    own = [each for each in used if each != "G" or _NOISE_AS_INPUTS not in notes]
     return ModelFile(
         used,
         {letter: variables.read[letter] for letter in used},
         files,
-        [variables.sources(used), *notes],
+        [variables.sources(own), *notes],
         [name.removeprefix(variables.home) for name in variables.unread()],
     )
+
+
+def chosen_sources(pairs: list[str]) -> dict[str, str]:
+    """The source that --read gives for each matrix."""
+    chosen: dict[str, str] = {}
+    for pair in pairs:
+        letter, equals, source = (part.strip() for part in pair.partition("="))
+        if letter not in tuple(LETTERS) or not source:
+            raise InputError(
+                f"--read: expected NAME=SOURCE, where NAME is one of {', '.join(LETTERS)}; "
+                f"got {pair!r}{'' if equals else '. If that is MODEL, put it before --read'}"
+            )
+        if chosen.setdefault(letter, source) != source:
+            raise InputError(f"--read: {letter} is given twice")
+    return chosen
 
 
 @contextlib.contextmanager
@@ -86,7 +108,9 @@ def _file(source: str, *, is_required: bool) -> Path | None:
     return path
 
 
-def _matrices(variables: Variables, chosen: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+def _matrices(
+    variables: Variables, chosen: Mapping[str, str], as_plant: bool
+) -> tuple[dict[str, Any], list[str]]:
     """Those that a gain depends on, and the notes on them."""
     matrices = _take_dynamics(variables, chosen)
     dynamics = "".join(matrices)
@@ -97,6 +121,7 @@ def _matrices(variables: Variables, chosen: Mapping[str, str]) -> tuple[dict[str
         matrices[letter] = variables.take(letter, fits, beside=True, but=damping)
     gramians = [] if "R" in chosen else _gramian_notes(variables, matrices)
     variables.refuse(OF_ANY_SYSTEM)
+    noise = _complete_a_plant(variables, matrices) if as_plant else []
     contested = [each for each in matrices if each not in chosen and each not in "MDK"]
     _refuse_rivals(variables, matrices, contested)
 
@@ -106,7 +131,7 @@ def _matrices(variables: Variables, chosen: Mapping[str, str]) -> tuple[dict[str
         for letter, value in matrices.items()
         if letter in "AMK" or (letter in needed and not is_empty(value))
     }
-    crossing = take_cross_terms(variables, used)
+    crossing = take_cross_terms(variables, used, as_plant)
     used |= {letter: value for letter, value in crossing.items() if not is_empty(value)}
     for letter in [each for each in variables.read if each not in used]:
         # Calling a variable the feedthrough also says that it is no damping.
@@ -116,7 +141,21 @@ def _matrices(variables: Variables, chosen: Mapping[str, str]) -> tuple[dict[str
             del variables.read[letter]
     used = {letter: used[letter] for letter in LETTERS if letter in used}
     order = second_order_notes(used) if "M" in used else []
-    return used, [*order, *_defaults(used), *cross_term_notes(variables, used), *gramians]
+    return used, [*order, *_defaults(used), *noise, *cross_term_notes(variables, used), *gramians]
+
+
+def _complete_a_plant(variables: Variables, matrices: dict[str, Any]) -> list[str]:
+    for letter, kind in (("B", "actuator"), ("C", "sensor")):
+        if is_empty(matrices[letter]):
+            raise InputError(
+                f"a controller needs actuators and sensors, and the model has no {kind}: "
+                f"give it {letter}"
+            )
+    if not (is_empty(matrices["W"]) and is_empty(matrices["G"])):
+        return []
+    _refuse_rivals(variables, matrices, ["W", "G"])
+    matrices["G"], variables.read["G"] = matrices["B"], variables.read["B"]
+    return [_NOISE_AS_INPUTS]
 
 
 def _take_dynamics(variables: Variables, chosen: Mapping[str, str]) -> dict[str, Any]:

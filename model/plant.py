@@ -3,14 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .case import AnyCase
-from .errors import NoSolutionError
+from .errors import InputError, NoSolutionError
 from .frequencies import log_determinant
 from .schur import SchurForm
+from .values import positive, whole
+
+if TYPE_CHECKING:  # they load SciPy's dense algebra, which takes a while
+    from .realisation import Realisation
+    from .reduction import Approximation, ReducedModel
+
+_ERROR = 1e-4  # of a reduced model, by default
+_AT_AN_ORDER, _MUCH_LESS = (
+    1e-9,
+    1e-2,
+)  # the error of what it is reduced from: outright, or as a share
 
 type Density = Callable[[np.ndarray], np.ndarray]
 """The spectral density of a cost's integrand, at each s = iω."""
@@ -19,8 +31,8 @@ type Density = Callable[[np.ndarray], np.ndarray]
 class Response(Protocol):
     """Entry [j] is G(s[j]), for Re s ≥ 0 up to the rate `top`, and around the slow modes."""
 
-    top: float
-
+    @property
+    def top(self) -> float: ...
     def __call__(self, s: np.ndarray, /) -> np.ndarray: ...
 
 
@@ -36,6 +48,8 @@ class ClosedLoop:
     errors: np.ndarray
     estimates: np.ndarray
     response: Response
+    response_error: float = 0.0
+    """The relative error that `response` may leave in the loop's margins and cost."""
 
     @property
     def stable(self) -> bool:
@@ -56,24 +70,67 @@ class Optimum(Protocol):
     @property
     def cost(self) -> float: ...
 
+    @property
+    def regulated(self) -> "Realisation | None":
+        """A model of `transfer` with A + B K for A and with no feedthrough, if one is at hand."""
+
     def transfer(self, s: np.ndarray, /) -> np.ndarray:
         """Entry [j] is [C; K] (s[j] E − A)⁻¹ [B, E L], which is (p + m) × (m + p)."""
 
 
 class Plant(ABC):
-    """It has m actuators and p sensors."""
+    """It has m actuators and p sensors. Get one from `design.plant`."""
 
-    case: AnyCase
-    penalty: np.ndarray
-    """R, which is m × m."""
-    noise: np.ndarray
-    """V, which is p × p."""
+    name: str
+    title: str
+    noun: str
+    """What a sentence calls it, as in "the exact rod"."""
+    case: AnyCase | None = None
+    notes: tuple[str, ...] = ()
+    """On how it was read."""
+    feedthrough: np.ndarray
+    """G(∞), which is p × m."""
     unit: float
     """Its own slow rate."""
     open_rate: float
     """The size of its slowest modes' rates."""
-    open_eigenvalues: np.ndarray
-    """Those that do not decay, from the largest down."""
+
+    def transfer(self, s: ArrayLike) -> np.ndarray:
+        """G(s) from u to y: a p × m matrix for each complex number in `s`."""
+        try:
+            rates = np.asarray(s, dtype=complex)
+        except (TypeError, ValueError):
+            rates = np.array(np.nan)
+        if not np.isfinite(rates).all():
+            raise InputError("s: expected finite complex numbers, such as 1j * frequencies")
+        return self._transfer(rates.ravel()).reshape(*rates.shape, *self.feedthrough.shape)
+
+    def reduced(self, *, error: float | None = None, order: int | None = None) -> "ReducedModel":
+        """The smallest model found within the relative `error`, which is 1e-4 by default, or one
+        of at most this `order`."""
+        from .reduction import reduced
+
+        if order is not None:
+            if error is not None:
+                raise InputError("give an order or an error, not both")
+            return reduced(self._approximation(_AT_AN_ORDER), None, whole(order, "order", 0))
+        error = _ERROR if error is None else positive(error, "error")
+        return reduced(self._approximation(_MUCH_LESS * min(error, _ERROR)), error, None)
+
+    @property
+    @abstractmethod
+    def penalty(self) -> np.ndarray:
+        """R, which is m × m."""
+
+    @property
+    @abstractmethod
+    def noise(self) -> np.ndarray:
+        """V, which is p × p."""
+
+    @property
+    @abstractmethod
+    def open_eigenvalues(self) -> np.ndarray:
+        """Those that do not decay, from the largest down."""
 
     @property
     @abstractmethod
@@ -92,6 +149,13 @@ class Plant(ABC):
     @abstractmethod
     def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
         """Of a stable loop, where there is no optimum to start from. None if it cannot be had."""
+
+    @abstractmethod
+    def _transfer(self, s: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _approximation(self, error: float) -> "Approximation":
+        """Within this relative `error`, or as near as it gets."""
 
     def solved(self) -> Optimum:
         if isinstance(self.optimum, NoSolutionError):

@@ -1,11 +1,12 @@
 """The exact rod as a `Plant`."""
 
 from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model import Case, NoSolutionError
+from ...model import Case, InputError, NoSolutionError
 from ...model.controller import require_devices
 from ...model.plant import ClosedLoop, Density, Plant
 from ...model.schur import SchurForm
@@ -20,15 +21,36 @@ from .direct import CostDensity
 from .response import RodResponse
 from .spectrum import closed_loop
 
+if TYPE_CHECKING:
+    from ...model.reduction import Approximation
+
+_LEAST_MODES, _MOST_MODES = 8, 2048  # that a response resolves
+_ROUNDING = 1e-12  # of the response
+_NEUTRAL = 1e-8  # of the rod's rates: its small model does not tell a slower pole from 0
+
 
 class RodPlant(Plant):
+    noun = "the exact rod"
+
     def __init__(self, case: Case) -> None:
         require_devices(case, "a controller")
         self.case = self._case = case
-        self.penalty, self.noise = (problem.penalty for problem in case.problems)
+        self.name, self.title = case.name, case.title
+        self.feedthrough = np.zeros((len(case.sensors), len(case.actuators)))
         self.unit, self.open_rate = case.rod.rate, case.rod.open_rate
-        self.open_eigenvalues = marginal_eigenvalues(case.regulator)
         self._response_with = cache(partial(RodResponse, case))
+
+    @property
+    def penalty(self) -> np.ndarray:
+        return self._case.regulator.penalty
+
+    @property
+    def noise(self) -> np.ndarray:
+        return self._case.filter.penalty
+
+    @cached_property
+    def open_eigenvalues(self) -> np.ndarray:
+        return marginal_eigenvalues(self._case.regulator)
 
     @cached_property
     def optimum(self) -> "_Innovations | NoSolutionError":
@@ -51,9 +73,30 @@ class RodPlant(Plant):
             return None
         return CostDensity(self._case, feedback, loop.response.panels)
 
+    def _transfer(self, s: np.ndarray) -> np.ndarray:
+        """Left of the imaginary axis the state oscillates, as the modes of that rate do."""
+        rod = self._case.rod
+        rate = np.abs(s[s.real < 0]).max(initial=0) + max(rod.material.reaction_rates[1], 0)
+        modes = np.sqrt(rate) * float(rod.material.depth(rod.length)) / np.pi
+        response = self._response_with(_LEAST_MODES)
+        if modes > _MOST_MODES or np.abs(s).max(initial=0) > response.top:
+            raise InputError(f"s: the rod is not resolved as far out as |s| = {np.abs(s).max():g}")
+        return self._response_with(max(1 << int(modes).bit_length(), _LEAST_MODES))(s)
+
+    def _approximation(self, error: float) -> "Approximation":
+        from ...model.realisation import Realisation
+        from ...model.reduction import Approximation
+
+        response = self._response_with(len(self.open_eigenvalues) + 4 * _LEAST_MODES)
+        rates, inputs, outputs = response.model
+        model = Realisation.of(np.diag(rates), inputs, outputs, self.feedthrough)
+        return Approximation(model, response, _ROUNDING, response.top, _NEUTRAL * self.open_rate)
+
 
 class _Innovations:
     """The rod's `Optimum`."""
+
+    regulated = None
 
     def __init__(self, case: Case) -> None:
         for problem in case.problems:

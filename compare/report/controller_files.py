@@ -42,7 +42,9 @@ def _context(assessment: "Assessment") -> dict[str, Any]:
         "passed": bool(assessment.stable) and (assessment.confirmation or {}).get("agrees", True),
         "margins": controllers.margin_rows(assessment),
         "loop": loop_figure(assessment),
-        "provenance": provenance(finite_elements=assessment.confirmation is not None),
+        "provenance": provenance(
+            finite_elements=bool(assessment.confirmation) or not assessment.case
+        ),
     }
 
 

@@ -17,23 +17,25 @@ type _Row = tuple[str, str, str]
 
 
 def of_assessment(assessment: "Assessment") -> list[str]:
+    plant = assessment.subject.noun
     if assessment.stable is None:
-        verdict = "There is no verdict on whether this controller keeps the rod stable."
+        verdict = f"There is no verdict on whether this controller keeps {_briefly(plant)} stable."
     elif not assessment.stable:
-        verdict = "This controller leaves the exact rod unstable."
+        verdict = f"This controller leaves {plant} unstable."
     elif math.isinf(assessment.cost):
-        verdict = "This controller keeps the exact rod stable, but its mean cost is infinite."
+        verdict = f"This controller keeps {plant} stable, but its mean cost is infinite."
     elif math.isnan(assessment.excess):
-        verdict = "This controller keeps the exact rod stable."
+        verdict = f"This controller keeps {plant} stable."
     else:
-        verdict = f"This controller keeps the exact rod stable, and costs {_above(assessment)}."
+        verdict = f"This controller keeps {plant} stable, and costs {_above(assessment)}."
     return [_qualified(verdict, assessment), *_figures(assessment), *assessment.notes]
 
 
 def of_design(design: "Design") -> list[str]:
+    plant = design.assessment.subject.noun
     subject = f"A controller with {_states(design.order)}"
     if not design.order:
-        subject = "With no controller, the rod is stable and"
+        subject = f"With no controller, {_briefly(plant)} is stable and"
     lines = [_qualified(f"{subject} costs {_above(design.assessment)}.", design.assessment)]
     if design.order:
         rank = (
@@ -41,12 +43,14 @@ def of_design(design: "Design") -> list[str]:
             if design.loss is None
             else f"the smallest found within a loss of {_share(design.loss)}"
         )
-        lines.append(f"It is {rank}, and it keeps the exact rod stable.")
+        lines.append(f"It is {rank}, and it keeps {plant} stable.")
     elif design.loss is not None:
-        lines.append(f"That is within a loss of {_share(design.loss)}, so the rod needs none.")
+        lines.append(
+            f"That is within a loss of {_share(design.loss)}, so {_briefly(plant)} needs none."
+        )
     if idle := int((~design.controller.B.any(axis=1) & ~design.controller.C.any(axis=0)).sum()):
         lines.append(f"It does as well with {_states(design.order - idle)}: the rest are idle.")
-    return lines + _figures(design.assessment)
+    return [*lines, *_figures(design.assessment), *design.assessment.subject.notes]
 
 
 def margin_rows(assessment: "Assessment") -> list[_Row]:
@@ -67,6 +71,11 @@ def margin_rows(assessment: "Assessment") -> list[_Row]:
     meaning = "The most that feedback magnifies a disturbance at the actuators"
     peak = number(margins["sensitivity_peak"], 3)
     return [*rows, ("Sensitivity peak", peak, f"{meaning}{_at(margins['sensitivity_frequency'])}.")]
+
+
+def _briefly(noun: str) -> str:
+    """Without its adjective."""
+    return f"the {noun.split()[-1]}"
 
 
 def _qualified(verdict: str, assessment: "Assessment") -> str:
@@ -99,7 +108,7 @@ def _figures(assessment: "Assessment") -> list[str]:
         listed = "; ".join(f"{name.lower()} {value}" for name, value, _ in rows)
         lines.append(f"{listed.capitalize()}.")
         if assessment.margins["sensitivity_peak"] > _FRAGILE:
-            lines.append("That peak is high: a small error in the rod's model may destabilise it.")
+            lines.append("That peak is high: a small error in the model may destabilise it.")
     if assessment.confirmation:
         lines.append(assessment.confirmation["summary"])
     return [*lines, *assessment.warnings]

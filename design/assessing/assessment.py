@@ -1,8 +1,8 @@
 """`assess`, and what it returns."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,9 +26,19 @@ _UNDECIDED = (
 )
 
 
+class Subject(NamedTuple):
+    """What is said of the plant: its `noun` in a sentence, its `title`, and `notes` on its file."""
+
+    noun: str = "the plant"
+    title: str = ""
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """A controller on the exact rod. docs/assess.md defines the figures.
+    """A controller on a plant, whose `case` is None if it is a model.
+
+    docs/assess.md defines the figures.
 
     `excess` is cost / optimal_cost − 1. An infinite cost has an `explanation`, and an unstable loop
     has no `margins`. If the case has no optimal controller, `optimal_cost` and `excess` are NaN,
@@ -39,7 +49,7 @@ class Assessment:
     `explanation` gives the reason. `warnings` say which figures are less sure than they look.
     """
 
-    case: AnyCase
+    case: AnyCase | None
     controller: Controller
     stable: bool | None
     eigenvalues: np.ndarray
@@ -52,11 +62,12 @@ class Assessment:
     loop: np.ndarray
     confirmation: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
+    subject: Subject = field(default_factory=Subject)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """On how the controller was read."""
-        return self.controller.notes
+        """On how the plant and the controller were read."""
+        return (*self.subject.notes, *self.controller.notes)
 
     def to_json(self) -> dict[str, Any]:
         names = "stable eigenvalues cost optimal_cost excess margins explanation confirmation"
@@ -74,11 +85,13 @@ def without_verdict(assessment: Assessment, reason: str) -> Assessment:
 @np.errstate(divide="ignore")
 def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Assessment:
     """`controller` on the `plant`, with the closed loop's `count` slowest eigenvalues."""
-    controller = load_controller(controller, plant.case)
+    controller = load_controller(controller, plant)
     count = whole(count, "count", most=limits.EIGENVALUES)
     optimum, obstacle = math.nan, ""
     if isinstance(plant.optimum, NoSolutionError):
-        obstacle = f"The case has no optimal controller: {plant.optimum}."
+        obstacle = (
+            f"The {'case' if plant.case else 'model'} has no optimal controller: {plant.optimum}."
+        )
     else:
         optimum = plant.optimum.cost
 
@@ -107,7 +120,8 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
         explanation=f"{explanation} {obstacle}".strip(),
         frequencies=sweep.frequencies[shown],
         loop=sweep.loop[shown],
-        warnings=_warnings(effect if is_decided else 0.0, float(spectrum.errors[:count].max())),
+        warnings=_warnings(effect if is_decided else 0.0, spectrum, count),
+        subject=Subject(plant.noun, plant.title or plant.name, plant.notes),
     )
 
 
@@ -129,8 +143,8 @@ def _cost(
     return integrated(density, plant, feedback, spectrum), math.nan
 
 
-def _warnings(rounding: float, eigenvalue_error: float) -> tuple[str, ...]:
-    warnings = []
+def _warnings(rounding: float, spectrum: ClosedLoop, count: int) -> tuple[str, ...]:
+    warnings, eigenvalue_error = [], spectrum.errors[:count].max()
     if rounding > _NOTICEABLE:
         warnings.append(
             "The figures are those of the controller's matrices exactly as stored. A change in "
@@ -138,7 +152,13 @@ def _warnings(rounding: float, eigenvalue_error: float) -> tuple[str, ...]:
         )
     if eigenvalue_error > _NOTICEABLE:
         warnings.append(
-            f"A repeated eigenvalue is known only to a relative {eigenvalue_error:.0e}."
+            "An eigenvalue is repeated or ill-conditioned, and is known only to a relative "
+            f"{eigenvalue_error:.0e}."
+        )
+    if spectrum.response_error > _NOTICEABLE:
+        warnings.append(
+            "The loop's gain magnifies rounding, so its margins and its cost are known only to a "
+            f"relative {spectrum.response_error:.0e}."
         )
     return tuple(warnings)
 

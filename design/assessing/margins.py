@@ -24,6 +24,7 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
         control, transfer = sweep.at(frequency)
         return complex(-np.trace(control[0] @ transfer[0]))
 
+    direct = complex(-np.trace((sweep.limits[0] @ sweep.limits[1])[0]))
     values = np.trace(sweep.loop, axis1=1, axis2=2)
     frequencies, sizes = sweep.frequencies, np.abs(values)
     left = (values.real < 0) & sweep.is_clear
@@ -32,7 +33,7 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     on_ray = _crossings(loop, lambda L: np.angle(-L), frequencies, values, contending)
     factors = [
         (1 / abs(value), w)
-        for w, value in ({0.0: loop(sweep.static)} | on_ray).items()
+        for w, value in ({0.0: loop(sweep.static), math.inf: direct} | on_ray).items()
         if abs(value.imag) < -_ON_THE_RAY * value.real
     ]
     up = min((pair for pair in factors if pair[0] > 1), default=(math.inf, None))
@@ -43,6 +44,8 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     lags = [(float(np.angle(-value)), w) for w, value in unit.items()]
     phase = min(((math.degrees(abs(lag)), w) for lag, w in lags), default=(math.inf, None))
     delay = min(((lag % math.tau / w, w) for lag, w in lags), default=(math.inf, None))
+    if abs(direct) >= 1:  # any delay then turns the loop through −1
+        delay = 0.0, math.inf
     return {
         "gain": {"up": up[0], "down": down[0]},
         "gain_frequency": {"up": up[1], "down": down[1]},

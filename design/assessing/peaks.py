@@ -30,7 +30,7 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
         frequencies,
         _norms(at_inputs(*samples)),
         lambda w: float(_norms(at_inputs(*sweep.at(w)))[0]),
-        limit=1.0,
+        limit=float(_norms(at_inputs(*sweep.limits))[0]),
     )
     inputs = _disk(sweep, at_inputs)
     outputs = dict(inputs) if sweep.transfer.shape[1:] == (1, 1) else _disk(sweep, at_outputs)
@@ -63,13 +63,13 @@ def _disk(
         bounds = np.minimum(bounds, _norms(_scaled(matrices, _best_scaling(matrices[highest]))))
         best = max(best, bounds[highest])
 
-    def mu(frequency: float) -> float:
-        (matrix,) = balanced(*sweep.at(frequency))
+    def mu(control: np.ndarray, transfer: np.ndarray) -> float:
+        (matrix,) = balanced(control, transfer)
         return float(_norms(_scaled(matrix, _best_scaling(matrix))))
 
-    peak, frequency = _peak(frequencies, bounds, mu, limit=0.5)
+    peak, frequency = _peak(frequencies, bounds, lambda w: mu(*sweep.at(w)), mu(*sweep.limits))
     alpha = 1 / peak
-    down = (2 - alpha) / (2 + alpha)
+    down = max(2 - alpha, 0) / (2 + alpha)
     return {
         "alpha": alpha,
         "gain": {"up": 1 / down if down else math.inf, "down": down},

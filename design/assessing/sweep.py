@@ -1,5 +1,7 @@
 """The loop along the imaginary axis."""
 
+import math
+
 import numpy as np
 
 from ...model import ConvergenceError
@@ -26,6 +28,8 @@ class Sweep:
 
     def __init__(self, plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
         self._feedback, self._response = feedback, spectrum.response
+        self.limits = feedback.D[None], plant.feedthrough[None]
+        """K and G at an infinite frequency, each as a stack of one."""
         points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
         rates = np.append(np.abs(points), plant.rates)
         rates = rates[rates > _NEUTRAL * plant.unit]
@@ -69,7 +73,13 @@ class Sweep:
 
     def shown(self, marks: list[float]) -> np.ndarray:
         """Which frequencies a plot needs, if it is to have the `marks` too."""
-        last = max([*self.frequencies[_above(self.loop, _SHOWN)][-1:], *marks, _BEYOND * self._low])
+        last = max(
+            [
+                *self.frequencies[_above(self.loop, _SHOWN)][-1:],
+                *filter(math.isfinite, marks),
+                _BEYOND * self._low,
+            ]
+        )
         within = (self.frequencies >= self._low) & (self.frequencies <= 2 * last)
         return within & self.is_apart(self.frequencies)
 

@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -15,8 +16,11 @@ from ...model.values import positive, whole
 from ..assessing import Assessment, assess
 from .search import candidates
 from .surrogate import Surrogate
+from .trial import Trial
 
 DEFAULT_LOSS = 0.01
+# The accuracy of a surrogate from the plant's own model: over the loss, or at a given order.
+_SHARE, _ACCURACY = 1e-3, 1e-7
 MOST_STATES = 40  # a step of the descent takes time as the sixth power of the order
 
 type Progress = Callable[[int, int, str], None]
@@ -24,7 +28,7 @@ type Progress = Callable[[int, int, str], None]
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A controller that is stable on the exact rod, and what each lower order achieved."""
+    """A controller that is stable on the plant, and what each lower order achieved."""
 
     assessment: Assessment
     excesses: dict[int, float]
@@ -75,32 +79,47 @@ def design(
             progress(done, most + 1 if loss is None else done + 2, f"order {done}")
 
     report(0)
-    plant.solved()  # or else there is nothing to aim at
+    is_faithful = plant.solved().regulated is not None
     excesses: dict[int, float] = {}
     failures: list[str] = []
+    waiting: list[_Proposal] = []
     best = None
-    for states, controllers in enumerate(itertools.islice(_controllers(plant), most + 1)):
-        found = _first_stable(plant, controllers, failures)
-        excesses[states] = found.excess if found else math.inf
-        if found and (best is None or found.excess < best.excess):
-            best = found
-        if best and loss is not None and best.excess <= loss:
-            return Design(best, excesses, loss)
+    for states, proposals in enumerate(itertools.islice(_proposals(plant, loss), most + 1)):
+        # A surrogate that is cut from the plant's own model knows which are not worth assessing.
+        if is_faithful and not (proposals and loss is not None and proposals[0].excess <= loss):
+            excesses[states] = proposals[0].excess if proposals else math.inf
+            waiting += proposals
+        else:
+            found = _first_stable(plant, proposals, failures)
+            excesses[states] = found.excess if found else math.inf
+            if found and (best is None or found.excess < best.excess):
+                best = found
+            if best and loss is not None and best.excess <= loss:
+                return Design(best, excesses, loss)
         report(states + 1)
 
+    if waiting and loss is None:
+        best = _first_stable(plant, sorted(waiting, key=lambda each: each.excess), failures)
     if best and loss is None:
         if best.controller.order < most:  # the further states were of no use
             best = assess(plant, _padded(best.controller, most, plant.rates[1]))
         if best.stable:
             return Design(best, excesses | {most: best.excess}, None)
-    raise ConvergenceError("; ".join([_shortfall(excesses, loss), *failures[-1:]]))
+    raise ConvergenceError("; ".join([_shortfall(plant, excesses, loss), *failures[-1:]]))
+
+
+class _Proposal(NamedTuple):
+    """With its `excess` on the surrogate."""
+
+    controller: Controller
+    excess: float
 
 
 def _first_stable(
-    plant: Plant, controllers: list[Controller], failures: list[str]
+    plant: Plant, proposals: list[_Proposal], failures: list[str]
 ) -> Assessment | None:
     """One that cannot be assessed is noted in `failures`, since a higher order may still do."""
-    for controller in controllers:
+    for controller, _ in proposals:
         try:
             assessment = assess(plant, controller)
         except ConvergenceError as error:
@@ -111,14 +130,23 @@ def _first_stable(
     return None
 
 
-def _controllers(plant: Plant) -> Iterator[list[Controller]]:
+def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
     """Those worth assessing at order 0, 1 and so on, the most promising first."""
-    m, p = len(plant.penalty), len(plant.noise)
-    nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
-    yield [] if len(plant.open_eigenvalues) else [nothing]
-    model = Surrogate(plant)
-    for found in candidates(model, plant.solved().cost):
-        yield [model.controller(candidate) for candidate in found]
+    (p, m), optimum = plant.feedthrough.shape, plant.solved()
+    surrogate = cache(partial(Surrogate, plant, _SHARE * loss if loss else _ACCURACY))
+
+    def proposed(trial: Trial) -> _Proposal:
+        excess = trial.cost / optimum.cost if optimum.cost else math.inf if trial.cost else 0.0
+        return _Proposal(surrogate().controller(trial.candidate), excess)
+
+    if optimum.regulated is not None:
+        alone = Trial(surrogate(), surrogate().nothing())
+        yield [proposed(alone)] if math.isfinite(alone.cost) else []
+    else:
+        nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
+        yield [] if len(plant.open_eigenvalues) else [_Proposal(nothing, math.nan)]
+    for trials in candidates(surrogate(), optimum.cost):
+        yield [proposed(trial) for trial in trials]
 
 
 def _padded(controller: Controller, order: int, rate: float) -> Controller:
@@ -129,7 +157,7 @@ def _padded(controller: Controller, order: int, rate: float) -> Controller:
     return Controller(A, B, C, controller.D)
 
 
-def _shortfall(excesses: dict[int, float], loss: float | None) -> str:
+def _shortfall(plant: Plant, excesses: dict[int, float], loss: float | None) -> str:
     last, order = max(excesses), min(excesses, key=excesses.__getitem__)
     if loss is not None and math.isfinite(excesses[order]):
         return (
@@ -137,4 +165,5 @@ def _shortfall(excesses: dict[int, float], loss: float | None) -> str:
             f"excess was {excesses[order]:.2g}, at order {order}"
         ) + (", and further states would only change rounding" if last < MOST_STATES else "")
     advice = " (give a higher order, or a loss in its place)" if loss is None else ""
-    return f"no controller that keeps the rod stable was found up to order {last}{advice}"
+    noun = plant.noun.split()[-1]
+    return f"no controller that keeps the {noun} stable was found up to order {last}{advice}"

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.linalg
 
 from ...model import ConvergenceError
+from ...model.realisation import unit_scales
 
 _DENSITIES = (6, 12, 24)  # samples a decade; flow acts as a delay, which needs the denser ones
 _ACCURACY = 1e-7  # an error in the fit costs about its square, so this is near rounding
 # Of the largest singular value. Below the samples' own error, the extra poles may be unstable.
 _CUTS = np.logspace(-11, -3, 17)
 _DIRECTIONS = 8  # for each sample: all of them would make the SVD slow with many devices
-_SCALING_PASSES = 3  # the entries' sizes are near a product of row and column factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def fit(function: Callable[[np.ndarray], np.ndarray], low: float, high: float) -
         # Every other sample is held back, to measure the fit by.
         s = 1j * np.geomspace(low, high, 4 * int(density * np.log10(high / low) / 2 + 1))
         values = function(s)
-        rows, columns = _scales(np.abs(values).max(axis=0))
+        rows, columns = unit_scales(np.abs(values).max(axis=0))
         values = values / rows / columns
         for found in _stable_fits(s[::2], values[::2]):
             if (error := np.abs(found(s[1::2]) - values[1::2]).max()) < least:
@@ -58,19 +58,8 @@ def fit(function: Callable[[np.ndarray], np.ndarray], low: float, high: float) -
         if least <= _ACCURACY:
             break
     if best is None:
-        raise ConvergenceError("no stable model of finite order fits the rod's transfer function")
+        raise ConvergenceError("no stable model of finite order fits the plant's transfer function")
     return best
-
-
-def _scales(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A column and a row of factors that take the units out of `sizes`."""
-    columns = np.ones((1, len(sizes)))
-    for _ in range(_SCALING_PASSES):
-        rows = (sizes / columns).max(axis=1, keepdims=True)
-        rows[rows == 0] = 1
-        columns = (sizes / rows).max(axis=0, keepdims=True)
-        columns[columns == 0] = 1
-    return rows, columns
 
 
 def _stable_fits(s: np.ndarray, values: np.ndarray) -> list[Rational]:

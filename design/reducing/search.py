@@ -16,7 +16,7 @@ _HALVINGS = 12  # of a new state's gain, before the state is taken to be of no u
 _ROUNDING = 1e-16  # an excess below this does not change the cost in double precision
 
 
-def candidates(model: Surrogate, optimum: float) -> Iterator[list[Candidate]]:
+def candidates(model: Surrogate, optimum: float) -> Iterator[list[Trial]]:
     """The stable candidates of order 1, 2 and so on, cheapest first, until the optimum is met."""
     balanced = iter(truncations(model)[1:])
     best = discounted(model, model.nothing())
@@ -27,7 +27,7 @@ def candidates(model: Surrogate, optimum: float) -> Iterator[list[Candidate]]:
         found = [stabilise(model, start) for start in starts]
         stable = [descend(model, each) for each in found if not each.shift]
         stable.sort(key=lambda each: each.cost)
-        yield [each.candidate for each in stable]
+        yield stable
         nearest = stable[0] if stable else min(found, key=lambda each: each.abscissa)
         best = nearest if stable else discounted(model, nearest.candidate)
 

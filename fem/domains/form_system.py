@@ -66,8 +66,6 @@ class FormSystem(GivenSystem):
             petsc_options=petsc_options,
         )
 
-        self.feedthrough: np.ndarray = np.zeros((readings.shape[0], len(actuators)))
-        """C D, in y = C z̃ + C D u. It is 0 unless an actuator sets boundary values."""
         self._lifting = None
         if profiles:
             self._lifting = Lifting(

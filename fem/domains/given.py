@@ -59,6 +59,8 @@ class GivenSystem(PetscSystem):
             symmetric=symmetric and self.has_symmetric_mass,
             petsc_options=petsc_options,
         )
+        self.feedthrough: np.ndarray = np.zeros((len(self.outputs), len(self.inputs)))
+        """F, in y = C z + F u. It is 0 unless an actuator sets boundary values."""
         drives = np.abs(self.inputs).max(axis=0, initial=0)
         if not layout.everywhere(
             ~held_by_penalty(operator) | (drives < _DRIVEN * np.abs(operator.diagonal))
@@ -99,6 +101,10 @@ class GivenSystem(PetscSystem):
     def whole(self, rows: np.ndarray) -> np.ndarray:
         """The whole of `rows` on every rank, as the user numbers them."""
         return self.gather(rows)
+
+    def as_given(self, loads: np.ndarray) -> scipy.sparse.csr_array:
+        """Loads on the unknowns, as rows of a matrix that the user could have given."""
+        return scipy.sparse.csr_array(self.whole(loads))
 
     def matrices(self) -> tuple[Any, Any, np.ndarray, np.ndarray]:
         """E and A in SciPy's CSR form, and B and C as arrays: on the unknowns, on every rank."""

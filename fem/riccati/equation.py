@@ -26,6 +26,10 @@ class Weight:
     def is_uniform(self) -> bool:
         return not len(self.factor) and self.sparse is None
 
+    @property
+    def is_low_rank(self) -> bool:
+        return not self.mass_multiple and self.sparse is None
+
     def times(self, pencil: Pencil, functions: np.ndarray) -> np.ndarray:
         loads = by_parts(self.sparse, functions) if self.sparse else np.zeros_like(functions)
         if self.mass_multiple:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import FULL_ACCURACY, OFF_THE_AXIS, most_vectors, real_parts
+from ..pencil import FULL_ACCURACY, most_vectors, real_parts
 from ..progress import Progress
 from .dense import DenseEquation, DenseSolution, solve_dense
 from .equation import Equation
 from .projection import Projection
 from .responses import Responses
-from .shifts import Shifts, Solves
+from .shifts import Shifts, Solves, shift_for
 from .solvability import Obstacle, barely_solvable, check_cross_weight, obstacles
 
 _GROWTH = 0.25  # of the basis in a round, so that all dense solves cost twice the last
@@ -21,7 +21,7 @@ _NOISE = 4e-15  # of Gram–Schmidt: a new direction that is fainter is rounding
 _AMPLIFIED = 10  # by so much, about, the derivatives of a response enlarge its noise
 _FINE_ENOUGH = 1e-11  # a smaller error is not worth giving up real shifts for
 _LAST_DIGITS = 1e-15  # of a sum of many basis functions
-_CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
+_BESIDE = 0.05  # of a mode's size: so far from it is the shift of an inverse iteration
 _EIGENVECTOR = 1e-6  # a Ritz vector with a smaller residual is a mode of the whole model
 # Changes below the first figure are rounding, once so many have failed to fall as expected.
 _STALLED, _SETBACKS = 1e-6, 3
@@ -128,9 +128,7 @@ class Iteration:
         room, solves = _GROWTH * len(basis), pencil.solves_per_shift
         while True:
             rate = self.shifts.worst(self._aim)
-            shift = rate + OFF_THE_AXIS * rate.imag
-            while (np.abs(self._growing - shift) < _CLEARANCE * shift.real).any():
-                shift += _CLEARANCE * shift.real
+            shift = shift_for(rate, self._growing)
             new = basis.add(self._responses.at(shift, solves, gain), _NOISE)
             noise = _AMPLIFIED * self.accuracy
             self.shifts.add(Solves(rate, solves, noise / max(new, 2 * noise)))
@@ -154,7 +152,7 @@ class Iteration:
         joins the basis, which brings it nearer to one, or does away with it."""
         pencil = self._pencil.transposed if obstacle.is_unreached else self._pencil
         value, mode = obstacle.eigenvalue, self.projection.lift(obstacle.vector[:, None])
-        gap = _CLEARANCE * (abs(value) + pencil.scales.unit)
+        gap = _BESIDE * (abs(value) + pencil.scales.unit)
         if not value.imag:  # the phase of a real mode is arbitrary
             parts = real_parts(mode)
             mode = parts[[pencil.norms(parts).argmax()]]

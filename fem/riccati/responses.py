@@ -43,17 +43,17 @@ class Responses:
         pencil = self.equation.pencil
         if self.seeds is not None:
             shift = rate if rate.imag else rate.real
-            return real_parts(self._moments(pencil.transposed, shift, self.seeds, solves)[:, 0])
+            return real_parts(self.moments(pencil.transposed, shift, self.seeds, solves)[:, 0])
         shift = 1j * (rate.real + rate.imag)
         functions = list(
-            self._moments(pencil, shift, self.targets, solves, paired=True).swapaxes(0, 1)
+            self.moments(pencil, shift, self.targets, solves, paired=True).swapaxes(0, 1)
         )
         if gain is not None:
             loads = pencil.transposed.mass_times(gain)
-            functions.append(self._moments(pencil.transposed, shift, loads, solves)[:, 0])
+            functions.append(self.moments(pencil.transposed, shift, loads, solves)[:, 0])
         return real_parts(np.concatenate(functions))
 
-    def _moments(
+    def moments(
         self, pencil: Pencil, shift: complex, loads: np.ndarray, solves: int, paired: bool = False
     ) -> np.ndarray:
         """A block Krylov space of one resolvent. Entry [i, 0] is a response, and if they are

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..pencil import OFF_THE_AXIS
 from .equation import Equation
 
 _GRID_RATIO = 1.5  # of the real rates that are watched: Cayley factors barely vary over it
@@ -17,7 +18,16 @@ _HUGE = 1e100  # stands for an error that nothing bounds yet
 # A shift is at least this share of the slowest so far. A mode of an early projection can be
 # nearly 0 by chance, and there a solve fails if the model has a neutral mode.
 _DESCENT = 1e-3
+_CLEARANCE = 0.05  # a shift keeps this far from a growing mode, relative to its real part
 _LEAST_FACTOR = 1e-16  # a Cayley factor is rounded to about this at its own shift
+
+
+def shift_for(rate: complex, growing: np.ndarray) -> complex:
+    """Near `rate`, but at no undamped or `growing` mode of the open loop."""
+    shift = rate + OFF_THE_AXIS * rate.imag
+    while (np.abs(growing - shift) < _CLEARANCE * shift.real).any():
+        shift += _CLEARANCE * shift.real
+    return shift
 
 
 class Solves(NamedTuple):

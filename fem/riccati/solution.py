@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..spectrum import discrepancies
 from .equation import Equation, LinearMap
-
-_SAMPLE = 3  # two samples of rounding often differ by less than either is off
-_TIE = 1e-8  # between real parts, relative to the eigenvalue
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +34,7 @@ class RiccatiSolution(ABC):
 
     def eigenvalue_errors(self, values: np.ndarray) -> np.ndarray:
         """Relative ones, of the slowest eigenvalues. A small residual does not rule them out."""
-        others = self.eigenvalues(len(values), transposed=True)
-        gaps = np.abs(values[:, None] - np.append(others, others.conj())).min(axis=1)
-        # Of several with the last real part, each search may have listed another.
-        ties = values.real - values[-1].real <= _TIE * np.abs(values)
-        gaps[ties] = np.minimum(gaps, np.abs(values.real - others[-1].real))[ties]
-        return _SAMPLE * gaps / np.abs(values)
+        return discrepancies(values, self.eigenvalues(len(values), transposed=True))
 
     @abstractmethod
     def costs(self, loads: np.ndarray) -> np.ndarray:

@@ -4,7 +4,15 @@ from .dense import DenseModes, Inverted, Mass
 from .energy import energy_decays
 from .loop import Loop, coupled_loop, in_error_coordinates, open_loop, state_feedback
 from .probe import MISS, probe
-from .search import USUAL_COUNT, LoopModes, UnconfirmedError, nearest, refine, slowest
+from .search import (
+    USUAL_COUNT,
+    LoopModes,
+    UnconfirmedError,
+    discrepancies,
+    nearest,
+    refine,
+    slowest,
+)
 
 __all__ = [
     "MISS",
@@ -16,6 +24,7 @@ __all__ = [
     "Mass",
     "UnconfirmedError",
     "coupled_loop",
+    "discrepancies",
     "energy_decays",
     "in_error_coordinates",
     "nearest",

@@ -22,6 +22,8 @@ _PAST, _TIE = 1e-4, 1e-10
 # After a failed search, the shift moves to this share of its distance from a rough eigenvalue.
 _NEARER, _ROUGH, _APPROACHES = 0.03, 3e-3, 6
 _FAR_SMALLER = 1e-4  # than the shift: such an eigenvalue has lost four digits
+_SAMPLE = 3  # two samples of rounding often differ by less than either is off
+_SAME_RATE = 1e-8  # between real parts, relative to the eigenvalue
 _REFINING_TOLERANCE = 1e-11  # a fine mesh's own rounding is larger
 _SAME_MODE = 1e-4  # a coarse mesh's eigenvalue is this near the fine one's, relative to the shift
 
@@ -110,6 +112,15 @@ def slowest(
         values, states = more
     values = _sharpened(loop, shift, listed(values)[:count])
     return LoopModes(loop, shift, values.real + 0j if real else values, states)
+
+
+def discrepancies(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The relative errors of the slowest eigenvalues, judged by `others` with other rounding."""
+    gaps = np.abs(values[:, None] - np.append(others, others.conj())).min(axis=1)
+    # Of several with the last real part, each search may have listed another.
+    ties = values.real - values[-1].real <= _SAME_RATE * np.abs(values)
+    gaps[ties] = np.minimum(gaps, np.abs(values.real - others[-1].real))[ties]
+    return _SAMPLE * gaps / np.abs(values)
 
 
 def _has_gained(values: np.ndarray, known: np.ndarray, count: int) -> bool:

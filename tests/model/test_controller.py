@@ -112,7 +112,7 @@ def test_d_may_be_left_out(direct):
         (GIVEN | {"E": [[2.0]]}, "it has a matrix E"),
         (GIVEN | {"dt": 0.1}, r"a sampling time \(dt = 0.1\)"),
         (control.ss(*GIVEN.values(), True), "a sampling time"),
-        (control.tf([1], [1, 1]), "no state-space model"),
+        (control.frd([1, 2], [1, 2]), "no state-space model"),
         ({"A": -1, "B": [1, 1]}, "it has A and B, but no C"),
         ({"K": 1}, "it needs A, B and C, or D alone; it has K"),
         ("absent.json", "absent.json: cannot read the file"),

@@ -1,0 +1,298 @@
+"""Any model as a `Plant`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from ...model import Controller, InputError, NoSolutionError
+from ...model.plant import ClosedLoop, Density, Plant
+from ...model.realisation import Realisation
+from ...model.reduction import Approximation
+from ...model.results import slowest_first
+from ...model.schur import SchurForm
+from ..accurate import Extended
+from ..domains import ConstrainedSystem
+from ..runtime import single_threaded
+from ..spectrum import Inverted, Mass, discrepancies, slowest
+from .controlled import controlled_loop
+from .interpolant import Interpolant
+from .problem import LQG
+
+_ACCURACY = 1e-9  # of the small model, until a controller asks for more
+_IN_THE_LOOP = 1e-7  # the error that it may leave in a loop's margins and cost
+_SEARCH = 1e-11  # the accuracy of the eigensolver's solves
+_UNDAMPED = 1e-13  # of an eigenvalue: a smaller real part is not told from 0
+_BEYOND = 100  # times its fastest rate, a model's transfer function is a power of s
+_AWKWARD = 0.7312  # keeps the pole of a controller's states off the loop's own
+
+
+@dataclass(frozen=True)
+class _Response:
+    """The part from u to y of an interpolant's `model`."""
+
+    model: Realisation
+    top: float
+
+    def __call__(self, s: np.ndarray) -> np.ndarray:
+        return self.model(s)
+
+
+class ModelPlant(Plant):
+    """Its methods are collective."""
+
+    noun = "the full model"
+
+    @single_threaded
+    def __init__(self, problem: LQG, notes: tuple[str, ...] = ()) -> None:
+        system = problem.system
+        for kind, loads, letter in (
+            ("actuator", system.inputs, "B"),
+            ("sensor", system.outputs, "C"),
+        ):
+            if not len(loads):
+                raise InputError(
+                    f"a controller needs actuators and sensors, and {problem.name!r} has no "
+                    f"{kind}: give the system {letter}, or {kind}s"
+                )
+        self.problem, self.name, self.title = problem, problem.name, ""
+        self.notes = (*notes, *system.notes)
+        self._prepared, self._pencil = system.prepared, system.prepared.pencil
+        self._outputs = self._prepared.right.transpose(system.outputs)
+        self._inputs, direct = self._driving(system.inputs)
+        self.feedthrough = problem.feedthrough + self._pencil.pair(self._outputs, direct)
+
+    @property
+    def penalty(self) -> np.ndarray:
+        return self.problem.regulator.penalty
+
+    @property
+    def noise(self) -> np.ndarray:
+        return self.problem.estimator.penalty
+
+    @property
+    def unit(self) -> float:  # type: ignore[override]
+        return self.rates[0]
+
+    @property
+    def open_rate(self) -> float:  # type: ignore[override]
+        return self.rates[0]
+
+    @property
+    def open_eigenvalues(self) -> np.ndarray:
+        """As far as the small model has them."""
+        poles = slowest_first(self._interpolant.model.poles)
+        return poles[poles.real >= -self._interpolant.neutral]
+
+    @cached_property
+    @single_threaded
+    def optimum(self) -> "_ModelOptimum | NoSolutionError":
+        try:
+            cost = self.problem.mean_cost
+        except NoSolutionError as error:
+            return error
+        if not np.isfinite(cost):
+            raise InputError(
+                "every controller's mean cost is infinite, since the cost weighs an algebraic "
+                "unknown that holds white noise: give a G that does not act on it"
+            )
+        return _ModelOptimum(self, cost)
+
+    @cached_property
+    def rates(self) -> tuple[float, float]:
+        """The slowest pole, and the rate above which the optimal loops' gains have faded."""
+        small = self._interpolant
+        s, sizes = small.frequencies, np.abs(small.model.poles)
+        optimum = self.optimum
+        if isinstance(optimum, _ModelOptimum):
+            sizes = np.abs(optimum.regulated.poles)
+            values, (p, m) = small.model(s), self.feedthrough.shape
+            loops = (np.trace(x, axis1=1, axis2=2) for x in (values[:, p:, :m], values[:, :p, m:]))
+            gains = np.abs(list(loops)).max(axis=0)
+            s = s[gains >= min(1, gains.max()) / 10]
+        slow = float(sizes[sizes > small.neutral].min(initial=self._pencil.scales.fastest))
+        return slow, max(slow, float(np.abs(s).max()))
+
+    @single_threaded
+    def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
+        controller, small = self._without_feedthrough(feedback), self._interpolant
+        if (error := self._error_in_the_loop(feedback)) > _IN_THE_LOOP:
+            small.improve(small.error * _IN_THE_LOOP / error / 2)
+            error = self._error_in_the_loop(feedback)
+        controller = _evened(controller, small.model)
+        if small.is_whole:
+            values, others = (self._dense(controller, count, flip) for flip in (False, True))
+            estimates, values = values[count:], values[:count]
+            errors = discrepancies(values, others[:count])
+        else:
+            estimates = self._dense(controller, 0, transposed=False)
+            values, errors = self._sparse(controller, min(count, len(estimates)), estimates)
+            estimates = estimates[estimates.real < values[-1].real]
+        doubt = small.neutral + (_UNDAMPED + errors) * np.abs(values)
+        values.real[np.abs(values.real) <= doubt] = 0
+        return ClosedLoop(values, errors, estimates, self._response(small), error)
+
+    def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
+        return None
+
+    @single_threaded
+    def _transfer(self, s: np.ndarray) -> np.ndarray:
+        """By a solve with the full model at each s."""
+        pencil = self._pencil
+        values = [pencil.pair(self._outputs, pencil.solve(each, self._inputs)) for each in s]
+        return (
+            np.array(values, dtype=complex).reshape(len(s), *self.feedthrough.shape)
+            + self.feedthrough
+        )
+
+    @single_threaded
+    def _approximation(self, error: float) -> Approximation:
+        small = self._open_interpolant
+        small.improve(error)
+        response = self._response(small)
+        # The interpolant's error is in the units of each device, and relative to 1 + |G|.
+        error = 2 * small.error * np.sqrt(self.feedthrough.size)
+        return Approximation(response.model, response, error, response.top, small.neutral)
+
+    @cached_property
+    def _open_interpolant(self) -> Interpolant:
+        return self._interpolating(self._inputs, self._outputs)
+
+    @cached_property
+    def _interpolant(self) -> Interpolant:
+        """With the optimal gains after the devices, if there are any."""
+        if isinstance(self.optimum, NoSolutionError):
+            small = self._open_interpolant
+        else:
+            injections = self._driving(self.problem.estimator.loads)[0]
+            gains = self._prepared.right.transpose(self.problem.regulator.loads)
+            small = self._interpolating(
+                np.vstack([self._inputs, injections]), np.vstack([self._outputs, gains])
+            )
+        small.improve(_ACCURACY)
+        return small
+
+    def _interpolating(self, inputs: np.ndarray, outputs: np.ndarray) -> Interpolant:
+        pencil = self._pencil
+        is_projectable = not isinstance(pencil, ConstrainedSystem) or pencil.has_adjoint_constraints
+        return Interpolant(pencil, inputs, outputs, is_projectable=is_projectable)
+
+    def _driving(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The loads on the states that meet the constraints, and what they cause at once."""
+        loads = self._prepared.left.times(loads)
+        if not isinstance(self._pencil, ConstrainedSystem):
+            return loads, 0 * loads
+        at_once, rest, jumps = self._pencil.feedthrough(loads)
+        if jumps.any():
+            raise InputError(
+                f"input {jumps.argmax()} acts on the constraint of a flow, so the pressure would "
+                "depend on the input's rate: B must be 0 in the rows of the constraint"
+            )
+        return rest, at_once
+
+    def _response(self, small: Interpolant) -> _Response:
+        (p, m), model = self.feedthrough.shape, small.model
+        part = replace(model, B=model.B[:, :m], C=model.C[:p], D=self.feedthrough)
+        return _Response(part, _BEYOND * self._pencil.scales.fastest)
+
+    def _without_feedthrough(self, feedback: SchurForm) -> Controller:
+        """The controller that closes the same loop from y less the feedthrough's part."""
+        A, B, C, D, F = feedback.A, feedback.B, feedback.C, feedback.D, self.feedthrough
+        loop = np.eye(len(D)) - D @ F
+        if (
+            np.linalg.cond(loop) * np.spacing(1) > _IN_THE_LOOP
+            or not np.abs(loop).max() > _UNDAMPED
+        ):
+            raise InputError(
+                "the loop is not well posed: the controller's D and the plant's feedthrough leave "
+                "u undetermined"
+            )
+        C, D = np.linalg.solve(loop, C), np.linalg.solve(loop, D)
+        return Controller(A + B @ F @ C, B + B @ F @ D, C, D)
+
+    def _error_in_the_loop(self, feedback: SchurForm) -> float:
+        """The most that the small model's error can change I − K G by, relative to itself."""
+        small, (p, m) = self._interpolant, self.feedthrough.shape
+        if not small.error:
+            return 0.0
+        s, (rows, columns) = small.frequencies, small.scales
+        values, control = self._response(small)(s), feedback(s)
+        sizes = 1 + np.abs((values - self.feedthrough) / rows[:p] / columns[:, :m]).max(axis=(1, 2))
+        effects = np.linalg.solve(np.eye(m) - control @ values, control)
+        scaled = np.abs(effects * columns[:, :m].T * rows[:p].T).max(axis=(1, 2))
+        return float(small.error * np.nanmax(scaled * sizes))
+
+    def _dense(self, controller: Controller, count: int, transposed: bool) -> np.ndarray:
+        """All those of the small model's loop, slowest first, with `count` or more polished."""
+        small, (p, m) = self._interpolant.small, self.feedthrough.shape
+        B, C = small.inputs[:, :m], small.factor[:p]
+        mass = scipy.linalg.block_diag(small.mass, np.eye(controller.order))
+        operator = np.block(
+            [
+                [small.operator + B @ controller.D @ C, B @ controller.C],
+                [controller.B @ C, controller.A],
+            ]
+        )
+        mass, operator = (mass.T, operator.T) if transposed else (mass, operator)
+        inverted = Inverted(Mass(mass), operator)
+        if not count:
+            return slowest_first(inverted.eigenvalues)
+        modes = inverted.modes()
+        values, chosen = modes.eigenvalues.copy(), np.argsort(-modes.eigenvalues.real)[: 2 * count]
+        values[chosen] = modes.polished(chosen, mass, Extended.of(operator)).eigenvalues
+        return slowest_first(values)
+
+    def _sparse(
+        self, controller: Controller, count: int, estimates: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slowest eigenvalues of the full model's loop, with none missed, and their errors."""
+        rate = _AWKWARD * self.unit
+        loop = controlled_loop(self._pencil, self._inputs, self._outputs, controller, rate)
+        loop.accuracy, loop.avoid = _SEARCH, self.open_eigenvalues
+        sizes = np.sort(np.abs(estimates).clip(self.unit))[:count]
+        shift = float(np.sqrt(sizes[0] * sizes[-1])) / np.pi
+        values = slowest(loop, count, shift).eigenvalues
+        if self._pencil.symmetric:
+            return values, np.full(count, _SEARCH)
+        return values, discrepancies(values, slowest(loop.transposed(), count, shift).eigenvalues)
+
+
+def plant_of(problem: LQG) -> ModelPlant:
+    """The same one each time, since it keeps its small model."""
+    if problem.plant is None:
+        problem.plant = ModelPlant(problem)
+    return problem.plant
+
+
+class _ModelOptimum:
+    def __init__(self, plant: ModelPlant, cost: float) -> None:
+        self._plant, self.cost = plant, cost
+
+    def transfer(self, s: np.ndarray) -> np.ndarray:
+        plant = self._plant
+        values, (p, m) = plant._interpolant.model(s), plant.feedthrough.shape
+        values[:, :p, :m] += plant.feedthrough
+        return values
+
+    @cached_property
+    def regulated(self) -> Realisation:
+        """A mode that grows under the optimal gain is the projection's alone, and is left out."""
+        interpolant, (p, m) = self._plant._interpolant, self._plant.feedthrough.shape
+        small = interpolant.small
+        model = interpolant.realised(small.operator + small.inputs[:, :m] @ small.factor[p:])
+        return model if model.poles.real.max() < 0 else model.split(lambda s: s.real < 0)[0]
+
+
+def _evened(controller: Controller, model: Realisation) -> Controller:
+    """In units of its states in which it reads the plant as strongly as it drives it."""
+    if not controller.order:
+        return controller
+    (m, p), order = controller.D.shape, controller.order
+    reads = np.linalg.norm(controller.B @ model.C[:p], axis=1)
+    drives = np.linalg.norm(model.B[:, :m] @ controller.C, axis=0)
+    sizes = np.block([[np.abs(controller.A), reads[:, None]], [drives, np.zeros(1)]])
+    scales = scipy.linalg.matrix_balance(sizes, permute=False, separate=True)[1][0]
+    units = scales[:order] / scales[order]
+    A = controller.A * units / units[:, None]
+    return Controller(A, controller.B / units[:, None], controller.C * units, controller.D)
