@@ -48,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
             name, help=job, description=job, epilog=epilog, allow_abbrev=False
         )
         if case:
-            also = ", or a model file" if name in ("assess", "design") else ""
+            also = ", or a model file" if name in ("assess", "design", "simulate") else ""
             sub.add_argument("case", metavar="CASE", help=_CASE + also)
         sub.add_argument(
             "--json", action="store_true", help="print one JSON object and nothing else"
@@ -106,7 +106,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     simulate = command("simulate", "run the closed loop in time")
     simulate.add_argument(
-        "--initial", metavar="FORMULA", help="z at t = 0 (default: 1, bent to 0 at a Dirichlet end)"
+        "--initial",
+        metavar="FORMULA",
+        help="z at t = 0; for a model, a number (on a rod by default 1, bent to 0 at a cold end)",
     )
     simulate.add_argument(
         "--time", metavar="T", type=float, help="default: long enough for the checks"
@@ -122,6 +124,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     for_controllers = add_commands(command)
     add_sources(riccati)
+    add_sources(simulate)
 
     solve.add_argument(
         "--tolerance",

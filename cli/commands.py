@@ -134,11 +134,14 @@ def grade(options: Namespace, ranks: Ranks) -> Outcome:
 
 
 def simulate(options: Namespace, ranks: Ranks) -> Outcome:
+    from ..design.plants import is_model_file
+
     folder = _writable(options.out or _RESULTS, ranks)
     settings = {
         key: getattr(options, key) for key in ("initial", "time", "noise", "seed", "controller")
     }
-    result = compare.simulate(options.case, **settings)
+    is_model = is_model_file(options.case) or options.read or options.ignore
+    result = compare.simulate(_plant(options) if is_model else options.case, **settings)
     return _reported("simulation", result, folder, ranks, result.passed)
 
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .auditing import audit
     from .files import write_matrices
     from .grading import assert_converges, grade
+    from .refinement import refine
     from .report import write_report
     from .simulation import simulate
     from .verification import repeat, verify
@@ -20,6 +21,7 @@ __all__ = [
     "assert_converges",
     "audit",
     "grade",
+    "refine",
     "repeat",
     "simulate",
     "verify",
@@ -31,6 +33,7 @@ _HOMES = {
     "assert_converges": "grading",
     "audit": "auditing",
     "grade": "grading",
+    "refine": "refinement",
     "repeat": "verification",
     "simulate": "simulation",
     "verify": "verification",

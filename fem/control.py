@@ -86,6 +86,12 @@ class _Design:
         """The `loads`, combined so that their squares add up to KᵀRK or E L V LᵀEᵀ."""
         return np.linalg.cholesky(self.penalty).T @ self.loads
 
+    @property
+    def size(self) -> float:
+        """The norm in E of all the gain's functions together."""
+        functions = self._solution.gain(self._prepared.tests)
+        return float(np.sqrt(abs(np.trace(self._system.pair(self.loads, functions)))))
+
     def quadratic(self, loads: np.ndarray) -> np.ndarray:
         """loadᵀ X load for each, or inf where the load acts at once on what the weight sees."""
         pencil = self._prepared.pencil
@@ -183,13 +189,7 @@ def lqr(
     given, tolerance = given_system(system), positive(tolerance, "tolerance")
     if not len(given.inputs):
         raise InputError("a regulator needs an input: give the system B, or actuators")
-    weight = read_weights(given, Q, outputs, "regulator")
-    penalty = read_penalty(R, "R", len(given.inputs), "input", given.comm)
-    cross = read_cross(given, given.widened(N, "N"), len(given.inputs), "input")
-    more_cross, more_penalty = given.input_terms(Q, outputs, N)
-    prepared, equation = pose(
-        "regulator", given, penalty + more_penalty, weight, cross + more_cross
-    )
+    prepared, equation = pose("regulator", given, *cost_terms(given, Q, outputs, R, N))
     return Regulator(given, prepared, riccati.solve(equation, tolerance))
 
 
@@ -218,6 +218,17 @@ def kalman(
     cross = read_cross(given, given.widened(N, "N", forces=True), len(given.outputs), "measurement")
     prepared, equation = pose("filter", given, penalty, weight, cross)
     return Estimator(given, prepared, riccati.solve(equation, tolerance))
+
+
+def cost_terms(
+    system: GivenSystem, Q: Any, outputs: Any, R: Any, N: Any
+) -> tuple[np.ndarray, riccati.Weight, np.ndarray]:
+    """R, the weight and the columns of N, on the unknowns."""
+    weight = read_weights(system, Q, outputs, "regulator")
+    penalty = read_penalty(R, "R", len(system.inputs), "input", system.comm)
+    cross = read_cross(system, system.widened(N, "N"), len(system.inputs), "input")
+    more_cross, more_penalty = system.input_terms(Q, outputs, N)
+    return penalty + more_penalty, weight, cross + more_cross
 
 
 def read_weights(system: GivenSystem, square: Any, factor: Any, name: str) -> riccati.Weight:

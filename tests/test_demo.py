@@ -1,5 +1,6 @@
 """The demos run on any number of ranks, and their numbers are those of a dense solve."""
 
+import json
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -186,3 +187,18 @@ def test_the_heated_channel(ranks):
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_the_channel_flow(ranks):
     check_demo("channel_flow", 4, ranks=ranks, expected=channel_flow(4), gains="K1 K2 L1")
+
+
+@pytest.mark.slow
+def test_the_hot_plate_gets_the_same_small_controller_on_two_ranks():
+    found = []
+    for ranks in (1, 2):
+        run = python(DEMOS / "hot_plate.py", ranks=ranks)
+        assert run.returncode == 0, run.stderr
+        found.append(json.loads(Path("hot_plate/design.json").read_text()))
+        assert len(ElementTree.parse("hot_plate/field.xdmf").findall(".//Time")) > 50
+        assert json.loads(Path("hot_plate/refinement.json").read_text())["error_estimate"] < 0.1
+        Path("hot_plate/field.xdmf").unlink()
+    serial, parallel = found
+    assert serial["stable"] and serial["order"] == parallel["order"] <= 10
+    assert parallel["cost"] == pytest.approx(serial["cost"], rel=1e-4) and serial["excess"] < 0.01

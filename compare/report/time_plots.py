@@ -29,6 +29,8 @@ def time_figure(simulation: "Simulation") -> Figure:
             else end
         )
     ]
+    if simulation.plant:
+        return _model_figure(run, shown)
     figure, axes = panels(
         1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25
     )
@@ -36,11 +38,7 @@ def time_figure(simulation: "Simulation") -> Figure:
     if run.error is not None:
         _field(axes.pop(0), shown, run.x, run.error, "estimation error z − ẑ")
     if run.controls is not None:
-        ax = axes.pop(0)
-        for k, control in enumerate(run.controls[: len(shown)].T):
-            name = f"actuator {k + 1}" if k < _NAMED_CONTROLS else None
-            ax.plot(shown, control, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
-        ax.set(title="controls u", xlabel="t", xlim=(0, shown[-1]))
+        _curves(axes.pop(0), shown, run.controls, "actuator", "controls u")
     if run.squared_error is not None:
         ax = axes.pop(0)
         ax.plot(run.times, run.squared_error, color="0.45", linewidth=0.6)
@@ -49,6 +47,22 @@ def time_figure(simulation: "Simulation") -> Figure:
             ax.set_ylim(0, 10 * variance.expected or 1)
         ax.set(title="∫ (z − ẑ)² dx", xlabel="t", xlim=(0, end))
     return legend(figure)
+
+
+def _model_figure(run: Any, shown: np.ndarray) -> Figure:
+    figure, axes = panels(2, 2, width=5.25)
+    _curves(axes[0], shown, run.readings, "sensor", "readings y, without noise", "--")
+    _curves(axes[1], shown, run.controls, "actuator", "controls u")
+    return legend(figure)
+
+
+def _curves(
+    ax: Axes, times: np.ndarray, values: np.ndarray, device: str, title: str, style: str = "-"
+) -> None:
+    for k, curve in enumerate(values[: len(times)].T):
+        name = f"{device} {k + 1}" if k < _NAMED_CONTROLS else None
+        ax.plot(times, curve, style, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
+    ax.set(title=title, xlabel="t", xlim=(0, times[-1]))
 
 
 def _field(ax: Axes, times: np.ndarray, x: np.ndarray, values: np.ndarray, title: str) -> None:

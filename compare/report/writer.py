@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from ..bodies import body_of
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from ...design import Assessment, Design, Placement
     from ..auditing import Audit
     from ..grading import Grading
+    from ..refinement import Refinement
     from ..simulation import Simulation
     from ..verification import Repetition, Verification
 
@@ -31,7 +33,15 @@ if TYPE_CHECKING:
 _MOST_PANELS = 24  # a longer figure is no longer read, and the table has every column
 
 type _Result = (
-    Verification | Repetition | Audit | Grading | Simulation | Assessment | Design | Placement
+    Verification
+    | Repetition
+    | Audit
+    | Grading
+    | Refinement
+    | Simulation
+    | Assessment
+    | Design
+    | Placement
 )
 type _Files = dict[str, str | bytes]
 
@@ -45,6 +55,7 @@ def write_report(result: "_Result", folder: str | Path) -> Path:
         "Audit": _audit,
         "Grading": _grading,
         "Simulation": _simulation,
+        "Refinement": _refinement,
         "Assessment": assessment_files,
         "Design": design_files,
         "Placement": placement_files,
@@ -98,6 +109,29 @@ def _simulation(simulation: "Simulation") -> _Files:
         "simulation.html": page("simulation", simulation=simulation, figure=figure),
         "simulation.json": _json(simulation),
         "simulation.png": render(figure, "png"),
+        **_field(simulation),
+    }
+
+
+def _field(simulation: "Simulation") -> _Files:
+    """Only on one rank, since writing it is collective."""
+    system = simulation.plant and simulation.plant.problem.system
+    if not (system and hasattr(system, "space") and system.comm.size == 1):
+        return {}
+    with TemporaryDirectory() as folder:
+        simulation.write_field(Path(folder, "field.xdmf"))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def _refinement(study: "Refinement") -> _Files:
+    groups = by_family([each for each in study.studies if each.error_estimate is not None])
+    figure = (
+        error_figure({label(name): group for name, group in groups.items()}) if groups else None
+    )
+    return {
+        "refinement.html": page("refinement", refinement=study, figure=figure),
+        "refinement.json": _json(study),
+        "refinement.csv": csv_table(study.studies),
     }
 
 

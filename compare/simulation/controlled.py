@@ -1,15 +1,20 @@
 """A run under a given controller, as a check on the mean cost that `assess` gives it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...design import assess
+from ...design import Assessment, assess
+from ...fem.plant import ModelPlant
+from ...fem.plant.run import ModelRun, response
+from ...fem.plant.run import run as run_model
 from ...fem.rod import Discretisation, Trajectory, run_controlled, unresolved_cost
 from ...model import Controller, InputError
 from ...model.profile import Profile
+from ...model.values import number
 from .averages import AverageCheck, settled_average
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
@@ -22,7 +27,7 @@ class ControlledRun:
 
     time: float
     stable: bool | None
-    trajectory: Trajectory
+    trajectory: Trajectory | ModelRun
     mean_cost: AverageCheck | None
     warnings: tuple[str, ...]
 
@@ -31,28 +36,47 @@ def under_controller(
     mesh: Discretisation, controller: Controller, state: Profile, options: dict[str, Any]
 ) -> ControlledRun:
     assessment = assess(mesh.case, controller, count=_MODES)
-    slowest, unit = assessment.eigenvalues[0].real, mesh.case.rod.rate
+    timing = time, steps, _ = plan(assessment, mesh.case.rod.rate, options)
+    seed = options["seed"] if options["noise"] else None
+    run = run_controlled(mesh, controller, state, time, steps, seed)
+    return checked(assessment, run, timing, options, lambda: unresolved_cost(mesh))
+
+
+def plan(assessment: Assessment, unit: float, options: dict[str, Any]) -> tuple[float, int, float]:
+    """How long to run, in how many steps, and the slowest time constant."""
+    slowest = assessment.eigenvalues[0].real
     time_constant = 1 / (abs(slowest) if assessment.stable else max(slowest, unit / QUIET_RUN))
     is_averaged = options["noise"] and math.isfinite(assessment.cost)
     time = options["time"] or time_constant * (NOISY_RUN if is_averaged else QUIET_RUN)
     if slowest * time > MOST_GROWTH:
         raise InputError(
-            "time: under this controller the rod grows without bound, "
-            f"so it can be followed only until {MOST_GROWTH / slowest:.3g}"
+            f"time: under this controller the {assessment.subject.noun.split()[-1]} grows "
+            f"without bound, so it can be followed only until {MOST_GROWTH / slowest:.3g}"
         )
     steps = step_count(time, 1 / (np.abs(assessment.eigenvalues).max() or unit))
-    seed = options["seed"] if options["noise"] else None
-    run = run_controlled(mesh, controller, state, time, steps, seed)
-    check, warnings = None, list(assessment.warnings)
+    return time, steps, time_constant
+
+
+def checked(
+    assessment: Assessment,
+    run: Any,
+    timing: tuple[float, int, float],
+    options: dict[str, Any],
+    missing: Callable[[], float] = float,
+) -> ControlledRun:
+    """`missing` gives the mean cost of what the run's mesh cannot hold."""
+    (time, steps, time_constant), check, warnings = timing, None, list(assessment.warnings)
     if assessment.stable is None:
         warnings.insert(0, f"There is no verdict on this controller. {assessment.explanation}")
     elif assessment.confirmation and not assessment.confirmation["agrees"]:
         warnings.append(assessment.confirmation["summary"])
-    if is_averaged:
-        costs, missing = np.asarray(run.running_cost), unresolved_cost(mesh)
-        lag = _ringing_time(controller, time / steps)
+    if options["noise"] and math.isfinite(assessment.cost):
+        costs, lag = (
+            np.asarray(run.running_cost),
+            _ringing_time(assessment.controller, time / steps),
+        )
         check = settled_average(
-            run.times, costs, assessment.cost, max(time_constant, lag), added=missing
+            run.times, costs, assessment.cost, max(time_constant, lag), added=missing()
         )
         if lag > time_constant and check.passed is None:
             warnings.append(
@@ -60,6 +84,26 @@ def under_controller(
                 "variance builds up too slowly in this run for its mean cost to be checked."
             )
     return ControlledRun(time, assessment.stable, run, check, tuple(warnings))
+
+
+def of_a_model(
+    plant: ModelPlant, controller: Controller, initial: Any, options: dict[str, Any]
+) -> ControlledRun:
+    """By default it starts from the state that all inputs together leave, if they rise slowly."""
+    problem, system = plant.problem, plant.problem.system
+    assessment = assess(plant, controller, count=_MODES)
+    if initial is None:
+        rate = np.e * max(plant.unit, plant.open_eigenvalues.real.max(initial=0))
+        state = response(problem, rate, system.inputs.sum(axis=0)[None])[0]
+    elif isinstance(initial, str | int | float):
+        state = np.full(system.size, number(initial, "initial"))
+    else:
+        state = system.state(initial)
+    timing = time, steps, _ = plan(assessment, plant.unit, options)
+    seed = options["seed"] if options["noise"] else None
+    return checked(
+        assessment, run_model(problem, controller, state, time, steps, seed), timing, options
+    )
 
 
 def _ringing_time(controller: Controller, step: float) -> float:

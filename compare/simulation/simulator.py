@@ -1,6 +1,7 @@
 """The closed loop in time, as a third check on the cost and on the filter's covariance."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,23 @@ import numpy as np
 from ... import fem
 from ...analytic import ExactRiccati, quadrature
 from ...analytic.general import growth_rate
+from ...design import Plant, design
+from ...design.plants import PlantLike, is_model_file, plant_for
+from ...fem.plant import ModelPlant
+from ...fem.plant.fields import write_field
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
 from ...model import Case, Controller, InputError, Problem, case_to_dict, load_controller
-from ...model.casefile import CaseLike, load_case_of
+from ...model.casefile import load_case_of
 from ...model.controller import ControllerLike
-from ...model.profile import Profile, ProfileLike
+from ...model.profile import Profile
 from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
+from ..files import check_writable
 from ..provenance import provenance
 from ..rod.targets import initial_state
 from .averages import CONFIDENCE, AverageCheck, settled_average
-from .controlled import ControlledRun, under_controller
+from .controlled import ControlledRun, of_a_model, under_controller
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
 COST_TOLERANCE = 1e-4  # leaves room for the errors of the mesh and of the time steps
@@ -56,9 +62,9 @@ class Simulation:
     `warnings` then say why, and what else is unsure. `notes` say how the controller was read.
     """
 
-    case: Case
+    case: Case | None
     options: dict[str, Any]
-    trajectory: Trajectory
+    trajectory: Any
     cost: CostCheck | None
     variance: AverageCheck | None
     provenance: dict[str, Any]
@@ -66,6 +72,21 @@ class Simulation:
     mean_cost: AverageCheck | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    plant: ModelPlant | None = None
+    """If it is a model. Then there is no `case`."""
+
+    @property
+    def title(self) -> str:
+        subject: Any = self.case or self.plant
+        return subject.title or subject.name
+
+    def write_field(self, path: str | Path) -> None:
+        """For ParaView: the field of a model from forms at 60 times, as XDMF. Collective."""
+        if not self.plant:
+            raise InputError("only a model from forms has a field to write; a rod's is in its page")
+        system = self.plant.problem.system
+        on_first_rank(system.comm, lambda: check_writable(Path(path).parent))
+        write_field(system, self.trajectory, Path(path))
 
     @property
     def remarks(self) -> list[str]:
@@ -88,7 +109,7 @@ class Simulation:
         if "controller" in self.options or self.stable is not None:
             data |= {"stable": self.stable, "warnings": self.warnings, "notes": self.notes}
         record = {
-            "case": case_to_dict(self.case),
+            "case": self.case and case_to_dict(self.case),
             "options": self.options,
             "provenance": self.provenance,
         }
@@ -96,9 +117,9 @@ class Simulation:
 
 
 def simulate(
-    case: CaseLike,
+    case: PlantLike,
     *,
-    initial: ProfileLike | None = None,
+    initial: Any = None,
     time: float | None = None,
     noise: bool = False,
     seed: int = 0,
@@ -110,15 +131,22 @@ def simulate(
     A `controller` takes the compensator's place, and with `noise` its mean cost is checked.
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
+
+    A model runs on its own ranks, under the `controller` or else the one that `design` finds.
     """
-    case, comm = load_case_of(Case, case, "simulate"), MPI.COMM_WORLD if comm is None else comm
-    initial = initial_state(case.rod) if initial is None else initial
-    options = {
-        "initial": None if callable(initial) else initial,
+    options: dict[str, Any] = {
+        "initial": initial if isinstance(initial, str | int | float) else None,
         "time": None if time is None else positive(time, "time"),
         "noise": noise,
         "seed": whole(seed, "seed", least=0),
     }
+    if isinstance(case, fem.LQG | Plant) or is_model_file(case):
+        if isinstance(plant := plant_for(case, "simulate"), ModelPlant):
+            return _of_a_model(plant, controller, initial, options)
+        case = plant.case
+    case, comm = load_case_of(Case, case, "simulate"), MPI.COMM_WORLD if comm is None else comm
+    initial = initial_state(case.rod) if initial is None else initial
+    options["initial"] = None if callable(initial) else initial
     state = Profile(initial, case.rod.length, "initial")
     if controller is not None:
         given = load_controller(controller, case)
@@ -139,6 +167,30 @@ def simulate(
         comm, lambda: _simulate(case, state, options)
     )
     return Simulation(case, options, trajectory, cost, variance, provenance(comm.size))
+
+
+def _of_a_model(
+    plant: ModelPlant, controller: ControllerLike, initial: Any, options: dict[str, Any]
+) -> Simulation:
+    notes = plant.notes
+    if controller is None:
+        controller = design(plant).controller
+        notes += (f"No controller was given, so it is design's, with {controller.order} state(s).",)
+    given = load_controller(controller, plant)
+    found = of_a_model(plant, given, initial, options)
+    return Simulation(
+        None,
+        options | {"time": found.time, "controller": given.to_json()},
+        found.trajectory,
+        cost=None,
+        variance=None,
+        provenance=provenance(plant.problem.system.comm.size),
+        stable=found.stable,
+        mean_cost=found.mean_cost,
+        warnings=found.warnings,
+        notes=notes + given.notes,
+        plant=plant,
+    )
 
 
 def _mesh(case: Case, state: Profile) -> fem.Discretisation:

@@ -143,14 +143,21 @@ def of_simulation(simulation: "Simulation") -> list[str]:
         for c in (simulation.cost, simulation.variance, simulation.mean_cost)
         if c and c.passed is not None
     ]
+    body, reference, source = (
+        ("model", "assess", "assess")
+        if simulation.plant
+        else ("rod", "the series", "the exact rod")
+    )
     if simulation.stable is False:
-        lines = ["The simulation ran, and this controller does not stabilise the rod."]
+        lines = [f"The simulation ran, and this controller does not stabilise the {body}."]
     elif simulation.stable is None and "controller" in simulation.options:
         lines = ["The simulation ran, but there is no verdict on this controller's stability."]
     elif not checks:
-        lines = ["The simulation ran, with nothing to check against the series."]
+        lines = [f"The simulation ran, with nothing to check against {reference}."]
     else:
-        lines = [f"The simulation {'agrees' if all(checks) else 'does not agree'} with the series."]
+        lines = [
+            f"The simulation {'agrees' if all(checks) else 'does not agree'} with {reference}."
+        ]
     if cost := simulation.cost:
         lines.append(
             f"Under state feedback it costs {number(cost.simulated)}, "
@@ -166,7 +173,7 @@ def of_simulation(simulation: "Simulation") -> list[str]:
         lines.append(f"Under the controller, the run costs {number(simulation.trajectory.cost)}.")
     if mean := simulation.mean_cost:
         lines.append(
-            f"The mean cost is {_average(mean)}; the exact rod gives {number(mean.expected, 4)}."
+            f"The mean cost is {_average(mean)}; {source} gives {number(mean.expected, 4)}."
         )
     return lines
 

@@ -14,6 +14,7 @@ KINDS = {
     "gain_max": "gain, maximum norm",
     "gain_away": "gain, away from the points",
     "gain_moments": "gain, moments",
+    "gain_size": "gain, its size",
     "cost": "optimal cost",
     "kernel": "kernel, L² norm",
     "kernel_moment": "kernel, moment",
@@ -56,7 +57,9 @@ def family(quantity: str) -> str:
 
 def label(quantity: str) -> str:
     part, _, kind = quantity.partition("_")
-    words = f"{part} {KINDS[kind]}" if kind in KINDS else quantity.replace("_", " ")
+    words = (
+        f"{part} {KINDS[kind]}" if kind in KINDS and part != "mean" else quantity.replace("_", " ")
+    )
     return words.replace("lqg", "LQG").replace("delta", "δ problem,")
 
 

@@ -205,8 +205,11 @@ class PetscSystem(Pencil):
 
     def _solver(self, shift: complex) -> ShiftedSolver:
         kind = "instant" if shift == self.instant else "complex" if shift.imag else "real"
-        if self.uses_multigrid and kind == "real" and shift.real < 0:
-            kind = "negative"  # conjugate gradients may fail there, and still serve the others
+        if self.uses_multigrid and kind == "real":
+            # Conjugate gradients may fail left of 0 and still serve right of it. Memory is short,
+            # so only one side keeps its hierarchy.
+            kind, other = ("left", "right") if shift.real < 0 else ("right", "left")
+            self._built.pop(other, None)
         matrices = self.numbering.mass, self.numbering.operator
         build = ComplexSolver if shift.imag else ShiftedSolver
         return self._once(

@@ -10,7 +10,7 @@ from ...model.values import positive
 from ..control import Estimator, Regulator, given_system, kalman, lqr, read_weights
 from ..domains import GivenSystem
 from ..pencil import can_be_dense
-from ..riccati import TOLERANCE, Weight
+from ..riccati import TOLERANCE
 from ..runtime import single_threaded
 
 
@@ -45,16 +45,16 @@ class LQG:
         if W is None and G is None and len(system.inputs):
             G = system.as_given(system.inputs).T
         self.plant: Any = None
-        self._cost = {"Q": Q, "outputs": outputs, "R": R, "N": N}
-        self._noise = {"W": W, "G": G, "V": V, "N": S}
+        self.cost = {"Q": Q, "outputs": outputs, "R": R, "N": N}
+        self.noise = {"W": W, "G": G, "V": V, "N": S}
 
     @cached_property
     def regulator(self) -> Regulator:
-        return lqr(self.system, tolerance=self.tolerance, **self._cost)
+        return lqr(self.system, tolerance=self.tolerance, **self.cost)
 
     @cached_property
     def estimator(self) -> Estimator:
-        return kalman(self.system, tolerance=self.tolerance, **self._noise)
+        return kalman(self.system, tolerance=self.tolerance, **self.noise)
 
     @cached_property
     @single_threaded
@@ -64,19 +64,21 @@ class LQG:
         With no sensor the whole state is taken as known, and it is tr(P W).
         """
         system, regulator = self.system, self.regulator
-        weight = read_weights(system, self._cost["Q"], self._cost["outputs"], "regulator")
-        noise = read_weights(system, self._noise["W"], self._noise["G"], "filter")
+        weight = read_weights(system, self.cost["Q"], self.cost["outputs"], "regulator")
+        noise = read_weights(system, self.noise["W"], self.noise["G"], "filter")
         has_sensors = len(system.outputs) > 0
         if has_sensors and not noise.is_low_rank and weight.is_low_rank:
             # The same cost is tr(Q Σ) + tr(P L V Lᵀ), which needs no factor of W.
             return _total(self.estimator, weight.factor) + _total(
                 regulator, self.estimator.whitened
             )
-        known = _total(regulator, self._factor_of(noise))
+        known = _total(regulator, self.noise_factor())
         return known + _total(self.estimator, regulator.whitened) if has_sensors else known
 
-    def _factor_of(self, noise: Weight) -> np.ndarray:
+    def noise_factor(self) -> np.ndarray:
+        """Loads whose squares add up to W + GGᵀ."""
         system = self.system
+        noise = read_weights(system, self.noise["W"], self.noise["G"], "filter")
         if noise.is_low_rank:
             return noise.factor
         if not can_be_dense(system.prepared.pencil):

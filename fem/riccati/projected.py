@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import FULL_ACCURACY, can_be_dense
+from ..pencil import FULL_ACCURACY, can_be_dense, most_vectors
 from ..progress import Progress
 from ..runtime import single_threaded
 from ..spectrum import MISS, Loop, energy_decays, probe, slowest, state_feedback
@@ -51,6 +51,8 @@ class ProjectedSolution(RiccatiSolution):
     def costs(self, loads: np.ndarray) -> np.ndarray:
         """By the same loop, with the `loads` among its targets."""
         equation, pencil = self.equation, self.equation.pencil
+        if can_be_dense(pencil) and len(loads) > most_vectors(pencil):
+            return on_all_states(equation).costs(loads)
 
         def values(functions: np.ndarray) -> np.ndarray:
             return pencil.sum(np.einsum("ij,ij->i", functions[-len(loads) :], loads))
