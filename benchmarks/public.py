@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import collection
+from controllers import against_truncation
 from launch import OUT, Row, table_line, task
 
 ACCURACY = 1e-8
@@ -55,6 +56,12 @@ class Public:
             return
         for name in names or SPEEDS:
             yield from _race(f"`{name}`", self.folder, name, SPEEDS.get(name))
+
+    def truncation(self) -> Iterator[Row]:
+        if self.folder is None:
+            yield "`design` on the steel rail", "not run: give --models", "", None
+            return
+        yield from against_truncation(self.folder)
 
 
 def patches(side: int = PLATE_SIDE) -> Iterator[Row]:

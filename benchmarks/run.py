@@ -2,7 +2,8 @@
 
 Name some sections to run only those. After a colon, some take the models or the size to run:
 public:iss,beam rail:rail5177 patches:SIDE cube:SIDE large_cube:SIDE inputs:6,60 varying:CELLS
-released_rod:CELLS released_plate:CELLS. Results go to results/benchmarks.
+released_rod:CELLS released_plate:CELLS model_design:SIDE.
+Results go to results/benchmarks.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import subprocess
 from collections.abc import Iterator
 from typing import Any
 
+from controllers import model_design
 from grids import cube, inputs, large_cube
 from launch import LARGE, OUT, SMALL, Row, command_seconds, table_line, task
 from peers import PEERS
@@ -190,6 +192,7 @@ def main() -> None:
 
     of_the_rod = peers, million, varying, growth, ten_million, study, endurance, commands, general
     of_matrices = patches, inputs, cube, large_cube, models.rail, models.public
+    of_matrices += model_design, models.truncation
     everything = *of_the_rod, controllers, plate, released_rod, released_plate, *of_matrices
     sections = {section.__name__: section for section in everything}
     chosen = [word.replace(":", ",").split(",") for word in options.sections or sections]

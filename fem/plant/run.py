@@ -21,8 +21,9 @@ _FRAMES = 60  # of the field, at even times
 class ModelRun:
     """Rows are `times`, which are the middles of the steps. `readings` are free of noise.
 
-    `cost` is what the run spent, and `running_cost` is its integrand. `states` are this rank's
-    part of z, at the steps that are numbered in `frames`.
+    `cost` is what the run spent. `running_cost` is its integrand at the ends of the steps, where
+    the rule keeps the variance of fast modes. `states` are this rank's part of z, at the steps that
+    are numbered in `frames`.
     """
 
     times: np.ndarray
@@ -57,8 +58,12 @@ def run(
     times = sizes.cumsum() - sizes / 2
     frames = np.unique(np.searchsorted(times, np.linspace(0, times[-1], _FRAMES)))
     A, B, C, D = controller.A, controller.B, controller.C, controller.D
-    heat, own, last = system.mass_times(state[None]), np.zeros(len(A)), None
+    z, own, last, cost = _consistent(problem, state), np.zeros(len(A)), None, 0.0
     records, states, progress = [], [], Progress("The simulation", system.comm)
+
+    def running(z: np.ndarray, control: np.ndarray) -> float:
+        weighted = system.pair(weight.times(system, z) + 2 * control @ cross, z)
+        return float(weighted.item() + control @ penalty @ control)
 
     for step, size in enumerate(sizes):
         shift = 2 / size
@@ -69,21 +74,29 @@ def run(
             transfer = system.pair(system.outputs, driven) + problem.feedthrough
         pushes = random.normal(size=len(shapes)) @ shapes / np.sqrt(size)
         error = noise @ random.normal(size=len(noise)) / np.sqrt(size)
-        middle = response(problem, shift, shift * heat + pushes)
+        middle = response(problem, shift, shift * system.mass_times(z) + pushes)
         undriven = system.pair(system.outputs, middle)[:, 0]
         known = shift * C @ resolvent @ own + gain @ (undriven + error)
         control = np.linalg.solve(np.eye(len(gain)) - gain @ transfer, known)
         middle += control @ driven
         reading = undriven + transfer @ control
         own = 2 * resolvent @ (shift * own + B @ (reading + error)) - own
-        heat = 2 * system.mass_times(middle) - heat
-        weighted = system.pair(weight.times(system, middle) + 2 * control @ cross, middle).item()
-        records.append((reading, control, weighted + control @ penalty @ control))
+        z, cost = 2 * middle - z, cost + size * running(middle, control)
+        records.append((reading, control, running(z, C @ own)))
         states += [middle[0]] * (step in frames)
         progress(f"step {step + 1} of {len(sizes)}")
     readings, controls, spending = map(np.array, zip(*records, strict=True))
-    cost = float(sizes @ spending)
     return ModelRun(times, readings, controls, spending, cost, frames, np.array(states))
+
+
+def _consistent(problem: LQG, state: np.ndarray) -> np.ndarray:
+    """With the algebraic unknowns that the constraints give it."""
+    prepared, heat = problem.system.prepared, problem.system.mass_times(state[None])
+    pencil = prepared.pencil
+    if pencil.order == pencil.unknowns:
+        return state[None]
+    load = prepared.left.times(heat) * (pencil.masses > 0)
+    return prepared.right.times(pencil.constrain(pencil.mass_solve(load)))
 
 
 def _noises(problem: LQG, is_noisy: bool) -> tuple[np.ndarray, np.ndarray]:

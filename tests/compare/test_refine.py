@@ -119,7 +119,7 @@ def test_a_run_follows_the_loop_s_exponential(name):
 def test_a_noisy_run_has_the_cost_that_assess_gives():
     result = compare.simulate(MODELS["rod"]()[0], noise=True)
     low, high = result.mean_cost.interval
-    assert result.mean_cost.passed and high < 2 * low and "design's" in result.notes[-2]
+    assert result.mean_cost.passed and high < 2 * low and "design's" in result.notes[-1]
 
 
 def test_the_field_is_written_for_paraview():
