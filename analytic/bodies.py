@@ -7,8 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import InputError, Part, Solution, limits, load_case
-from ..model.case import AnyCase
+from ..model import Part, Solution, limits, load_case
 from ..model.casefile import CaseLike
 from ..model.plant import Plant
 from ..model.problem import AnyProblem
@@ -40,13 +39,13 @@ class ExactRoute:
 
     check_solvable: Callable[[Any], None]
     series: Callable[[Any, int], Exact]
+    plant: Callable[[Any], Plant]
     mean_cost: Callable[[Any, Any], float] | None = None
-    plant: Callable[[Any], Plant] | None = None
 
 
 ROUTES = {
-    "rod": ExactRoute(exact.check_solvable, exact.ExactRiccati, exact.solved_mean_cost, RodPlant),
-    "plate": ExactRoute(plate.check_solvable, plate.ExactPlateRiccati),
+    "rod": ExactRoute(exact.check_solvable, exact.ExactRiccati, RodPlant, exact.solved_mean_cost),
+    "plate": ExactRoute(plate.check_solvable, plate.ExactPlateRiccati, plate.PlatePlant),
 }
 
 
@@ -73,14 +72,3 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
         parts[problem.name] = Part(found.eigenvalues(count), found.gain(x), accuracy, found.method)
     cost = route.mean_cost(case, solved) if route.mean_cost and case.actuators else None
     return Solution(x, parts.get("regulator"), parts.get("filter"), mean_cost=cost)
-
-
-def plant_maker(case: AnyCase, user: str) -> Callable[[Any], Plant]:
-    """For the command or function `user`."""
-    if not (make := ROUTES[case.kind].plant):
-        kinds = " and ".join(f"{kind}s" for kind, route in ROUTES.items() if route.plant)
-        raise InputError(
-            f"{user} takes {kinds} only, and {case.name!r} is a {case.kind}. "
-            f"{case.kind.title()}s work with reference, solve, verify, grade and export"
-        )
-    return make

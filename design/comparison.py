@@ -1,14 +1,17 @@
 """An assessment held against finite elements, whose own error is no ground for an alarm."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ..model.case import AnyCase
 from ..model.plant import Plant
 from .assessing import Assessment
+from .assessing.assessment import cost_and_excess
 
 _AGREEMENT = 1e-4  # the coarse mesh has six or seven digits on most rods, and four on hard ones
 _SAFETY = 3.0  # times the change from one degree to the next, where rounding may be all of it
@@ -85,13 +88,30 @@ def _on_elements(
     case, count = assessment.case, len(exact.eigenvalues)
     assert case, "only a body has a second route"
     rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
-    loops = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
+    own = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
+    loops = own or _as_models(case, assessment)
     for mesh, eigenvalues, cost in islice(loops, 2):
         loop = _Loop(eigenvalues, cost)
         kinds = {(each.abscissa < 0, math.isfinite(each.cost)) for each in (exact, loop)}
         if len(kinds) == 1 and max(exact.differences(loop, count, unit).values()) <= _AGREEMENT:
             return mesh, loop, loop
     return mesh, loop, _Loop(*next(loops)[1:])
+
+
+def _as_models(case: AnyCase, assessment: Assessment) -> Iterator[Any]:
+    """Each mesh's loop, by the route that a user's model takes."""
+    from ..fem.bodies import ELEMENTS
+    from ..fem.plant import ModelPlant
+    from ..fem.runtime import MPI
+
+    elements, feedback = ELEMENTS[case.kind], assessment.controller.schur
+    for degree, cells in elements.loop_meshes(case):
+        mesh = elements.mesh(case, degree, cells, comm=MPI.COMM_SELF)
+        plant = ModelPlant(elements.problem(mesh))
+        loop, cost = plant.close(feedback, len(assessment.eigenvalues) + 1), math.inf
+        if math.isfinite(assessment.cost):
+            cost = cost_and_excess(plant, assessment.controller, loop)[0]
+        yield {key: mesh.record[key] for key in ("degree", "cells")}, loop.eigenvalues, cost
 
 
 def _verdict(exact: _Loop, elements: _Loop, rougher: _Loop, unit: float) -> bool | None:

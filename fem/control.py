@@ -19,6 +19,7 @@ from .domains import (
     read_penalty,
     read_weight,
 )
+from .riccati.dense import DenseEquation
 from .runtime import single_threaded
 from .spectrum import USUAL_COUNT, UnconfirmedError
 
@@ -103,6 +104,14 @@ class _Design:
         values = self._solution.costs(loads)
         # White noise that stays below rounding at every rate of the model is itself rounding.
         return np.where(white * pencil.scales.fastest > np.spacing(values), np.inf, values)
+
+    def projected(self, loads: np.ndarray) -> tuple[DenseEquation, np.ndarray]:
+        """A small equation that has the `quadratic` of these loads, and their columns in it."""
+        pencil, loads = self._prepared.pencil, self._prepared.left.times(loads)
+        if isinstance(pencil, ConstrainedSystem):
+            loads = pencil.feedthrough(loads)[1]
+        projection = self._solution.projection_for(loads)
+        return projection.small(), projection.coordinates(loads)
 
     def _checked_eigenvalues(self, count: int) -> tuple[np.ndarray, str]:
         try:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..model import Controller
+from .plant import LQG
 from .runtime import MPI
 
 
@@ -76,12 +77,31 @@ class Elements[M: Mesh, S: Solved](ABC):
     def rounding(self, case: Any) -> tuple[float, float]:
         """About the relative rounding of the eigenvalues and of the gains, to print them by."""
 
+    @abstractmethod
+    def problem(self, mesh: M) -> LQG:
+        """The case on this mesh, as a user's model would be."""
+
+    @abstractmethod
+    def devices_at(self, mesh: M, positions: list[Any]) -> Any:
+        """Point devices, as that problem's system takes them."""
+
+    def state(self, mesh: M, initial: Any) -> Any:
+        """A number, a formula or a callable, as that system takes it."""
+        raise NotImplementedError
+
+    def loop_meshes(self, case: Any) -> list[tuple[int, int]]:
+        """Degrees and cells for a closed loop: coarse, then fine, then fine at a lower degree."""
+        raise NotImplementedError
+
     def mean_cost(self, mesh: M, solved: Mapping[str, S]) -> float | None:
         return None
 
     def controlled_loops(
         self, case: Any, controller: Controller, count: int, rate: float
-    ) -> Iterator[ControlledLoop]:
-        """On a coarse mesh, on one that follows the loop up to this `rate`, and on that at a lower
-        degree. Only a body that has a `Plant` is asked for them."""
-        raise NotImplementedError
+    ) -> Iterator[ControlledLoop] | None:
+        """For a body with a way of its own, which then needs no `state` and no `loop_meshes`.
+
+        They are on a coarse mesh, on one that follows the loop up to this `rate`, and on that at a
+        lower degree.
+        """
+        return None

@@ -56,10 +56,7 @@ def load_case(source: CaseLike) -> AnyCase:
 def load_case_of[C: AnyCase](kind: type[C], source: CaseLike, user: str) -> C:
     """As `load_case`, for the command or function `user`, which takes one kind of body."""
     if not isinstance(case := load_case(source), kind):
-        raise InputError(
-            f"{user} takes {kind.kind}s only, and {case.name!r} is a {case.kind}. "
-            f"{case.kind.title()}s work with reference, solve, verify, grade and export"
-        )
+        raise InputError(f"{user} takes {kind.kind}s only, and {case.name!r} is a {case.kind}")
     return case
 
 

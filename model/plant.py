@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .case import AnyCase
+from .controller import require_devices
 from .errors import InputError, NoSolutionError
 from .frequencies import log_determinant
 from .schur import SchurForm
@@ -17,6 +18,12 @@ from .values import positive, whole
 if TYPE_CHECKING:  # they load SciPy's dense algebra, which takes a while
     from .realisation import Realisation
     from .reduction import Approximation, ReducedModel
+
+ON_THE_ESTIMATE = (
+    "The excess is a share of what the optimal estimate and control cost, without the filter's "
+    "error, which no controller changes."
+)
+"""It ends an `Optimum`'s caveat."""
 
 _ERROR = 1e-4  # of a reduced model, by default
 _AT_AN_ORDER, _MUCH_LESS = (
@@ -68,7 +75,15 @@ class Optimum(Protocol):
     """
 
     @property
-    def cost(self) -> float: ...
+    def cost(self) -> float:
+        """Infinite or NaN where the `caveat` says why."""
+
+    @property
+    def base(self) -> float:
+        """What an excess is a share of: the `cost`, or else that of ẑ and u, which is less."""
+
+    @property
+    def caveat(self) -> str: ...
 
     @property
     def regulated(self) -> "Realisation | None":
@@ -146,9 +161,9 @@ class Plant(ABC):
     def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
         """With at least `count` eigenvalues, and none missed."""
 
-    @abstractmethod
     def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
         """Of a stable loop, where there is no optimum to start from. None if it cannot be had."""
+        return None
 
     @abstractmethod
     def _transfer(self, s: np.ndarray) -> np.ndarray: ...
@@ -161,6 +176,25 @@ class Plant(ABC):
         if isinstance(self.optimum, NoSolutionError):
             raise self.optimum
         return self.optimum
+
+
+class CasePlant[C: AnyCase](Plant):
+    """A body with no mode left out."""
+
+    def __init__(self, case: C, open_rate: float) -> None:
+        require_devices(case, "a controller")
+        self.case = self._case = case
+        self.name, self.title, self.noun = case.name, case.title, f"the exact {case.kind}"
+        self.feedthrough = np.zeros((len(case.sensors), len(case.actuators)))
+        self.unit, self.open_rate = case.body.rate, open_rate
+
+    @property
+    def penalty(self) -> np.ndarray:
+        return self._case.regulator.penalty
+
+    @property
+    def noise(self) -> np.ndarray:
+        return self._case.filter.penalty
 
 
 def moves(roots: np.ndarray, feedback: SchurForm) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Estimates of a loop's eigenvalues where a huge gain magnifies the small model's error.
 
-The rod's gain between distant devices falls like exp(−√s), far below what that model resolves.
+The body's gain between distant devices falls like exp(−√s), far below what that model resolves.
 """
 
 import numpy as np
@@ -8,18 +8,18 @@ import numpy as np
 from ...model.frequencies import decades
 from ...model.results import slowest_first
 from ...model.schur import SchurForm
-from .response import RodResponse
+from .modal import ModalResponse
 
 _REACH = 1e6  # times the slowest modes' rates. Further out exp(−√s) leaves nothing of any gain
 # With so many points in a decade and on an arc, log L changes by less than 1 between neighbours
-# for as long as the rod's gain is above 10⁻¹⁵.
+# for as long as the body's gain is above 10⁻¹⁵.
 _IN_A_DECADE, _ANGLES = 50, np.linspace(0.01, 0.6 * np.pi, 40)
 _NEWTON_STEPS, _DIFFERENCE = 4, 1e-6  # which take a point of the grid to its root
-_MISJUDGED = 1e-3  # the model's relative error, above which its root may be too far from the rod's
-_AT_A_POLE = 1e-3  # relative: a root this near to a controller's pole is there whatever the rod
+_MISJUDGED = 1e-3  # the model's relative error, above which its root may be too far from the body's
+_AT_A_POLE = 1e-3  # relative: a root this near to a controller's pole is there whatever the body
 
 
-def corrected(response: RodResponse, feedback: SchurForm, estimates: np.ndarray) -> np.ndarray:
+def corrected(response: ModalResponse, feedback: SchurForm, estimates: np.ndarray) -> np.ndarray:
     """Where the small model is too far off, its `estimates` give way to those from a grid."""
     from scipy.ndimage import minimum_filter
 
@@ -43,22 +43,22 @@ def corrected(response: RodResponse, feedback: SchurForm, estimates: np.ndarray)
     return slowest_first(np.concatenate([estimates[~spurious], found, found.conj()]))
 
 
-def model_transfer(response: RodResponse, s: np.ndarray) -> np.ndarray:
+def model_transfer(response: ModalResponse, s: np.ndarray) -> np.ndarray:
     rates, inputs, outputs = response.model
     return outputs / (s[:, None, None] - rates) @ inputs
 
 
-def _slow_range(response: RodResponse) -> float:
-    """Within it lie the slowest modes and all that grow, and the rod's gain has yet to fall."""
+def _slow_range(response: ModalResponse) -> float:
+    """Within it lie the slowest modes and all that grow, and the body's gain has yet to fall."""
     rates = response.model[0]
     return float(abs(rates[0]) + rates[0] - rates[2])
 
 
-def _is_misjudged(response: RodResponse, s: np.ndarray) -> np.ndarray:
-    """Whether the model's error is too large a share of the rod's gain, except far to the left."""
+def _is_misjudged(response: ModalResponse, s: np.ndarray) -> np.ndarray:
+    """Whether the model's error is too large a share of the body's gain, except far to the left."""
     fast = (np.abs(s) > _slow_range(response)) & (s.real > -np.abs(s.imag))
-    rod, model = response(s[fast]), model_transfer(response, s[fast])
-    fast[fast] = np.linalg.norm(model - rod, axis=(1, 2)) > _MISJUDGED * np.linalg.norm(
-        rod, axis=(1, 2)
+    body, model = response(s[fast]), model_transfer(response, s[fast])
+    fast[fast] = np.linalg.norm(model - body, axis=(1, 2)) > _MISJUDGED * np.linalg.norm(
+        body, axis=(1, 2)
     )
     return fast

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model import Case, InputError, NoSolutionError
-from ...model.controller import require_devices
-from ...model.plant import ClosedLoop, Density, Plant
+from ...model.plant import CasePlant, ClosedLoop, Density
 from ...model.schur import SchurForm
 from ..exact import check_solvable
 from ..general.collocation import Collocation
@@ -29,24 +28,10 @@ _ROUNDING = 1e-12  # of the response
 _NEUTRAL = 1e-8  # of the rod's rates: its small model does not tell a slower pole from 0
 
 
-class RodPlant(Plant):
-    noun = "the exact rod"
-
+class RodPlant(CasePlant[Case]):
     def __init__(self, case: Case) -> None:
-        require_devices(case, "a controller")
-        self.case = self._case = case
-        self.name, self.title = case.name, case.title
-        self.feedthrough = np.zeros((len(case.sensors), len(case.actuators)))
-        self.unit, self.open_rate = case.rod.rate, case.rod.open_rate
+        super().__init__(case, case.rod.open_rate)
         self._response_with = cache(partial(RodResponse, case))
-
-    @property
-    def penalty(self) -> np.ndarray:
-        return self._case.regulator.penalty
-
-    @property
-    def noise(self) -> np.ndarray:
-        return self._case.filter.penalty
 
     @cached_property
     def open_eigenvalues(self) -> np.ndarray:
@@ -65,7 +50,7 @@ class RodPlant(Plant):
         return slowest, max(fastest_rate(problem) for problem in self._case.problems)
 
     def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
-        return closed_loop(self._case.rod, self._response_with, feedback, count)
+        return closed_loop(self, self._response_with, feedback, count)
 
     def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
         assert isinstance(loop.response, RodResponse), "the loop is from `close`"
@@ -96,7 +81,7 @@ class RodPlant(Plant):
 class _Innovations:
     """The rod's `Optimum`."""
 
-    regulated = None
+    regulated, caveat = None, ""
 
     def __init__(self, case: Case) -> None:
         for problem in case.problems:
@@ -118,6 +103,8 @@ class _Innovations:
     @property
     def cost(self) -> float:
         return self._optimum.cost
+
+    base = cost
 
     def transfer(self, s: ArrayLike) -> np.ndarray:
         rates, equation = np.asarray(s, dtype=complex).ravel(), self._equation

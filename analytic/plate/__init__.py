@@ -4,6 +4,7 @@ Nothing here is a Galerkin projection. docs/plate-series.md derives the method.
 """
 
 from .exact import ExactPlateRiccati
+from .plant import PlatePlant
 from .solvable import check_solvable
 
-__all__ = ["ExactPlateRiccati", "check_solvable"]
+__all__ = ["ExactPlateRiccati", "PlatePlant", "check_solvable"]

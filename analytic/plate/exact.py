@@ -47,11 +47,11 @@ class ExactPlateRiccati:
         self._spectra = np.empty((2, 0), dtype=complex)
         self._costs: dict[float | str, tuple[float, float]] = {}
         rate, probes = -self.eigenvalues(count)[0].real, _probes(self._equation)
-        self._fine = PlateLoop(self._equation, rate, 0)
-        values = Gain(self._fine, 0)(probes)
+        self.loop = PlateLoop(self._equation, rate, 0)
+        values = Gain(self.loop, 0)(probes)
         for level in range(1, _LEVELS):
-            self._coarse, self._fine = self._fine, PlateLoop(self._equation, rate, level)
-            self._gain = Gain(self._fine, level)
+            self._coarse, self.loop = self.loop, PlateLoop(self._equation, rate, level)
+            self._gain = Gain(self.loop, level)
             previous, values = values, self._gain(probes)
             change = np.abs(values - previous).max() / (np.abs(values).max() or 1)
             if change < _GAIN_CHANGE:
@@ -80,9 +80,9 @@ class ExactPlateRiccati:
     def conditioning(self, count: int) -> np.ndarray:
         """By what factor each eigenvalue magnifies rounding, judged on the slow modes' loop."""
         plate, count = self.problem.plate, whole(count, "count", most=limits.EIGENVALUES)
-        top = max(rate_beyond(plate, count + _CONDITIONING_MODES), self._fine.transfer.cut)
+        top = max(rate_beyond(plate, count + _CONDITIONING_MODES), self.loop.transfer.cut)
         modes = PlateModes.below(plate, top)
-        feedback = self._equation.inputs(modes) @ self._fine.coefficients(modes).T
+        feedback = self._equation.inputs(modes) @ self.loop.coefficients(modes).T
         return amplification(
             plate.growth_bound + plate.rate, -np.diag(modes.decay) - feedback, count
         )
@@ -100,9 +100,9 @@ class ExactPlateRiccati:
         """With its uncertainty. Both are kept, but for a callable, which may change."""
         state = Field(initial, "initial")
         if not isinstance(initial, float | int | str):
-            return optimal_cost(self._fine, self._coarse, state)
+            return optimal_cost(self.loop, self._coarse, state)
         if initial not in self._costs:
-            self._costs[initial] = optimal_cost(self._fine, self._coarse, state)
+            self._costs[initial] = optimal_cost(self.loop, self._coarse, state)
         return self._costs[initial]
 
 

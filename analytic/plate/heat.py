@@ -1,6 +1,7 @@
 """Heat that spreads along a rod. On the plate it is the product of that along its two rods."""
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ...model import Rod
 from ...model.profile import Profile
@@ -12,6 +13,7 @@ FADED = 38.0
 # Until this time, in ℓ²/κ, heat that has crossed the rod has faded, even at 45° off the real axis.
 _EARLY = np.sqrt(0.5) / (4 * FADED)
 _MODES = 40  # the next has faded by then
+_DEPTH_NODES = 32  # of a Gauss rule across the layer that an end has cooled
 
 
 class Heat:
@@ -44,17 +46,38 @@ class Heat:
         total = np.ones_like(values[early])
         for loss, distance in zip(self._rod.losses, (x, self._rod.length - x), strict=True):
             if loss:
-                depth, biot = distance / width, self._biot(loss, width)
-                kept = 0 if biot is None else _erfcx(depth + biot)
-                total -= np.exp(-(depth**2)) * (_erfcx(depth) - kept)
+                total -= self._cooling(distance / width, loss, width)
         values[early] = total * self._undecayed(t[early])
         return values
+
+    def left_of_constant(self, t: np.ndarray) -> np.ndarray:
+        """∫ z dx, from z = 1."""
+        rates, is_early = self._modes.decay - self._modes.decay[0], self._is_early(t)
+        values = np.exp(-np.outer(t, rates)) @ self._integrals**2
+        nodes, weights = legendre.leggauss(_DEPTH_NODES)
+        width, half = self._width(t[is_early]), np.sqrt(FADED) / 2
+        total = np.full_like(width, self._rod.length)
+        for loss in filter(None, self._rod.losses):
+            total -= (
+                width * half * self._cooling(half * (1 + nodes), loss, width) @ weights[:, None]
+            )
+        values[is_early] = (total * self._undecayed(t[is_early]))[:, 0]
+        return values
+
+    def _cooling(self, depth: np.ndarray, loss: float, width: np.ndarray) -> np.ndarray:
+        """What an end has taken from z = 1, at `depth` widths from it."""
+        biot = self._biot(loss, width)
+        kept = 0 if biot is None else _erfcx(depth + biot)
+        return np.exp(-(depth**2)) * (_erfcx(depth) - kept)
+
+    def _is_early(self, t: np.ndarray) -> np.ndarray:
+        return np.abs(t) * self._rod.rate < _EARLY
 
     def _late(
         self, t: np.ndarray, x: np.ndarray, source: float | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which times are early, and the values at the others."""
-        early = np.abs(t) * self._rod.rate < _EARLY
+        early = self._is_early(t)
         values = np.empty((len(t), len(x)), dtype=t.dtype)
         if not early.all():
             rates = self._modes.decay - self._modes.decay[0]

@@ -1,10 +1,12 @@
-"""The transfer function from B to the sources, with no truncation, by Ewald's splitting."""
+"""A plate's transfer functions, with no truncation, by Ewald's splitting."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from ...model import Plate
 from .equation import PlateEquation
 from .heat import FADED
 from .modes import PlateModes
@@ -17,17 +19,30 @@ _LEAST_GAP = 20.0  # in κ/ℓ², from 0 and from a_0 to the fast modes
 _NUDGE = 8 * np.finfo(float).eps  # a few times the rounding of a mode's rate or value
 
 
-class Transfer:
+class Coupling(Protocol):
+    """From some inputs to some sources. `PlateEquation` says what the members mean."""
+
+    plate: Plate
+    slowest: float
+    fastest: float
+
+    def sources(self, modes: PlateModes) -> np.ndarray: ...
+    def inputs(self, modes: PlateModes) -> np.ndarray: ...
+    def impulse_response(self, t: np.ndarray) -> np.ndarray: ...
+
+
+class EwaldSum:
     """G(s) = Σ_n c_n b_nᵀ / (s + a_n), where c_n has the sources' coefficients.
 
     The `slow` modes take in every a_n < `cut`, and are left to the caller, who knows how near
     their poles are. The fast modes' part is the Laplace transform of their impulse response: by
     quadrature of the heat kernel up to a short time, and by modes from then on. A higher `level`
-    splits elsewhere and has more nodes, and an even one nudges the slow modes.
+    splits elsewhere and has more nodes.
     """
 
-    def __init__(self, equation: PlateEquation, cut: float, level: int) -> None:
-        self.equation, plate, slowest = equation, equation.plate, equation.slowest
+    def __init__(self, equation: Coupling, cut: float, level: int = 1) -> None:
+        plate, slowest = equation.plate, equation.slowest
+        self._slowest = slowest
         self.cut = cut = max(cut, max(slowest, 0.0) + _LEAST_GAP * plate.rate)
         self._end = np.exp(-1j * _RAY) * _GROWTH / (cut - slowest) / (1 + level / 4)
         modes = PlateModes.below(plate, cut + FADED / self._end.real)
@@ -42,8 +57,11 @@ class Transfer:
         response = equation.impulse_response(self._t).reshape(len(dt), -1)
         response -= np.exp(-np.outer(self._t, self.slow.decay - slowest)) @ residues[slow]
         self._response = dt[:, None] * response
-        if level % 2 == 0:
-            self._nudge()
+
+    def __call__(self, s: np.ndarray) -> np.ndarray:
+        """Entry [j] is G(s[j]), for Re s > −`cut`."""
+        slow = self.sources.T / np.add.outer(s, self.slow.decay)[:, None]
+        return slow @ self.inputs + self.fast(s)
 
     def fast(self, s: np.ndarray) -> np.ndarray:
         """The fast modes' part of G, for Re s > −`cut`.
@@ -52,11 +70,25 @@ class Transfer:
         """
         below = s.imag < 0
         upper = np.where(below, s.conj(), s)[:, None]
-        early = np.exp(-(upper + self.equation.slowest) * self._t)
+        early = np.exp(-(upper + self._slowest) * self._t)
         late = np.exp(-(upper + self._decay) * self._end) / (upper + self._decay)
         values = self._sum(early, late)
         values[below] = values[below].conj()
         return values
+
+    def _sum(self, early: np.ndarray, late: np.ndarray) -> np.ndarray:
+        modal = late.real @ self._residues + 1j * (late.imag @ self._residues)
+        return (early @ self._response + modal).reshape(self._shape)
+
+
+class Transfer(EwaldSum):
+    """From B to the sources of a Riccati equation. An even `level` nudges the slow modes."""
+
+    def __init__(self, equation: PlateEquation, cut: float, level: int) -> None:
+        super().__init__(equation, cut, level)
+        self.equation = equation
+        if level % 2 == 0:
+            self._nudge()
 
     def fast_squared(self, s: np.ndarray) -> np.ndarray:
         """Their part of Σ c_n b_nᵀ / (a_n² − s²), which is finite. Each s is real or imaginary."""
@@ -67,7 +99,7 @@ class Transfer:
         values[~small] = (difference / (2 * large[:, None, None])).real
         # The same, with the difference taken in closed form, where it would cancel.
         rates, decay, end = s[small, None], self._decay, self._end
-        early = np.exp(-self.equation.slowest * self._t) * np.sinh(rates * self._t) / rates
+        early = np.exp(-self._slowest * self._t) * np.sinh(rates * self._t) / rates
         late = np.cosh(rates * end) + decay * np.sinh(rates * end) / rates
         values[small] = self._sum(early, late * np.exp(-decay * end) / (decay**2 - rates**2)).real
         return values
@@ -82,10 +114,6 @@ class Transfer:
         self.inputs += _NUDGE * signs @ equation.mixing / np.sqrt(equation.plate.area)
         if not equation.problem.coherent:
             self.sources = equation.amplitude * self.inputs
-
-    def _sum(self, early: np.ndarray, late: np.ndarray) -> np.ndarray:
-        modal = late.real @ self._residues + 1j * (late.imag @ self._residues)
-        return (early @ self._response + modal).reshape(self._shape)
 
 
 def _path(start: float, end: float, order: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from ...model import InputError
 from ...model.casetext import case_to_toml
 from ..provenance import provenance
-from ..wording.placement import evidence_rows, of_placement
+from ..wording.placement import evidence_rows, of_choice, of_placement
 from .canvas import render
 from .pages import page
 from .placement_plots import placement_figure
 
 if TYPE_CHECKING:
-    from ...design.placing import Placement
+    from ...design.placing import Choice, Placement
 
 
 def placement_files(placement: "Placement") -> dict[str, str | bytes]:
@@ -37,3 +37,12 @@ def placement_files(placement: "Placement") -> dict[str, str | bytes]:
         "placement.png": render(figure, "png"),
     }
     return files if text is None else files | {"placed.toml": text}
+
+
+def choice_files(choice: "Choice") -> dict[str, str | bytes]:
+    return {
+        "placement.html": page(
+            "choice", choice=choice, lines=of_choice(choice), provenance=provenance()
+        ),
+        "placement.json": json.dumps(choice.to_json(), allow_nan=False, indent=1) + "\n",
+    }

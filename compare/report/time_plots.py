@@ -29,7 +29,7 @@ def time_figure(simulation: "Simulation") -> Figure:
             else end
         )
     ]
-    if simulation.plant:
+    if simulation.problem:
         return _model_figure(run, shown)
     figure, axes = panels(
         1 + 2 * (run.error is not None) + (run.controls is not None), 2, width=5.25

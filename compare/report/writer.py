@@ -15,14 +15,14 @@ from .canvas import render, render_pages
 from .controller_files import assessment_files, design_files
 from .error_plots import error_figure
 from .pages import page
-from .placement_files import placement_files
+from .placement_files import choice_files, placement_files
 from .tables import csv_table, latex_findings, latex_tables
 from .time_plots import time_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...design import Assessment, Design, Placement
+    from ...design import Assessment, Choice, Design, Placement
     from ..auditing import Audit
     from ..grading import Grading
     from ..refinement import Refinement
@@ -42,6 +42,7 @@ type _Result = (
     | Assessment
     | Design
     | Placement
+    | Choice
 )
 type _Files = dict[str, str | bytes]
 
@@ -59,6 +60,7 @@ def write_report(result: "_Result", folder: str | Path) -> Path:
         "Assessment": assessment_files,
         "Design": design_files,
         "Placement": placement_files,
+        "Choice": choice_files,
     }[type(result).__name__]
     return write_files(folder, build(result))[0]
 
@@ -115,7 +117,7 @@ def _simulation(simulation: "Simulation") -> _Files:
 
 def _field(simulation: "Simulation") -> _Files:
     """Only on one rank, since writing it is collective."""
-    system = simulation.plant and simulation.plant.problem.system
+    system = simulation.problem and simulation.problem.system
     if not (system and hasattr(system, "space") and system.comm.size == 1):
         return {}
     with TemporaryDirectory() as folder:

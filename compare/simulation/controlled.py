@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...design import Assessment, assess
-from ...fem.plant import ModelPlant
+from ...design import Assessment, Plant, assess
+from ...fem.plant import LQG
 from ...fem.plant.run import ModelRun, response
 from ...fem.plant.run import run as run_model
 from ...fem.rod import Discretisation, Trajectory, run_controlled, unresolved_cost
@@ -87,11 +87,13 @@ def checked(
 
 
 def of_a_model(
-    plant: ModelPlant, controller: Controller, initial: Any, options: dict[str, Any]
+    plant: Plant, problem: LQG, controller: Controller, initial: Any, options: dict[str, Any]
 ) -> ControlledRun:
-    """By default it starts from the state that all inputs together leave, if they rise slowly."""
-    problem, system = plant.problem, plant.problem.system
-    assessment = assess(plant, controller, count=_MODES)
+    """The `problem` is the `plant`, or a mesh of it.
+
+    By default it starts from the state that all inputs together leave, if they rise slowly.
+    """
+    system, assessment = problem.system, assess(plant, controller, count=_MODES, confirm=False)
     if initial is None:
         rate = np.e * max(plant.unit, plant.open_eigenvalues.real.max(initial=0))
         state = response(problem, rate, system.inputs.sum(axis=0)[None])[0]

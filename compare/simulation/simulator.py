@@ -11,12 +11,13 @@ from ...analytic import ExactRiccati, quadrature
 from ...analytic.general import growth_rate
 from ...design import Plant, design
 from ...design.plants import PlantLike, is_model_file, plant_for
+from ...fem.bodies import ELEMENTS
 from ...fem.plant import ModelPlant
 from ...fem.plant.fields import write_field
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
-from ...model import Case, Controller, InputError, Problem, case_to_dict, load_controller
-from ...model.casefile import load_case_of
+from ...model import Case, Controller, InputError, Problem, case_to_dict, load_case, load_controller
+from ...model.case import AnyCase
 from ...model.controller import ControllerLike
 from ...model.profile import Profile
 from ...model.results import FORMAT, jsonable
@@ -62,7 +63,7 @@ class Simulation:
     `warnings` then say why, and what else is unsure. `notes` say how the controller was read.
     """
 
-    case: Case | None
+    case: AnyCase | None
     options: dict[str, Any]
     trajectory: Any
     cost: CostCheck | None
@@ -72,19 +73,19 @@ class Simulation:
     mean_cost: AverageCheck | None = None
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    plant: ModelPlant | None = None
-    """If it is a model. Then there is no `case`."""
+    problem: fem.LQG | None = None
+    """The model that ran, or the body's mesh as one. A rod has none."""
 
     @property
     def title(self) -> str:
-        subject: Any = self.case or self.plant
-        return subject.title or subject.name
+        subject: Any = self.case or self.problem
+        return (self.case and self.case.title) or subject.name
 
     def write_field(self, path: str | Path) -> None:
         """For ParaView: the field of a model from forms at 60 times, as XDMF. Collective."""
-        if not self.plant:
+        if not self.problem:
             raise InputError("only a model from forms has a field to write; a rod's is in its page")
-        system = self.plant.problem.system
+        system = self.problem.system
         on_first_rank(system.comm, lambda: check_writable(Path(path).parent))
         write_field(system, self.trajectory, Path(path))
 
@@ -132,7 +133,8 @@ def simulate(
     By default the run lasts until the rod has settled or, with `noise`, until the error's variance
     can be told. The mesh is small, so rank 0 does the work and the others get a copy.
 
-    A model runs on its own ranks, under the `controller` or else the one that `design` finds.
+    A model runs on its own ranks, and any other body on those of `comm`. Each runs under
+    the `controller` or else the one that `design` finds.
     """
     options: dict[str, Any] = {
         "initial": initial if isinstance(initial, str | int | float) else None,
@@ -140,11 +142,17 @@ def simulate(
         "noise": noise,
         "seed": whole(seed, "seed", least=0),
     }
+    comm = MPI.COMM_WORLD if comm is None else comm
     if isinstance(case, fem.LQG | Plant) or is_model_file(case):
         if isinstance(plant := plant_for(case, "simulate"), ModelPlant):
-            return _of_a_model(plant, controller, initial, options)
+            return _of_a_model(plant, plant.problem, controller, initial, options)
         case = plant.case
-    case, comm = load_case_of(Case, case, "simulate"), MPI.COMM_WORLD if comm is None else comm
+    if not isinstance(case := load_case(case), Case):
+        plant, elements = plant_for(case, "simulate"), ELEMENTS[case.kind]
+        mesh = elements.mesh(case, *elements.loop_meshes(case)[0], comm=comm)
+        options |= {key: mesh.record[key] for key in ("degree", "cells")}
+        state = None if initial is None else elements.state(mesh, initial)
+        return _of_a_model(plant, elements.problem(mesh), controller, state, options)
     initial = initial_state(case.rod) if initial is None else initial
     options["initial"] = None if callable(initial) else initial
     state = Profile(initial, case.rod.length, "initial")
@@ -170,26 +178,30 @@ def simulate(
 
 
 def _of_a_model(
-    plant: ModelPlant, controller: ControllerLike, initial: Any, options: dict[str, Any]
+    plant: Plant,
+    problem: fem.LQG,
+    controller: ControllerLike,
+    initial: Any,
+    options: dict[str, Any],
 ) -> Simulation:
     notes = plant.notes
     if controller is None:
-        controller = design(plant).controller
+        controller = design(plant, confirm=False).controller
         notes += (f"No controller was given, so it is design's, with {controller.order} state(s).",)
     given = load_controller(controller, plant)
-    found = of_a_model(plant, given, initial, options)
+    found = of_a_model(plant, problem, given, initial, options)
     return Simulation(
-        None,
+        plant.case,
         options | {"time": found.time, "controller": given.to_json()},
         found.trajectory,
         cost=None,
         variance=None,
-        provenance=provenance(plant.problem.system.comm.size),
+        provenance=provenance(problem.system.comm.size),
         stable=found.stable,
         mean_cost=found.mean_cost,
         warnings=found.warnings,
         notes=notes + given.notes,
-        plant=plant,
+        problem=problem,
     )
 
 

@@ -144,8 +144,8 @@ def of_simulation(simulation: "Simulation") -> list[str]:
         if c and c.passed is not None
     ]
     body, reference, source = (
-        ("model", "assess", "assess")
-        if simulation.plant
+        (simulation.case.kind if simulation.case else "model", "assess", "assess")
+        if simulation.problem
         else ("rod", "the series", "the exact rod")
     )
     if simulation.stable is False:

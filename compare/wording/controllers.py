@@ -22,7 +22,7 @@ def of_assessment(assessment: "Assessment") -> list[str]:
         verdict = f"There is no verdict on whether this controller keeps {_briefly(plant)} stable."
     elif not assessment.stable:
         verdict = f"This controller leaves {plant} unstable."
-    elif math.isinf(assessment.cost):
+    elif math.isinf(assessment.cost) and not math.isfinite(assessment.excess):
         verdict = f"This controller keeps {plant} stable, but its mean cost is infinite."
     elif math.isnan(assessment.excess):
         verdict = f"This controller keeps {plant} stable."
@@ -120,7 +120,7 @@ def _costs(assessment: "Assessment") -> list[str]:
         return [f"Its mean cost is {cost}, and the optimum is {optimum}."]
     lines = [f"Its mean cost is {cost}."] if math.isfinite(assessment.cost) else []
     lines.append(assessment.explanation)
-    if not math.isnan(assessment.optimal_cost):
+    if math.isfinite(assessment.optimal_cost):
         lines.append(f"The optimal mean cost is {optimum}.")
     return lines
 

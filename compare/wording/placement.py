@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .formatting import number
 
 if TYPE_CHECKING:
-    from ...design.placing import Placement
+    from ...design.placing import Choice, Placement
 
 _POSITION_DIGITS = 4  # the cost is flat at a minimum, so it fixes no more than these
 
@@ -26,6 +26,29 @@ def of_placement(placement: "Placement") -> list[str]:
             "disturbance, or a sensor, gives a sounder placement."
         )
     return [*lines, _confirmation(placement), _extent(placement)]
+
+
+def of_choice(choice: "Choice") -> list[str]:
+    count, numbers = len(choice.indices), ", ".join(map(str, choice.indices))
+    lines = [
+        f"The best {count} of {choice.candidates} {choice.kind} found are numbers {numbers}, "
+        f"counting from 0. Their cost is {number(choice.cost)}.",
+        f"No choice costs less than {number(choice.lower_bound)}, as all of them together do.",
+    ]
+    searched = (
+        f"All {choice.compared} sets were compared"
+        if choice.exhaustive
+        else f"A greedy choice and exchanges compared {choice.compared} sets"
+    )
+    lines.append(
+        f"{searched} on a reduced model of {choice.states} states. The best "
+        f"{len(choice.finalists)} were solved on the full model, which differs by "
+        f"{number(choice.disagreement, 1)} of the cost."
+        + ("" if choice.exhaustive else " That does not prove a global optimum.")
+    )
+    if not choice.confirmed:
+        lines.append("That is too much to be sure that the other sets were ranked rightly.")
+    return [*lines, *choice.notes]
 
 
 def evidence_rows(placement: "Placement", limits: dict[str, float]) -> list[tuple[str, str, str]]:

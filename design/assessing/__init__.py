@@ -1,4 +1,4 @@
-"""Any controller on the exact rod: its stability, its cost and its margins. See docs/assess.md."""
+"""Any controller on any plant: its stability, its cost and its margins. See docs/assess.md."""
 
 from .assessment import Assessment, assess
 

@@ -87,13 +87,13 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
     """`controller` on the `plant`, with the closed loop's `count` slowest eigenvalues."""
     controller = load_controller(controller, plant)
     count = whole(count, "count", most=limits.EIGENVALUES)
-    optimum, obstacle = math.nan, ""
+    optimum, obstacle, caveat = math.nan, "", ""
     if isinstance(plant.optimum, NoSolutionError):
         obstacle = (
             f"The {'case' if plant.case else 'model'} has no optimal controller: {plant.optimum}."
         )
     else:
-        optimum = plant.optimum.cost
+        optimum, caveat = plant.optimum.cost, plant.optimum.caveat
 
     feedback = controller.schur
     spectrum = plant.close(feedback, count)
@@ -103,7 +103,9 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
     sweep = Sweep(plant, feedback, spectrum)
     if is_decided:
         stable, explanation = spectrum.stable, _why_infinite(spectrum, controller, not obstacle)
-        cost, excess = _cost(plant, controller, spectrum, obstacle)
+        cost, excess = cost_and_excess(plant, controller, spectrum)
+        if obstacle and math.isnan(cost):
+            explanation = "This controller's mean cost is finite, but could not be found."
     if stable:
         single = min(controller.D.shape) == 1
         margins = (classical_margins(sweep) if single else {}) | peak_margins(sweep)
@@ -117,7 +119,7 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
         optimal_cost=optimum,
         excess=excess,
         margins=margins,
-        explanation=f"{explanation} {obstacle}".strip(),
+        explanation=f"{explanation} {obstacle or caveat}".strip(),
         frequencies=sweep.frequencies[shown],
         loop=sweep.loop[shown],
         warnings=_warnings(effect if is_decided else 0.0, spectrum, count),
@@ -125,22 +127,19 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
     )
 
 
-def _cost(
-    plant: Plant, controller: Controller, spectrum: ClosedLoop, obstacle: str
+def cost_and_excess(
+    plant: Plant, controller: Controller, spectrum: ClosedLoop
 ) -> tuple[float, float]:
-    """And its excess over the optimum."""
     is_finite, feedback = spectrum.stable and not controller.D.any(), controller.schur
-    if not obstacle:
-        optimum = plant.solved().cost
-        added = added_cost(plant, feedback, spectrum) if is_finite else math.inf
-        return optimum + added, added / optimum if optimum else math.inf if added else 0.0
+    if not isinstance(optimum := plant.optimum, NoSolutionError):
+        if not is_finite:
+            return math.inf, math.inf
+        added, base = added_cost(plant, feedback, spectrum), optimum.base
+        return optimum.cost + added, added / base if base else math.inf if added else 0.0
     if not is_finite:
         return math.inf, math.nan
-    if not (density := plant.cost_density(feedback, spectrum)):
-        raise NoSolutionError(
-            f"this controller is stable, but its cost cannot be found. {obstacle}"
-        )
-    return integrated(density, plant, feedback, spectrum), math.nan
+    density = plant.cost_density(feedback, spectrum)
+    return integrated(density, plant, feedback, spectrum) if density else math.nan, math.nan
 
 
 def _warnings(rounding: float, spectrum: ClosedLoop, count: int) -> tuple[str, ...]:

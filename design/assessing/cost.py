@@ -26,7 +26,7 @@ def added_cost(plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> float
 
     The loop is stable, and has no direct term.
     """
-    negligible = _OF_THE_OPTIMUM * plant.solved().cost
+    negligible = _OF_THE_OPTIMUM * plant.solved().base
     return integrated(partial(_density, plant, feedback), plant, feedback, spectrum, negligible)
 
 

@@ -1,6 +1,7 @@
 """The positions of actuators and sensors with the least mean cost."""
 
+from .choice import Choice
+from .entry import place
 from .placement import CostCurve, Placement
-from .placer import place
 
-__all__ = ["CostCurve", "Placement", "place"]
+__all__ = ["Choice", "CostCurve", "Placement", "place"]

@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import analytic
 from ...model import Case, ConvergenceError
-from ...model.casefile import CaseLike, load_case_of
 from .confirmation import confirm, exact_cost
 from .freedom import Freedom
 from .landscape import Landscape
@@ -22,21 +21,14 @@ _SPARE_MODES, _MOST_MODES = 16, 48
 _REFINEMENTS = (3, 6)
 
 
-def place(
-    case: CaseLike,
-    *,
-    move: str = "both",
-    within: tuple[float, float] | None = None,
-    gap: float = 0.0,
-    progress: Progress | None = None,
+def place_on_a_rod(
+    case: Case,
+    move: str,
+    within: tuple[float, float] | None,
+    gap: float,
+    progress: Progress | None,
 ) -> Placement:
-    """The positions with the least mean cost that a seeded global search finds.
-
-    `move` is "actuators", "sensors" or "both". Points and spans move, and shapes stay. The centres
-    that move lie `within` two ends, and those of one kind at least `gap` apart.
-    `progress(done, total, doing)` is called along the way. Under MPI, each rank works alone.
-    """
-    freedom = Freedom(load_case_of(Case, case, "place"), move, within, gap)
+    freedom = Freedom(case, move, within, gap)
     from ...fem.runtime import single_threaded
 
     return single_threaded(_place)(freedom, _Steps(progress, STEPS + len(freedom.movers) + 3))

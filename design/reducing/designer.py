@@ -136,7 +136,7 @@ def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
     surrogate = cache(partial(Surrogate, plant, _SHARE * loss if loss else _ACCURACY))
 
     def proposed(trial: Trial) -> _Proposal:
-        excess = trial.cost / optimum.cost if optimum.cost else math.inf if trial.cost else 0.0
+        excess = trial.cost / optimum.base if optimum.base else math.inf if trial.cost else 0.0
         return _Proposal(surrogate().controller(trial.candidate), excess)
 
     if optimum.regulated is not None:
@@ -145,7 +145,7 @@ def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
     else:
         nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
         yield [] if len(plant.open_eigenvalues) else [_Proposal(nothing, math.nan)]
-    for trials in candidates(surrogate(), optimum.cost):
+    for trials in candidates(surrogate(), optimum.base):
         yield [proposed(trial) for trial in trials]
 
 

@@ -117,6 +117,16 @@ class FormSystem(GivenSystem):
             square = square + direct + direct.T
         return cross, square
 
+    def direct_readings(self, sensors: Any, name: str) -> np.ndarray | float:
+        if self._lifting is None:
+            return 0.0
+        loads = self._reader.loads_or_matrix(sensors, name, columns=False)
+        return self._lifting.readings(loads, name)
+
+    @property
+    def has_driven_boundary(self) -> bool:
+        return self._lifting is not None
+
     def feedback(self, functions: np.ndarray) -> np.ndarray:
         """u_k = mass(z, function k) on the field, whose driven dofs count too."""
         gain = super().feedback(functions)

@@ -117,6 +117,14 @@ class GivenSystem(PetscSystem):
         """What the user's weights add to N, as loads, and to R, if the field holds a part of u."""
         return np.zeros_like(self.inputs), np.zeros((len(self.inputs),) * 2)
 
+    def direct_readings(self, sensors: Any, name: str) -> np.ndarray | float:
+        """The `feedthrough` that other sensors would have."""
+        return 0.0
+
+    @property
+    def has_driven_boundary(self) -> bool:
+        return False
+
     def feedback(self, functions: np.ndarray) -> np.ndarray:
         """The whole of K, from the gain's functions."""
         return self.whole(self.transposed.mass_times(functions))

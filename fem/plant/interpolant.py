@@ -85,12 +85,7 @@ class Interpolant:
 
     def realised(self, operator: np.ndarray) -> Realisation:
         """The projection, with this `operator` for its own."""
-        small = replace(self.small, operator=operator)
-        mass, inverted = small.metric, small.open_loop
-        inputs = scipy.linalg.solve_triangular(mass.root, small.inputs, lower=True)
-        outputs = np.linalg.solve(mass.half.T, small.factor.T).T
-        direct = np.zeros((len(outputs), inputs.shape[1]))
-        return Realisation(inverted.matrix, inverted.shift, inputs, outputs, direct)
+        return realisation(replace(self.small, operator=operator))
 
     def _take_all_states(self) -> None:
         self.small = Projection.on_everything(self._equation).small()
@@ -145,3 +140,12 @@ class Interpolant:
                 break
         if not len(basis):  # nothing is reached or seen, so any function will do
             basis.add(pencil.random_functions(1, 1), _NOISE)
+
+
+def realisation(small: DenseEquation) -> Realisation:
+    """From the equation's inputs to the factor of its weight."""
+    mass, inverted = small.metric, small.open_loop
+    inputs = scipy.linalg.solve_triangular(mass.root, small.inputs, lower=True)
+    outputs = np.linalg.solve(mass.half.T, small.factor.T).T
+    direct = np.zeros((len(outputs), inputs.shape[1]))
+    return Realisation(inverted.matrix, inverted.shift, inputs, outputs, direct)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from ...model import Controller, InputError, NoSolutionError
-from ...model.plant import ClosedLoop, Density, Plant
+from ...model.plant import ON_THE_ESTIMATE, ClosedLoop, Plant
 from ...model.realisation import Realisation
 from ...model.reduction import Approximation
 from ...model.results import slowest_first
@@ -26,6 +26,10 @@ _SEARCH = 1e-11  # the accuracy of the eigensolver's solves
 _UNDAMPED = 1e-13  # of an eigenvalue: a smaller real part is not told from 0
 _BEYOND = 100  # times its fastest rate, a model's transfer function is a power of s
 _AWKWARD = 0.7312  # keeps the pole of a controller's states off the loop's own
+_TOO_LARGE = (
+    "The mean cost is not given, since the weight and the noise both have full rank, and the "
+    f"model is too large for dense algebra. {ON_THE_ESTIMATE}"
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class ModelPlant(Plant):
     noun = "the full model"
 
     @single_threaded
-    def __init__(self, problem: LQG, notes: tuple[str, ...] = ()) -> None:
+    def __init__(self, problem: LQG) -> None:
         system = problem.system
         for kind, loads, letter in (
             ("actuator", system.inputs, "B"),
@@ -57,7 +61,7 @@ class ModelPlant(Plant):
                     f"{kind}: give the system {letter}, or {kind}s"
                 )
         self.problem, self.name, self.title = problem, problem.name, ""
-        self.notes = (*notes, *system.notes)
+        self.notes = (*problem.notes, *system.notes)
         self._prepared, self._pencil = system.prepared, system.prepared.pencil
         self._outputs = self._prepared.right.transpose(system.outputs)
         self._inputs, direct = self._driving(system.inputs)
@@ -89,15 +93,10 @@ class ModelPlant(Plant):
     @single_threaded
     def optimum(self) -> "_ModelOptimum | NoSolutionError":
         try:
-            cost = self.problem.mean_cost
+            _ = self.problem.regulator, self.problem.estimator
         except NoSolutionError as error:
             return error
-        if not np.isfinite(cost):
-            raise InputError(
-                "every controller's mean cost is infinite, since the cost weighs an algebraic "
-                "unknown that holds white noise: give a G that does not act on it"
-            )
-        return _ModelOptimum(self, cost)
+        return _ModelOptimum(self)
 
     @cached_property
     def rates(self) -> tuple[float, float]:
@@ -132,9 +131,6 @@ class ModelPlant(Plant):
         doubt = small.neutral + (_UNDAMPED + errors) * np.abs(values)
         values.real[np.abs(values.real) <= doubt] = 0
         return ClosedLoop(values, errors, estimates, self._response(small), error)
-
-    def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
-        return None
 
     @single_threaded
     def _transfer(self, s: np.ndarray) -> np.ndarray:
@@ -266,8 +262,23 @@ def plant_of(problem: LQG) -> ModelPlant:
 
 
 class _ModelOptimum:
-    def __init__(self, plant: ModelPlant, cost: float) -> None:
-        self._plant, self.cost = plant, cost
+    def __init__(self, plant: ModelPlant) -> None:
+        self._plant, self._problem = plant, plant.problem
+        self.caveat = "" if self._problem.has_mean_cost else _TOO_LARGE
+
+    @property
+    def cost(self) -> float:
+        return np.nan if self.caveat else self.base
+
+    @cached_property
+    def base(self) -> float:
+        cost = self._problem.estimate_cost if self.caveat else self._problem.mean_cost
+        if not np.isfinite(cost):
+            raise InputError(
+                "every controller's mean cost is infinite, since the cost weighs an algebraic "
+                "unknown that holds white noise: give a G that does not act on it"
+            )
+        return cost
 
     def transfer(self, s: np.ndarray) -> np.ndarray:
         plant = self._plant

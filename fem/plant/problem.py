@@ -1,5 +1,6 @@
 """A system with its cost and its noises."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...model.values import positive
 from ..control import Estimator, Regulator, given_system, kalman, lqr, read_weights
 from ..domains import GivenSystem
 from ..pencil import can_be_dense
-from ..riccati import TOLERANCE
+from ..riccati import TOLERANCE, Weight
 from ..runtime import single_threaded
 
 
@@ -45,6 +46,7 @@ class LQG:
         if W is None and G is None and len(system.inputs):
             G = system.as_given(system.inputs).T
         self.plant: Any = None
+        self.notes: tuple[str, ...] = ()
         self.cost = {"Q": Q, "outputs": outputs, "R": R, "N": N}
         self.noise = {"W": W, "G": G, "V": V, "N": S}
 
@@ -63,32 +65,67 @@ class LQG:
 
         With no sensor the whole state is taken as known, and it is tr(P W).
         """
-        system, regulator = self.system, self.regulator
-        weight = read_weights(system, self.cost["Q"], self.cost["outputs"], "regulator")
-        noise = read_weights(system, self.noise["W"], self.noise["G"], "filter")
-        has_sensors = len(system.outputs) > 0
-        if has_sensors and not noise.is_low_rank and weight.is_low_rank:
+        weight, noise = self.weights
+        if not len(self.system.outputs):
+            return _total(self.regulator, self.noise_factor())
+        if not noise.is_low_rank and weight.is_low_rank:
             # The same cost is tr(Q Σ) + tr(P L V Lᵀ), which needs no factor of W.
-            return _total(self.estimator, weight.factor) + _total(
-                regulator, self.estimator.whitened
-            )
-        known = _total(regulator, self.noise_factor())
-        return known + _total(self.estimator, regulator.whitened) if has_sensors else known
+            return _total(self.estimator, weight.factor) + self.estimate_cost
+        known = _total(self.regulator, self.noise_factor())
+        return known + _total(self.estimator, self.regulator.whitened)
+
+    @cached_property
+    def estimate_cost(self) -> float:
+        """tr(P L V Lᵀ): the mean cost of ẑ and u, without that of the filter's error."""
+        return _total(self.regulator, self.estimator.whitened)
+
+    @property
+    def has_mean_cost(self) -> bool:
+        """With a full rank in both the weight and the noise, it takes dense algebra."""
+        weight, noise = self.weights
+        by_the_weight = weight.is_low_rank and len(self.system.outputs) > 0
+        return noise.is_low_rank or by_the_weight or can_be_dense(self.system.prepared.pencil)
+
+    @cached_property
+    def weights(self) -> tuple[Weight, Weight]:
+        """The cost's and the noise's."""
+        return (
+            read_weights(self.system, self.cost["Q"], self.cost["outputs"], "regulator"),
+            read_weights(self.system, self.noise["W"], self.noise["G"], "filter"),
+        )
+
+    def with_devices(
+        self, kind: str, loads: np.ndarray, penalty: np.ndarray, feedthrough: np.ndarray
+    ) -> "LQG":
+        """With other "actuators" or "sensors", and their R or V. The weights do not move."""
+        system, cost, noise = copy.copy(self.system), self.cost, self.noise
+        if kind == "actuators":
+            system.inputs, cost = loads, cost | {"R": penalty}
+        else:
+            system.outputs, noise = loads, noise | {"V": penalty}
+        system.feedthrough = feedthrough
+        other = LQG(system, tolerance=self.tolerance, name=self.name)
+        other.cost, other.noise = cost, noise
+        return other
 
     def noise_factor(self) -> np.ndarray:
         """Loads whose squares add up to W + GGᵀ."""
-        system = self.system
-        noise = read_weights(system, self.noise["W"], self.noise["G"], "filter")
-        if noise.is_low_rank:
-            return noise.factor
-        if not can_be_dense(system.prepared.pencil):
-            raise InputError(
-                "the mean cost of so large a model needs a low rank in the noise or in the weight: "
-                "give G in place of W, or outputs in place of Q"
-            )
-        units = np.eye(system.unknowns)[:, system.layout.own]
-        squares, directions = np.linalg.eigh(system.gather(noise.times(system, units)))
-        return (directions * np.sqrt(squares.clip(0))).T[:, system.layout.own]
+        noise = read_weights(self.system, self.noise["W"], self.noise["G"], "filter")
+        return factor_of(self.system, noise, "W", "G")
+
+
+def factor_of(system: GivenSystem, weight: Weight, square: str, factor: str) -> np.ndarray:
+    """Loads whose squares add up to the `weight`, whose two parts have these names."""
+    if weight.is_low_rank:
+        return weight.factor
+    if not can_be_dense(system.prepared.pencil):
+        raise InputError(
+            f"this needs a factor of {square}, and the model is too large to find one: "
+            f"give {factor} in place of {square}"
+        )
+    units = np.eye(system.unknowns)[:, system.layout.own]
+    squares, directions = np.linalg.eigh(system.gather(weight.times(system, units)))
+    return (directions * np.sqrt(squares.clip(0))).T[:, system.layout.own]
 
 
 def _total(design: Regulator | Estimator, loads: np.ndarray) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from ...model import PlateCase, PlateProblem
 from ...model.values import number
 from ..elements import Elements
+from ..plant import LQG
 from .discretisation import TOLERANCE, PlateDiscretisation
 from .resolution import accurate_cells, suitable_cells
 
@@ -48,6 +49,29 @@ class PlateElements(Elements[PlateDiscretisation, PlateRiccati]):
     def nodal_gain(self, mesh: PlateDiscretisation, solved: PlateRiccati) -> np.ndarray:
         gain = np.array([mesh.system.free.values(f) for f in solved.design.functions])
         return mesh.system.gather(gain)[:, _in_rows(mesh)[1]]
+
+    def problem(self, mesh: PlateDiscretisation) -> LQG:
+        case, forms = mesh.case, mesh.forms
+        noise = case.covariance_equation
+        weights = {
+            "Q": forms.local_weight(number(case.cost.state, "cost.state")),
+            "R": case.regulator.penalty if case.actuators else None,
+            "G": [forms.even_load(noise.weight)] if noise.coherent and noise.weight else None,
+            "V": noise.penalty if case.sensors else None,
+        }
+        if not weights["G"]:
+            weights["W"] = forms.local_weight(noise.weight)
+        return LQG(mesh.system, tolerance=TOLERANCE, name=case.name, **weights)
+
+    def devices_at(self, mesh: PlateDiscretisation, positions: list[Any]) -> Any:
+        return mesh.case.plate.positions(positions, "candidates").tolist()
+
+    def state(self, mesh: PlateDiscretisation, initial: Any) -> Any:
+        return mesh.interpolate(initial)
+
+    def loop_meshes(self, case: PlateCase) -> list[tuple[int, int]]:
+        cells = accurate_cells(case)
+        return [(3, -(-cells // 2)), (4, cells), (3, cells)]
 
     def rounding(self, case: PlateCase) -> tuple[float, float]:
         return 10 * TOLERANCE, 10 * TOLERANCE

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...model import ConvergenceError
-from ..pencil import FULL_ACCURACY, can_be_dense, most_vectors
+from ..pencil import FULL_ACCURACY, Pencil, can_be_dense, most_vectors
 from ..progress import Progress
 from ..runtime import single_threaded
 from ..spectrum import MISS, Loop, energy_decays, probe, slowest, state_feedback
 from .equation import Equation
 from .iteration import Iteration
+from .projection import Projection
 from .solution import RiccatiSolution
 from .solvability import barely_solvable
 from .whole import on_all_states
@@ -49,32 +50,45 @@ class ProjectedSolution(RiccatiSolution):
 
     @single_threaded
     def costs(self, loads: np.ndarray) -> np.ndarray:
-        """By the same loop, with the `loads` among its targets."""
-        equation, pencil = self.equation, self.equation.pencil
+        pencil = self.equation.pencil
         if can_be_dense(pencil) and len(loads) > most_vectors(pencil):
-            return on_all_states(equation).costs(loads)
+            return on_all_states(self.equation).costs(loads)
+        try:
+            return _costs(pencil, loads, self._iteration_for(loads).converge().functions)
+        except ConvergenceError as error:
+            return self._rescued(error).costs(loads)
 
-        def values(functions: np.ndarray) -> np.ndarray:
-            return pencil.sum(np.einsum("ij,ij->i", functions[-len(loads) :], loads))
+    def projection_for(self, loads: np.ndarray) -> Projection:
+        try:
+            (iteration := self._iteration_for(loads)).converge()
+        except ConvergenceError as error:
+            return self._rescued(error).projection_for(loads)
+        return iteration.projection
+
+    def _iteration_for(self, loads: np.ndarray) -> Iteration:
+        """The same loop, with the `loads` among its targets."""
+        equation, pencil = self.equation, self.equation.pencil
 
         def size(change: np.ndarray, functions: np.ndarray) -> float:
-            whole = np.abs(values(functions))
-            return float((np.abs(values(change)) / np.where(whole > 0, whole, 1)).max())
+            part, whole = (np.abs(_costs(pencil, loads, each)) for each in (change, functions))
+            return float((part / np.where(whole > 0, whole, 1)).max())
 
         targets = np.concatenate([equation.whitened_sources, loads])
         progress = Progress(f"The {equation.name}'s cost", pencil.comm)
         # One number can stand still by chance where a function cannot, so it aims lower.
         iteration = Iteration(equation, targets, size, max(self.aim / 100, FULL_ACCURACY), progress)
         iteration.add(self.missed)
-        try:
-            return values(iteration.converge().functions)
-        except ConvergenceError as error:
-            return self._rescued(error).costs(loads)
+        return iteration
 
     def _rescued(self, error: ConvergenceError) -> RiccatiSolution:
         if not can_be_dense(self.equation.pencil):
             raise error
         return on_all_states(self.equation)
+
+
+def _costs(pencil: Pencil, loads: np.ndarray, functions: np.ndarray) -> np.ndarray:
+    """From X times the targets, which end with the `loads`."""
+    return pencil.sum(np.einsum("ij,ij->i", functions[-len(loads) :], loads))
 
 
 def by_projection(equation: Equation, aim: float, progress: Progress) -> ProjectedSolution:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..spectrum import discrepancies
 from .equation import Equation, LinearMap
+from .projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +40,7 @@ class RiccatiSolution(ABC):
     @abstractmethod
     def costs(self, loads: np.ndarray) -> np.ndarray:
         """loadᵀ X load for each: the optimal cost from the state z with E z = load."""
+
+    @abstractmethod
+    def projection_for(self, loads: np.ndarray) -> Projection:
+        """On a basis that holds those costs."""

@@ -37,6 +37,9 @@ class WholeSolution(RiccatiSolution):
         columns = Extended.of(self.projection.coordinates(loads))
         return np.diag((columns.T @ (self.dense.solution @ columns)).high).copy()
 
+    def projection_for(self, loads: np.ndarray) -> Projection:
+        return self.projection
+
 
 def on_all_states(equation: Equation) -> WholeSolution:
     projection = Projection.on_everything(equation)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...model import Case, Controller, InputError, Problem
+from ..domains import MatrixSystem
 from ..elements import ControlledLoop, Elements
+from ..plant import LQG
 from ..riccati import TOLERANCE
 from .controlled_loop import GradedMesh, controlled
 from .discretisation import Discretisation
@@ -54,6 +56,23 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
 
     def nodal_gain(self, mesh: Discretisation, solved: DiscreteRiccati) -> np.ndarray:
         return mesh.system.whole_functions(solved.nodal_gain)
+
+    def problem(self, mesh: Discretisation) -> LQG:
+        case, data = mesh.case, self.matrices(mesh)
+        noise = case.covariance_equation
+        return LQG(
+            MatrixSystem(data["E"], data["A"], data["B"], data["C"], comm=mesh.system.comm),
+            Q=data["Q"],
+            outputs=data.get("H"),
+            R=case.regulator.penalty if case.actuators else None,
+            V=noise.penalty if case.sensors else None,
+            name=case.name,
+            **{"G" if noise.coherent else "W": mesh.whole_weight(noise)},
+        )
+
+    def devices_at(self, mesh: Discretisation, positions: list[Any]) -> Any:
+        x = mesh.case.rod.positions(positions, "candidates")
+        return mesh.system.whole_loads(mesh.system.point_loads(x).toarray())
 
     def rounding(self, case: Case) -> tuple[float, float]:
         # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.

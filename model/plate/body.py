@@ -77,6 +77,11 @@ class Plate(Conductor, Body):
         return self.diffusivity / self.length**2
 
     @property
+    def open_rate(self) -> float:
+        """The size of the slowest modes' rates, without feedback."""
+        return self.rate + abs(self.reaction)
+
+    @property
     def biot_numbers(self) -> dict[str, float]:
         unit = self.length / self.diffusivity
         return {edge: h * unit for edge, h in robin_coefficients(self).items()}

@@ -74,9 +74,7 @@ def test_the_placed_case_has_the_cost_that_place_gives():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("assess plate mine.json", "assess takes rods only"),
-        ("design plate", "design takes rods only"),
-        ("place plate", "place takes rods only"),
+        ("place plate", "freely on rods only"),
         ("assess example1 mine.json", "has no sensor"),
         ("design example1", "has no sensor"),
         ("assess example3 mine.json", "mine.json: B is a number"),

@@ -15,7 +15,6 @@ from rodlqg.compare.convergence import Estimate
 from rodlqg.fem.runtime import MPI, dolfinx, ufl
 from rodlqg.model import Actuator, Case, Cost, InputError, Sensor
 
-
 CASE = Case(
     actuators=[Actuator(0.0), Actuator(0.5)],
     sensors=[Sensor(0.75, noise=0.1)],

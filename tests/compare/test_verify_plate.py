@@ -92,7 +92,6 @@ def test_the_rule_integrates_a_logarithm_at_a_device():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("simulate plate", "simulate takes rods only"),
         ("reference plate --at 0.5", "on a plate is X:Y"),
         ("reference example1 --at 0.5:0.5", "on a rod is one number"),
         ("reference plate --at 1/4:0,25", "infinite at (0.25, 0.25)"),

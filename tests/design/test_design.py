@@ -171,7 +171,6 @@ def test_the_exact_rod_overrules_the_surrogate(monkeypatch):
         ("copper", {"loss": 0}, "loss: must be positive"),
         ("copper", {"loss": math.nan}, "not a finite number"),
         ("example2", {}, "has no sensor"),
-        ("plate", {}, "rods only"),
     ],
 )
 def test_refusals(case, options, message):

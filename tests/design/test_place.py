@@ -207,7 +207,7 @@ def test_spans_that_fit_in_one_order_only_are_not_refused():
 @pytest.mark.parametrize(
     ("case", "options", "cause"),
     [
-        ("plate", {}, "place takes rods only"),
+        ("plate", {}, "freely on rods only"),
         (Case(sensors=[Sensor(0.2)]), {}, "no actuator"),
         ("example2", {"move": "sensors"}, "no sensor to move"),
         ("reactor", {"move": "actuators"}, "every actuator has a shape"),

@@ -53,8 +53,12 @@ def agrees_with_dense_algebra(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_design_agrees_with_dense_algebra(name, route):
     if (name, route) == ("white plate", "sparse"):
-        with pytest.raises(InputError, match="give G in place of W"):
-            design.design(MODELS[name]()[0])
+        problem, standard = MODELS[name]()
+        found = design.design(problem).assessment
+        assert np.isnan(found.cost) and "both have full rank" in found.explanation
+        assert (
+            0 < standard.cost(found.controller) / standard.optimal_cost() - 1 < found.excess < 0.01
+        )
     else:
         agrees_with_dense_algebra(name)
 
