@@ -13,8 +13,8 @@ from launch import Row, task
 
 PLATE_SIDE, ALLOWANCE = 500, 3
 ORDERS = (2, 4, 8)
-# On the rail, these make the optimum several times cheaper than no control.
-PRICE, NOISE = 1e-4, 1e-4
+# On the rail, these make no control cost 1.37 times the optimum.
+PRICE, NOISE = 1e-2, 1e-2
 
 
 def model_design(side: int = PLATE_SIDE) -> Iterator[Row]:
