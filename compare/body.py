@@ -81,6 +81,10 @@ class BodyChecks(Protocol):
 
     def with_other_robin_signs(self, problem: Any) -> Iterator[Any]: ...
 
+    def driven_ends(self, problem: Any) -> list[float]:
+        """Where a device of `problem` sets a boundary value, or reads its flux."""
+        return []
+
     def mesh_sequences(self, case: Any) -> tuple[list[int], list[int]]:
         """The meshes to try a solver on, and finer ones for as long as the verdict is open."""
 

@@ -13,7 +13,7 @@ from .memo import Memoised
 
 EIGENVALUES = 6
 REFERENCE_MARGIN = 3  # errors count only this far above the series' own uncertainty
-NORMS = ("gain_l2", "gain_max", "gain_away", "gain_moments", "kernel")
+NORMS = ("gain_l2", "gain_max", "gain_away", "gain_moments", "gain_lifted", "kernel")
 """The kinds of quantity whose error is a norm."""
 
 

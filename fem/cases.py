@@ -27,7 +27,8 @@ CONVENTIONS = (
     "The noise has covariance W, or G G' if it is coherent, and w has covariance V. "
     "Control: u = K z (the paper's sign; lqr and care return -K). "
     "Filter: E zhat' = A zhat + B u + E L (y - C zhat). "
-    "z holds nodal values at the positions x, without those on a Dirichlet boundary. "
+    "z holds nodal values at the positions x, without those on a Dirichlet boundary, "
+    "unless a device is on it. "
     "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
     "so that K = K_nodal E."
 )
@@ -54,10 +55,13 @@ def solve(
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     elements, parts, solved = ELEMENTS[case.kind], {}, {}
-    cells = elements.accurate_cells(case, count) if cells is None else cells
+    options: dict[str, Any] = {"aligned": aligned, "grading": grading, "comm": comm}
     tolerance = elements.tolerance if tolerance is None else tolerance
     with _naming_a_stiff_end(case):
-        mesh = elements.mesh(case, degree, cells, aligned=aligned, grading=grading, comm=comm)
+        if cells is None:
+            mesh = elements.accurate_mesh(case, degree, count, **options)
+        else:
+            mesh = elements.mesh(case, degree, cells, **options)
         for problem in case.problems:
             found = solved[problem.name] = elements.solve(mesh, problem, tolerance)
             accuracy = {"residual": found.residual}

@@ -62,6 +62,10 @@ class Elements[M: Mesh, S: Solved](ABC):
         comm: MPI.Comm | None = None,
     ) -> M: ...
 
+    def accurate_mesh(self, case: Any, degree: int, count: int, **options: Any) -> M:
+        """For a user who names no cells. The `options` are those of `mesh`."""
+        return self.mesh(case, degree, self.accurate_cells(case, count), **options)
+
     @abstractmethod
     def solve(self, mesh: M, problem: Any, tolerance: float) -> S: ...
 

@@ -61,6 +61,9 @@ class BaseCase[P: AnyProblem](ABC):
 
     kind: ClassVar[str]
     """The field that holds the body, and the body's key in each package's table."""
+    sets: ClassVar[tuple[str, ...]]
+    reads: ClassVar[tuple[str, ...]]
+    """What its actuators may set, and its sensors read. The first is the default."""
 
     title: str = ""
     actuators: Sequence[Actuator] = ()
@@ -75,6 +78,7 @@ class BaseCase[P: AnyProblem](ABC):
             raise InputError(f"title: expected text in quotes, got {self.title!r}")
         if not self.actuators and not self.sensors:
             raise InputError("a case needs at least one actuator or one sensor")
+        self._check_quantities()
         self._check_weights()
         for problem in self.problems:
             problem.check_speed()
@@ -121,6 +125,16 @@ class BaseCase[P: AnyProblem](ABC):
                 problem.gain_positions(points, "at")
             points = points[~problem.is_pole(points)]
         return points
+
+    def _check_quantities(self) -> None:
+        for key, word in (("actuators", "sets"), ("sensors", "reads")):
+            known = getattr(self, word)
+            for index, device in enumerate(getattr(self, key), start=1):
+                if (given := getattr(device, word)) not in (None, *known):
+                    instead = " or ".join(map(repr, known)) or "no such key"
+                    raise InputError(
+                        f"{key}[{index}].{word}: a {self.kind} takes {instead}, not {given!r}"
+                    )
 
     @abstractmethod
     def _check_weights(self) -> None:

@@ -17,7 +17,10 @@ BUILT_IN = (
     "ramp",
     "wall",
     "reactor",
+    "backstepping",
     "plate",
+    "string",
+    "cantilever",
 )
 
 

@@ -9,9 +9,10 @@ import numpy as np
 from . import limits
 from .errors import InputError
 from .profile import number_or_formula
-from .values import interval, number, pair, plain, positive, store
+from .values import choice, interval, number, pair, plain, positive, store
 
 _PLACEMENTS = ("position", "span", "shape")
+_SET, _READ = ("flux", "temperature"), ("temperature", "flux", "displacement", "velocity")
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Actuator:
     """Adds `gain` · s(x) · u to ρ z_t.
 
     s is δ(x − `position`), or 1/width on `span`, or the `shape` as given. Give one of the three.
-    On a plate, it is a `position` (x, y).
+    On a plate, it is a `position` (x, y). At a rod's Dirichlet end, one that `sets` the
+    "temperature" makes z = `gain` · u there.
     """
 
     position: Any = None
@@ -27,15 +29,20 @@ class Actuator:
     _: KW_ONLY
     span: tuple[float, float] | None = None
     shape: Any = None
+    sets: str | None = None
 
     def __post_init__(self) -> None:
         _check_placement(self)
-        store(self, gain=number(self.gain, "gain"))
+        store(self, gain=number(self.gain, "gain"), sets=_optional(self.sets, "sets", _SET))
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """Reads y = `gain` · ∫ s z dx + `noise` · w, for unit white noise w. s is as in `Actuator`."""
+    """Reads y = `gain` · ∫ s z dx + `noise` · w, for unit white noise w. s is as in `Actuator`.
+
+    At a rod's Dirichlet end, one that `reads` the "flux" has κ ∂z/∂n for the integral. On a string
+    or a beam it reads the "displacement" or the "velocity".
+    """
 
     position: Any = None
     gain: float = 1.0
@@ -43,10 +50,12 @@ class Sensor:
     _: KW_ONLY
     span: tuple[float, float] | None = None
     shape: Any = None
+    reads: str | None = None
 
     def __post_init__(self) -> None:
         _check_placement(self)
         store(self, gain=number(self.gain, "gain"), noise=positive(self.noise, "noise"))
+        store(self, reads=_optional(self.reads, "reads", _READ))
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,10 @@ type Device = Actuator | Sensor | Output
 def check_count(kind: str, devices: Sequence[Device]) -> None:
     if len(devices) > limits.POINTS:
         raise InputError(f"{kind}: there are {len(devices)}; the limit is {limits.POINTS}")
+
+
+def _optional(value: Any, key: str, known: tuple[str, ...]) -> str | None:
+    return None if value is None else choice(value, key, known)
 
 
 def _position(value: Any, key: str) -> float | tuple[float, float]:

@@ -6,13 +6,13 @@ The KIND `general` has layers, flow, patches and outputs, and `plate` gives plat
 import sys
 
 from plates import random_plate
-from rods import random_case, random_general_case
+from rods import random_case, random_driven_case, random_general_case
 
 from rodlqg import compare
 
 if __name__ == "__main__":
     first, last = map(int, sys.argv[1:3])
-    draw = {"": random_case, "general": random_general_case, "plate": random_plate}[
+    draw = {"": random_case, "general": random_general_case, "plate": random_plate, "driven": random_driven_case}[
         "".join(sys.argv[3:])
     ]
     failed = []

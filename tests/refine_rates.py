@@ -28,7 +28,7 @@ def rod_study(seed):
         system = fem.System(data["E"], data["A"], data["B"], data["C"])
         noise = {key: data.get(key) for key in "WG"}
         given = {key: value for key, value in penalties.items() if len(value)}
-        return fem.LQG(system, Q=data["Q"], outputs=data.get("H"), **noise, **given)
+        return fem.LQG(system, Q=data["Q"], outputs=data.get("H"), tolerance=1e-7, **noise, **given)
 
     coarsest = max(elements.suitable_cells(case) >> (1 + degree), 8, 2 * len(case.breaks))
     study = compare.refine(build, [coarsest << level for level in range(3)])

@@ -1,6 +1,7 @@
 """The cases that tests share: those with reference numbers, and seeded random rods."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -165,4 +166,40 @@ def random_general_case(seed):
         cost=Cost(pick(profile(state), 0 if outputs else state), penalty, outputs),
         disturbance=Disturbance(kind, profile(strength * 10 ** random.uniform(-1, 1))),
         name=f"general{seed}",
+    )
+
+
+def random_driven_case(seed):
+    """A general rod with a set temperature at one end, a flux sensor at the other, or both."""
+    case, random = random_general_case(seed), np.random.default_rng([seed, 2])
+    rod, sides = case.rod, random.permutation(["left", "right"]).tolist()
+    actuators, sensors, places = list(case.actuators), list(case.sensors), {"left": 0.0}
+    ends, places["right"] = {}, rod.length
+    if seed % 3 != 1:
+        ends[sides[0]] = "dirichlet"
+        # The feedback's speed at such an end grows like the square of the weight over the price.
+        weight = max(case.state_weight.peak, *(w / rod.length for _, w in case.outputs), 1e-9)
+        gain = 10 ** random.uniform(-0.5, 0.7) / np.sqrt(weight)
+        actuators[0] = Actuator(places[sides[0]], gain, sets="temperature")
+    if seed % 3 != 2:
+        ends[sides[1]] = "dirichlet"
+        gain = rod.length / rod.material.mean_conductivity
+        sensors[0] = Sensor(places[sides[1]], gain, sensors[0].noise / rod.rate**0.5, reads="flux")
+    held = [places[side] for side in ends]
+
+    def inside(devices):
+        return [
+            replace(each, position=0.4 * rod.length)
+            if each.position in held and not (getattr(each, "sets", 0) or getattr(each, "reads", 0))
+            else each
+            for each in devices
+        ]
+
+    return replace(
+        case,
+        rod=replace(rod, **ends),
+        actuators=inside(actuators),
+        sensors=inside(sensors),
+        cost=replace(case.cost, outputs=inside(case.cost.outputs)),
+        name=f"driven{seed}",
     )

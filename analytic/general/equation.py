@@ -10,6 +10,10 @@ from ...model import Problem
 from ...model.rod.footprint import Footprint
 from .panels import Panels
 
+# A port is a Robin end with this h ℓ/κ. The chain never subtracts it, so it leaves only its inverse
+# as an error, even against the shortest panel.
+_HELD = 1e36
+
 
 class RodEquation:
     """A load f of the problem is `into` · f here, and a function z here is `out` · z there.
@@ -29,7 +33,9 @@ class RodEquation:
         at_nodes, at_edges = panels.split(mu)
         self.capacity, self.reaction = at_nodes * capacity, at_nodes * reaction
         self.conductivity = at_nodes * conductivity
-        self.losses = np.array(problem.rod.losses) * at_edges[[0, -1]]
+        rod = problem.rod
+        held = _HELD * rod.material.mean_conductivity / rod.length
+        self.losses = np.where(problem.ports, held, rod.losses) * at_edges[[0, -1]]
         self.mass = np.append(self.capacity, np.zeros(len(at_edges)))
 
         self.whitener = np.linalg.inv(np.linalg.cholesky(problem.penalty))
@@ -43,8 +49,14 @@ class RodEquation:
         columns = np.zeros((len(self.panels.weights), len(footprints)))
         for column, (s, strength) in zip(columns.T, footprints, strict=True):
             shape = self.panels.density(s.density) if s.density else self.panels.delta(s.centre)
-            column[:] = strength * shape
+            column[:] = strength * shape * (s.port * _HELD * s.conductance or 1)
         return columns
+
+    def sizes(self, loads: np.ndarray) -> np.ndarray:
+        """About the most that each column can read of a function that is at most 1."""
+        weights = self.panels.weights.copy()
+        self.panels.split(weights)[1][[0, -1]] /= np.where(self.problem.ports, _HELD, 1)
+        return weights @ np.abs(loads)
 
     def pair(self, loads: np.ndarray, functions: np.ndarray) -> np.ndarray:
         """Entry [k, …] is column k of `loads` applied to `functions`."""

@@ -64,18 +64,22 @@ def graded(
     """`edges` and more, down to these shares of the gain's `width` at each kind of break."""
     material = problem.rod.material
     breaks = np.union1d(problem.breaks, [0, material.length])
-    finest = np.where(np.isin(breaks, problem.points), at_points, at_edges) * width
+    # A port's response falls so slowly with the frequency that both ends show it.
+    points = np.append(problem.points, breaks[[0, -1]] if problem.own_ports else [])
+    finest = np.where(np.isin(breaks, points), at_points, at_edges) * width
     for footprint, _ in [*problem.devices, *problem.outputs]:
         # From afar, a narrow span is a point.
         if span := np.ptp(material.depth(footprint.extent)):
             ends = np.isin(breaks, footprint.extent)
             finest[ends] = finest[ends].clip(max=min(span, at_edges * np.sqrt(span * width)))
     centres = material.depth(breaks)
+    # At a port the gain is an integral over all frequencies alike, so no distance matters less.
+    powers = np.where(np.isin(breaks, problem.own_ports), 0, _FAST_GROWTH_POWER)
 
     def allowed(distances: np.ndarray) -> np.ndarray:
         """The width of a panel that starts at these distances past each break."""
         nearness = _FAST_GROWTH_BELOW * width / np.maximum(distances, finest)
-        growth = _GROWTH * np.maximum(1, nearness) ** _FAST_GROWTH_POWER
+        growth = _GROWTH * np.maximum(1, nearness) ** powers
         widths = np.maximum(growth * distances, finest)
         return np.where(distances >= 0, widths, np.inf).min(axis=1)
 

@@ -75,11 +75,11 @@ def check_solvable(problem: Problem) -> None:
     equation = _coarse(problem)
     modes = marginal_modes(equation, Collocation(equation))
     devices = equation.loads(problem.devices)
-    factors, weights = equation.loads(problem.factors), equation.panels.weights
+    factors = equation.loads(problem.factors)
 
     def least_share(loads: np.ndarray, functions: np.ndarray) -> float:
         """What the loads get of the combination that they miss most, against what they could."""
-        most = weights @ np.abs(loads) * np.abs(functions).max()
+        most = equation.sizes(loads) * np.abs(functions).max()
         shares = equation.pair(loads / np.where(most > 0, most, 1), functions)
         enough = len(shares) >= functions.shape[1]
         return float(np.linalg.svd(shares, compute_uv=False)[-1]) if enough else 0.0

@@ -24,6 +24,7 @@ _AT_POINTS, _AT_EDGES, _SHRINKING = 1e-8, 2e-2, 3.0
 _STEP, _STEP_RATIO = 0.22, 1.25
 _ALIASING = 1e-7
 _TOP_RADIANS = 30  # in the shortest panel, at the highest frequency: about all that it resolves
+_AT_A_PORT = 1e-8  # of the gain's width: so near, its limit is surer than the shortest panel
 _SPARE_ROOTS = 6  # past those asked for, among which the count looks for a gap
 _SEARCHES = 3  # each for twice the roots of the last
 _KERNEL_CELLS, _KERNEL_DOUBLINGS = 48, 2
@@ -67,7 +68,12 @@ class GreenSeries:
     def gain(self, x: np.ndarray) -> np.ndarray:
         equation = self.loop.equation
         costate = equation.panels.sampler(x) @ (equation.into[:, None] * self.loop.costate)
-        return self.problem.sign * self.problem.gain_factor(x) * (costate @ equation.whitener).T
+        gains = self.problem.sign * (costate @ equation.whitener).T
+        for end in self.problem.own_ports:
+            depths = self.problem.rod.material.depth
+            is_there = np.abs(depths(x) - depths(end)) < _AT_A_PORT * gain_width(self.problem)
+            gains[:, is_there] = _limit_at(self.problem, end)[:, None]
+        return self.problem.gain_factor(x) * gains
 
     def kernel(self, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
         x = np.union1d(x1, x2)
@@ -112,6 +118,18 @@ class GreenSeries:
             f"the series for the {self.problem.name} did not converge: it could not find every "
             f"one of the {self._count} slowest eigenvalues"
         )
+
+
+def _limit_at(problem: Problem, end: float) -> np.ndarray:
+    """Of the gains over their factor, from inside a port. Only the highest frequencies give it.
+
+    They fill a thin layer and meet no feedback, which leaves half the local weight over ρ.
+    """
+    inside = np.nextafter([end], problem.rod.length / 2)
+    weight = problem.local_weight(inside)[0] if problem.local_weight else 0.0
+    strengths = [s.port * strength * (s.centre == end) for s, strength in problem.devices]
+    half = problem.sign * weight / (2 * problem.rod.material.capacity(inside)[0])
+    return half * np.linalg.solve(problem.penalty, strengths)
 
 
 def gain_width(problem: Problem) -> float:

@@ -34,10 +34,15 @@ CAUSES = {
     "robin-sign": "what a Robin {boundary} with the opposite sign gives",
     "weight-without-mass": "what a weight without its mass matrix gives",
     "gain-without-mass": "the gain with a mass matrix too many or too few",
+    "lifting": (
+        "what a lifting of the boundary value gives: its gain is wrong in the last cells on every "
+        "mesh, and converges only at order ½ in L². Nitsche's method has no such flaw"
+    ),
 }
 # A slip must account for all but this share of the error, on both of the finest meshes. Unless
 # the column can be seen to converge to what the slip gives, the share is the square of this.
 _UNEXPLAINED = 0.1
+_LAST_CELLS = 2  # a lifting's error falls by a factor of four or more from each cell to the next
 
 type _Values = Callable[[Sample], np.ndarray]
 
@@ -61,7 +66,7 @@ def find_cause(
     """The key of `CAUSES` that the column fits, if it fits exactly one; else "unknown"."""
     samples, floors = samples[-3:], floors[-3:]
     right = [counterpart(exact, quantity, exact.problem, sample) for sample in samples]
-    fitting = set()
+    fitting = {"lifting"} if is_lifted(quantity, samples, exact) else set()
     for suspect in _suspects(quantity, exact, misread):
         try:
             if _fits(suspect, samples, floors, right):
@@ -69,6 +74,23 @@ def find_cause(
         except RodError:
             continue  # the slip would leave no solution, so it did not give these numbers
     return fitting.pop() if len(fitting) == 1 else "unknown"
+
+
+def is_lifted(quantity: Quantity, samples: list[Sample], exact: Exact) -> bool:
+    """Whether a gain is 0 at a driven end, or has all its error in the last cells there."""
+    ends = np.array(body_of(exact.problem).driven_ends(exact.problem))
+    if quantity.kind not in ("gain", "gain_function") or not len(ends):
+        return False
+    limit = np.abs(exact.gain(ends)[quantity.index]).max()
+    for sample in samples[-2:]:
+        errors = np.abs(sample.values - exact.gain(sample.x)[quantity.index])
+        distances = np.abs(sample.x[:, None] - ends).min(axis=1) / sample.width
+        near = errors[distances <= _LAST_CELLS].max(initial=0)
+        far = errors[distances > 2 * _LAST_CELLS].max(initial=0)
+        is_zero = quantity.kind != "gain" or abs(sample.values[0]) <= _UNEXPLAINED**2 * limit
+        if not (limit and is_zero and _UNEXPLAINED * limit < near and far < near / 2):
+            return False
+    return True
 
 
 def _fits(

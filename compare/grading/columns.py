@@ -11,7 +11,7 @@ from ...model.problem import AnyProblem
 from ..bodies import body_of
 from ..convergence import Expectation, Reading
 from ..measurement import REFERENCE_MARGIN
-from .causes import CAUSES, find_cause
+from .causes import CAUSES, find_cause, is_lifted
 from .grades import Grade
 from .misreadings import Misreadings
 from .sampling import Sample, counterpart, samples_of
@@ -86,15 +86,23 @@ def grade_column(
 def with_cause(
     grades: list[Grade], column: Column, exact: Exact, misread: Misreadings
 ) -> list[Grade]:
-    """The `grades` of `column`, with its likely cause on those that stall."""
-    if not any(grade.verdict == "stalls" for grade in grades):
+    """The `grades` of `column`, with its likely cause on those that stall.
+
+    A lifting is named on any that did not pass, since it is slow in one norm and stalls in another.
+    """
+    if all(grade.passed for grade in grades):
         return grades
-    samples = samples_of(column, exact.problem)
-    cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact, misread)
+    samples, cause = samples_of(column, exact.problem), "unknown"
+    if any(grade.verdict == "stalls" for grade in grades):
+        cause = find_cause(column.quantity, samples, grades[0].column("floor"), exact, misread)
+    elif is_lifted(column.quantity, samples, exact):
+        cause = "lifting"
     boundary = body_of(exact.problem).boundary
     remark = f"That is {CAUSES[cause].format(boundary=boundary)}." if cause in CAUSES else ""
     return [
-        replace(grade, limit=cause, remark=remark) if grade.verdict == "stalls" else grade
+        replace(grade, limit=cause, remark=remark)
+        if grade.verdict == "stalls" or (cause == "lifting" and not grade.passed)
+        else grade
         for grade in grades
     ]
 

@@ -100,12 +100,16 @@ class RodBody(BodyChecks):
 
     def weakened(self, problem: Problem) -> Iterator[Problem]:
         at_end = np.array([s.is_point and s.centre in (0, self.length) for s in problem.footprints])
+        at_end &= [not s.port for s in problem.footprints]
         if at_end.any():
             yield replace(problem, strengths=problem.strengths / (1 + at_end))
 
     def with_other_robin_signs(self, problem: Problem) -> Iterator[Problem]:
         for rod in other_robin_signs(self._rod):
             yield replace(problem, rod=rod)
+
+    def driven_ends(self, problem: Problem) -> list[float]:
+        return problem.own_ports
 
     def mesh_sequences(self, case: Case) -> tuple[list[int], list[int]]:
         step = period(case.breaks / self.length, _MOST_COARSEST) or 1

@@ -19,6 +19,7 @@ _CLASSICAL_FUNCTIONAL, _GENERAL_FUNCTIONAL = 5, 4
 # The caps on any scalar, by which of state and costate have a kink at one place inside a cell.
 _BOTH_KINKS, _KINK_AND_JUMP, _ONE_KINK = 1, 2, 3
 _JUMP_IN_THE_STATE = 3  # coefficients like 1/n give a cost with terms in 1/n⁴
+_AT_A_PORT = 3  # a jump in an end's temperature leaves the last cell wrong for a time h²
 _SAME_PLACE = 1e-3  # in lengths: the meshes of a study do not tell nearer breaks apart
 
 
@@ -41,6 +42,8 @@ class Regularity:
     def order(self, kind: str, degree: int) -> float:
         """`kind` is eigenvalue, cost, kernel_moment or one of `NORMS`."""
         scalar = min(2 * degree, self._scalar_cap, degree + 1 if self._rough else math.inf)
+        if kind == "gain_lifted":
+            return _POLE  # its gain is 0 at the end, so the error there is a jump
         if kind == "eigenvalue":
             return float(scalar)
         if kind == "kernel_moment" and self._starts_from_a_jump:
@@ -55,6 +58,8 @@ class Regularity:
 
     def has_a_logarithm(self, kind: str, degree: int) -> bool:
         """Where the elements' own order meets a cap, the two errors add up to hᵖ log h."""
+        if self.problem.own_ports and kind == "gain_max":
+            return True  # the gain's slope has one at the end
         own = degree + 1 if kind in ("gain_l2", "gain_max", "kernel") else 2 * degree
         return own == self.order(kind, degree) == self.order(kind, degree + 1)
 
@@ -78,6 +83,8 @@ class Regularity:
             return _CLASSICAL_FUNCTIONAL
         if self._coincident_points:
             return _BOTH_KINKS
+        if self.problem.own_ports:
+            return _AT_A_PORT
         return (
             _ONE_KINK
             if self.problem.output_points or self.has_a_point_on_a_joint
@@ -107,7 +114,8 @@ class Regularity:
         )
         if self._coincident_points:
             return _POLE
-        if self._rough or self.has_a_point_on_a_joint or self._meet(self.inside, *kinks):
+        is_kinked = self.has_a_point_on_a_joint or self._meet(self.inside, *kinks)
+        if self._rough or is_kinked or problem.own_ports:
             return _KINK
         if problem.is_classical:
             if problem.coherent:

@@ -37,6 +37,9 @@ def _gains(ax: Axes, run: "RodRun", problem: "Problem", finest: "Measurement") -
     ax.plot(x, targets["exact"].gain(x).T, color=COLOURS[0], label="exact")
     dots = np.searchsorted(x, np.linspace(0, x[-1], 21)).clip(max=len(x) - 1)
     ax.plot(x[dots], gains.T[dots], "k.", label="finite elements")
+    lifted = [mesh.gains.get("lifted") for mesh in run.measurements[min(run.measurements)]]
+    if problem.name == "regulator" and (coarse := lifted[min(1, len(lifted) - 1)]):
+        ax.plot(coarse[0], coarse[1].T, ":", color=PRINTED, label="by lifting, on a coarse mesh")
     if "paper" in targets:
         ax.plot(x, targets["paper"].gain(x).T, "--", color=PRINTED, label="printed")
     if np.ptp(ax.get_ylim()) < _CONSTANT * np.abs(gains).max():

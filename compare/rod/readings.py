@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ... import fem
-from ...fem.rod import Layout, compensated_eigenvalues, dense_rounding
+from ...fem.rod import Layout, lifted_gain, compensated_eigenvalues, dense_rounding
 from ...model import Problem
 from ...model.results import slowest_first
 from ..measurement import EIGENVALUES, Measurement, Target, compare_scalars
@@ -20,8 +20,9 @@ from .targets import initial_state
 KERNEL_UNKNOWNS, MOST_KERNEL_UNKNOWNS = 130, 520
 # The kernel is studied only where its few meshes resolve it, and keep eight digits of it.
 _KERNEL_WAVENUMBER, _KERNEL_ROUNDING = 16, 1e-8
-# The Riccati solver goes on to rounding, and counts as failed if it stops above the tolerance.
-_TOLERANCE, _AIM = 1e-9, 1e-13
+# The Riccati solver goes on to rounding. A coarse mesh that barely reaches a mode may stop early,
+# far below its own error, so only the study's floors judge the last digits.
+_TOLERANCE, _AIM = 1e-7, 1e-13
 _ON_A_NODE = 1e-9  # in lengths of the rod: far above rounding, and far below any cell's width
 # A plot has even samples, and a cluster that spans a few widths of the peak at each point.
 _EVEN_SAMPLES, _CLUSTER_SAMPLES, _PEAK_WIDTHS = 101, 21, 4
@@ -44,11 +45,14 @@ def measure(
     targets: dict[str, dict[str, Target]],
     known: dict[Hashable, Measurement] | None = None,
     kernel_unknowns: int = KERNEL_UNKNOWNS,
+    *,
+    with_lifting: bool = False,
 ) -> Measurement:
     """`targets` maps each problem's name to its targets by name.
 
     `known` gathers each problem's part, for another case that has the same targets and elements.
-    A mesh of more than `kernel_unknowns` has no kernel.
+    A mesh of more than `kernel_unknowns` has no kernel. `with_lifting`, an end's temperature is
+    imposed in the usual way too.
     """
     result, known = Measurement(mesh.cells, mesh.width), {} if known is None else known
     problems = {problem.name: problem for problem in mesh.case.problems}
@@ -62,10 +66,20 @@ def measure(
         if (key := (targets[name]["exact"], _elements(mesh), with_kernel)) not in known:
             known[key] = _measure_part(solved(name), targets[name], with_kernel)
         result.include(known[key])
+    if with_lifting and "regulator" in problems and mesh.case.regulator.own_ports:
+        _measure_lifting(result, mesh, targets["regulator"]["exact"])
     if len(problems) == 2:
         both = [solved(name) for name in problems]
         _measure_coupled(result, both, [part["exact"] for part in targets.values()])
     return result
+
+
+def _measure_lifting(result: Measurement, mesh: fem.Discretisation, exact: Target) -> None:
+    problem, gain = mesh.case.regulator, Memoised(lifted_gain(mesh, _TOLERANCE))
+    comparison = compare_gains(mesh, problem, gain, exact.gain)["l2"]
+    result.add("regulator_gain_lifted", "exact", comparison, _TOLERANCE)
+    x = mesh.layout.nodes(np.arange(mesh.cells + 1))
+    result.gains["lifted"] = x, gain(x)
 
 
 def _elements(mesh: fem.Discretisation) -> Hashable:

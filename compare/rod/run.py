@@ -62,6 +62,16 @@ class RodRun(CaseRun[Case]):
         return cls(case, meshes, aligned, kernel_unknowns=unknowns)
 
     @property
+    def remark(self) -> tuple[str, str] | None:
+        if not (self.case.actuators and self.case.regulator.own_ports):
+            return None
+        return "An end's temperature as the input", (
+            "Our elements impose it weakly, by Nitsche's method. The usual lifting is shown beside "
+            "them at the lowest degree. Its gain is 0 at the end on every mesh, so wherever the "
+            "true gain is not, it converges at order ½ in L², and never at the end itself."
+        )
+
+    @property
     def record(self) -> dict[str, Any]:
         record = super().record
         for mesh in record["meshes"]:
@@ -85,7 +95,9 @@ class RodRun(CaseRun[Case]):
 
     def measure(self, degree: int, cells: int, known: Known, comm: MPI.Comm) -> Measurement:
         mesh = fem.Discretisation(self.case, degree, cells, aligned=self.aligned, comm=comm)
-        return measure(mesh, self.targets, known, self.kernel_unknowns.get(degree, KERNEL_UNKNOWNS))
+        kernel_unknowns = self.kernel_unknowns.get(degree, KERNEL_UNKNOWNS)
+        is_lowest = degree == min(self.meshes)
+        return measure(mesh, self.targets, known, kernel_unknowns, with_lifting=is_lowest)
 
     def refine(self, degree: int, unpassed: list[Study]) -> list[int]:
         """A kernel has only the coarser meshes, so its next is one that the others have had."""

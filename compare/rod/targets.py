@@ -31,7 +31,7 @@ def fingerprint(problem: Problem) -> Hashable:
     """Equal only for problems with the same targets, as the regulators of Examples 2 and 3 are."""
     weight = problem.weight if problem.weight.constant is None else problem.weight.constant
     arrays = (problem.positions, problem.strengths, problem.penalty)
-    parts = weight, problem.coherent, problem.patches, problem.outputs
+    parts = weight, problem.coherent, problem.patches, problem.outputs, problem.ports
     return problem.name, problem.rod, *parts, *(array.tobytes() for array in arrays)
 
 

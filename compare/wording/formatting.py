@@ -14,6 +14,7 @@ KINDS = {
     "gain_max": "gain, maximum norm",
     "gain_away": "gain, away from the points",
     "gain_moments": "gain, moments",
+    "gain_lifted": "gain by the usual lifting, L² norm",
     "gain_size": "gain, its size",
     "cost": "optimal cost",
     "kernel": "kernel, L² norm",

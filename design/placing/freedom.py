@@ -11,6 +11,7 @@ from ...model import Actuator, Case, InputError, Sensor, limits
 from ...model.values import choice, interval, number
 
 KINDS = ("actuators", "sensors")
+_PROBLEMS = {"actuators": "regulator", "sensors": "filter"}
 # In lengths. A point on a Dirichlet end does nothing, and a nearer sensor's gain is near singular.
 _CLEARANCE = 1e-3
 _SLACK = 1e-12  # in lengths: so that rounding refuses no placement that fits exactly
@@ -149,9 +150,12 @@ def _movers(case: Case, move: str) -> list[Mover]:
         for kind in KINDS
         if move in (kind, "both")
         for index, device in enumerate(getattr(case, kind))
-        if device.shape is None
+        if device.shape is None and not getattr(case, _PROBLEMS[kind]).footprints[index].port
     ]
     if not movers:
         which = "device" if move == "both" else move[:-1]
-        raise InputError(f"move: every {which} has a shape, and only points and spans can move")
+        raise InputError(
+            f"move: every {which} has a shape or belongs to an end, and only points and spans "
+            "can move"
+        )
     return movers

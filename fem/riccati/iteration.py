@@ -55,7 +55,7 @@ class Iteration:
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
         self.projection = Projection(equation, targets)
-        self.shifts, self._graded = Shifts(equation), 0.0
+        self.shifts, self._graded = Shifts(equation), 0
         self._growing = np.empty(0, dtype=complex)
         self._signs = np.random.default_rng(self._pencil.comm.rank).choice(
             [-1, 1], targets.shape[1]
@@ -176,10 +176,12 @@ class Iteration:
         digits = _LAST_DIGITS * functions * self._signs
         moves = [*(self._lift(each + dense.step) for each in dense.roundings()), digits]
         rounding = max(self._size(each, functions) for each in moves)
-        if rounding > max(self._aim, _MARGIN * error) and len(dense.step) > self._graded:
+        # That is dear, so it waits for a much larger basis, unless this one is the last.
+        is_due = len(dense.step) > self._graded * (1 + _GROWTH * (error > self._aim))
+        if rounding > max(self._aim, _MARGIN * error) and is_due:
             small, rate = dense.equation, np.abs(dense.loop.eigenvalues).min()
             slow = np.linalg.solve(np.pi * rate * small.mass - small.operator, small.mass)
-            rotation, self._graded = np.linalg.svd(slow)[0], (1 + _GROWTH) * len(slow)
+            rotation, self._graded = np.linalg.svd(slow)[0], len(slow)
             self.projection.rotate(rotation)
             guess = rotation.T @ dense.solution.high @ rotation
             if not (again := solve_dense(self.projection.small(), self._dense_aim, guess)):

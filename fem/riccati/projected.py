@@ -109,9 +109,10 @@ def by_projection(equation: Equation, aim: float, progress: Progress) -> Project
             )
             break
 
-        found = probe(loop, line, slow := float(np.abs(rates).min()), progress=progress)
+        slow, draw = float(np.abs(rates).min()), len(missed)
+        found = probe(loop, line, slow, progress=progress, draw=draw)
         if len(found.eigenvalues):
-            left = found if pencil.symmetric else probe(loop.transposed(), line, slow)
+            left = found if pencil.symmetric else probe(loop.transposed(), line, slow, draw=draw)
             modes = np.concatenate([found.states, left.states])[:, 0]
             if not iteration.add(modes):
                 raise barely_solvable(equation.name)

@@ -7,6 +7,7 @@ from .controlled_run import run_controlled
 from .dense import DenseRiccati, dense_rounding
 from .discretisation import Discretisation
 from .elements import RodElements
+from .lifted import lifted_gain
 from .resolution import suitable_cells
 from .riccati import DiscreteRiccati, compensated_eigenvalues
 from .spectra import (
@@ -36,6 +37,7 @@ __all__ = [
     "dense_rounding",
     "hamiltonian_eigenvalues",
     "point_feedback_spectrum",
+    "lifted_gain",
     "prepare",
     "run",
     "run_controlled",

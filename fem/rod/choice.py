@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from ...model import Actuator, Case, RodError
+from ...model.rod.footprint import Footprint
 from ..domains.rod import Layout, PlainRod, RodSystem
 from ..runtime import MPI, dolfinx, on_every_rank, on_first_rank
 
@@ -39,7 +40,7 @@ def prepare(case: Case, degree: int, comm: MPI.Comm) -> None:
 def _is_tuned(case: Case, degree: int, comm: MPI.Comm) -> bool:
     """The answer is the same on every rank. The first failure in a process gives a warning."""
     global _failure
-    if any(comm.allgather(os.environ.get("RODLQG_PLAIN") == "1")):
+    if any(case.ports) or any(comm.allgather(os.environ.get("RODLQG_PLAIN") == "1")):
         return False
     failure = next(filter(None, comm.allgather(_failure)), None)
     failure = failure or _try_tuned(degree, not case.rod.material.is_homogeneous, comm)
@@ -83,3 +84,4 @@ def _compile_plain(degree: int) -> None:
     case = Case(actuators=[Actuator(0.0)])
     system = PlainRod(case, Layout.of(case, 2, aligned=False), degree, MPI.COMM_SELF)
     system.loads([np.ones_like])
+    system.port_load(Footprint((0.0, 0.0), port=1))

@@ -20,6 +20,8 @@ from .capacity import check_capacity
 from .choice import create_system
 from .resolution import accurate_cells
 
+_PORT_RATIO, _PORT_CELLS = 3.0, 7  # so the gain at the end has eight digits, as it has inside
+
 
 class Discretisation:
     """`case` on about `cells` Lagrange cells of `degree`, spread over `comm` (default: all ranks).
@@ -43,12 +45,16 @@ class Discretisation:
         self.degree = degree = whole(degree, "degree", most=limits.DEGREE)
         cells = accurate_cells(case) if cells is None else whole(cells, "cells")
         check_capacity(case, degree, cells, comm)
-        self.layout = layout = Layout.of(case, cells, aligned)
+        self.layout = layout = self._laid_out(cells)
         self.cells, self.width = layout.cells, float(layout.widths.max())
         self.unknowns = layout.cells * degree + 1 - int(np.isinf(case.rod.losses).sum())
+        self.unknowns += sum(case.ports)
         if self.unknowns < 1:
             raise InputError("cells: one linear cell between two Dirichlet ends has no unknown")
         self.system: RodSystem = create_system(case, layout, degree, comm)
+
+    def _laid_out(self, cells: int) -> Layout:
+        return Layout.of(self.case, cells, self.aligned)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -138,6 +144,19 @@ class Discretisation:
     def _pointwise(self, function: Gain, key: str, rows: int | None = None) -> Pointwise:
         span = 0.0, self.case.rod.length
         return on_every_rank(self.system.comm, lambda: Pointwise(function, span, key, rows))
+
+
+class GradedAtPorts(Discretisation):
+    """Its last cell at each port is cut into ever smaller ones. The gain's error there is of first
+    order in that cell's width, at any degree."""
+
+    def _laid_out(self, cells: int) -> Layout:
+        even = super()._laid_out(cells)
+        shares = _PORT_RATIO ** -np.arange(_PORT_CELLS + 1)
+        left, right = (width * shares[: len(shares) * port] for width, port in zip(even.widths[[0, -1]], self.case.ports, strict=True))
+        breaks = np.union1d(even.breaks, np.append(left, even.breaks[-1] - right))
+        counts = np.rint(np.diff(np.interp(breaks, even.breaks, even.marks))).astype(int).clip(1)
+        return Layout(breaks, np.append(0, counts.cumsum()))
 
 
 class _Product:

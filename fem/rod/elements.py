@@ -11,7 +11,7 @@ from ..elements import ControlledLoop, Elements
 from ..plant import LQG
 from ..riccati import TOLERANCE
 from .controlled_loop import GradedMesh, controlled
-from .discretisation import Discretisation
+from .discretisation import Discretisation, GradedAtPorts
 from .resolution import accurate_cells, suitable_cells
 from .riccati import DiscreteRiccati, roughly_solved
 from .stationary import coarse_mesh, mean_cost
@@ -31,6 +31,11 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
                 "grading: only a plate's mesh is graded; on a rod, nodes at the points do"
             )
         return Discretisation(case, degree, cells, **options)
+
+    def accurate_mesh(self, case: Case, degree: int, count: int, **options: Any) -> Discretisation:
+        if any(case.ports) and options["aligned"] and options["grading"] is None:
+            return GradedAtPorts(case, degree, accurate_cells(case, count), comm=options["comm"])
+        return super().accurate_mesh(case, degree, count, **options)
 
     def solve(self, mesh: Discretisation, problem: Problem, tolerance: float) -> DiscreteRiccati:
         return DiscreteRiccati(mesh, problem, tolerance=tolerance)

@@ -18,16 +18,20 @@ _TINY = float(np.finfo(float).tiny)
 
 
 class Arnoldi:
-    """It works outside the span of the `known` states, which must be invariant."""
+    """It works outside the span of the `known` states, which must be invariant.
 
-    def __init__(self, loop: Loop, known: np.ndarray) -> None:
+    Each `draw` has another x. What an earlier one found is just its own part of an eigenspace, so
+    it would miss the other copies.
+    """
+
+    def __init__(self, loop: Loop, known: np.ndarray, draw: int) -> None:
         self._loop, system = loop, loop.system
         self._masses = np.tile(system.masses, loop.shape[0])
         self._store, self._size = np.empty((0, len(self._masses))), 0
         for state in known:
             self._append(state.ravel().copy())
         self._known = self._size
-        random = np.random.default_rng([self._known, system.comm.rank, _STREAM])
+        random = np.random.default_rng([draw, system.comm.rank, _STREAM])
         start = random.normal(size=len(self._masses)) / np.sqrt(self._masses.clip(_TINY))
         start = system.constrain((start * (self._masses > 0)).reshape(loop.shape))
         self._norm = self._append(start.ravel())[-1]

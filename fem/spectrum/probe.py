@@ -44,15 +44,17 @@ def probe(
     known: np.ndarray | None = None,
     radius: float | None = None,
     progress: Progress | None = None,
+    draw: int = 0,
 ) -> Found:
     """Look at Re λ ≥ `line`, within the `radius` if one is given, and outside the `known` states.
 
-    `slow` is one of the loop's slower rates, and a shift that will do.
+    `slow` is one of the loop's slower rates, and a shift that will do. A probe that follows up
+    what another has found needs a new `draw` of its random state.
     """
     system, nothing = loop.system, np.empty((0, *loop.shape))
     progress = progress or Progress("The search for eigenvalues", system.comm)
     region = _Region(line, loop.radius(line, slow) if radius is None else radius)
-    arnoldi = Arnoldi(loop, nothing if known is None else known)
+    arnoldi = Arnoldi(loop, nothing if known is None else known, draw)
     shift, served = loop.usable(slow) if np.isnan(loop.shift) else loop.shift, 0
     while not arnoldi.is_complete or len(arnoldi):
         for _ in range(_STEPS + int(_GROWTH * len(arnoldi))):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count as counting
 
 import numpy as np
 import scipy.linalg
@@ -96,12 +97,12 @@ def slowest(
                 "use more cells or ask for fewer"
             )
         wanted *= 2
-    (values, states), shift = near, loop.shift.real
+    (values, states), shift, draws = near, loop.shift.real, counting()
     while len(values) < loop.order:
         last, line, radius = listed(values)[count - 1], line_for(values), None
         if real or mirrored:
             radius = max(abs(line), shift) if real else 2 * np.abs(listed(values)[:count]).max()
-        found = probe(loop, line, shift, known=states, radius=radius)
+        found = probe(loop, line, shift, known=states, radius=radius, draw=next(draws))
         if not (listed(found.eigenvalues).real > last.real + _TIE * abs(last)).any():
             break
         known = values[values.real >= line]

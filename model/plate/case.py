@@ -23,7 +23,7 @@ class PlateCase(BaseCase[PlateProblem]):
     The cost's `state` and the disturbance's `strength` are numbers, and the cost has no outputs.
     """
 
-    kind = "plate"
+    kind, sets, reads = "plate", ("flux",), ("temperature",)
 
     plate: Plate = field(default_factory=Plate)
 

@@ -23,7 +23,7 @@ _ROUNDING = 1e-14  # relative: what a formula may be off by, in a few operations
 class Case(BaseCase[Problem]):
     """A `rod` with its `actuators`, `sensors`, `cost` and `disturbance`, as in a case file."""
 
-    kind = "rod"
+    kind, sets, reads = "rod", ("flux", "temperature"), ("temperature", "flux")
 
     rod: Rod = field(default_factory=Rod)
 
@@ -63,6 +63,20 @@ class Case(BaseCase[Problem]):
         """The `points`, and the edges of spans and layers. An aligned mesh has a node at each."""
         return np.unique(np.concatenate([problem.breaks for problem in self.problems]))
 
+    @cached_property
+    def ports(self) -> tuple[bool, bool]:
+        """Whether each end has its temperature set, or its flux read."""
+        heaters, sensors = (
+            {s.centre for s in self._footprints(key, getattr(self, key)) if s.port}
+            for key in ("actuators", "sensors")
+        )
+        for end in heaters & sensors:
+            raise InputError(
+                f"sensors: one reads the flux at x = {end:g}, where an actuator sets the "
+                "temperature. A step in u would make that flux infinite, so move one of them"
+            )
+        return 0.0 in heaters | sensors, self.rod.length in heaters | sensors
+
     def _check_weights(self) -> None:
         for state in self.state_weight.pieces:
             if state.least < -_ROUNDING * state.peak:
@@ -75,8 +89,9 @@ class Case(BaseCase[Problem]):
     def _problem(self, name: str, key: str, strengths: np.ndarray, penalty: np.ndarray) -> Problem:
         footprints = self._footprints(key, getattr(self, key))
         positions = np.array([footprint.centre for footprint in footprints])
-        patches = tuple(None if footprint.is_point else footprint for footprint in footprints)
-        problem = partial(Problem, name, self.rod, positions, strengths, penalty, patches=patches)
+        patches = tuple(None if s.is_point and not s.port else s for s in footprints)
+        devices = name, self.rod, positions, strengths, penalty
+        problem = partial(Problem, *devices, patches=patches, ports=self.ports)
         if name == "regulator":
             return problem(self.state_weight, outputs=self.outputs)
         b = self.disturbance_strength

@@ -26,7 +26,7 @@ class Problem(AnyProblem):
     strengths[k] · s_k, where s_k is δ(x − positions[k]) unless `patches` has it. R is `penalty`.
     W multiplies by `weight`(x), or is `weight`(x₁) · `weight`(x₂) if `coherent`; each of the
     `outputs` (s, w) adds w s(x₁) s(x₂). The gain is `sign` · R⁻¹ Bᵀ X times `gain_factor`:
-    K for the regulator, L for the filter.
+    K for the regulator, L for the filter. `ports` are the case's.
     """
 
     kind, speed_limit = "rod", limits.BANDWIDTH
@@ -40,6 +40,7 @@ class Problem(AnyProblem):
     coherent: bool = False
     patches: tuple[Footprint | None, ...] = ()
     outputs: tuple[tuple[Footprint, float], ...] = ()
+    ports: tuple[bool, bool] = (False, False)
 
     @cached_property
     def footprints(self) -> list[Footprint]:
@@ -98,6 +99,11 @@ class Problem(AnyProblem):
         """The `points`, and the edges of spans and layers: where the solution is not smooth."""
         return np.unique(np.concatenate([self.points, *(each.jumps for each in self.profiles)]))
 
+    @property
+    def own_ports(self) -> list[float]:
+        """The ends at which one of its devices sets the temperature, or reads the flux."""
+        return sorted({s.centre for s in self.footprints if s.port})
+
     @cached_property
     def poles(self) -> np.ndarray:
         """Where the gain is infinite, like a logarithm: at a point output on a point actuator."""
@@ -138,9 +144,9 @@ class Problem(AnyProblem):
             *(profile.steepness for profile in self.profiles),
         )
         for end, h in zip((0, rod.length), rod.losses, strict=True):
-            if self.coherent and h == np.inf and len(self.points):
+            if self.coherent and h == np.inf and len(others := self.points[self.points != end]):
                 # The covariance is singular in a clamped corner, and a sensor near it feels that.
-                nearest = np.abs(self.points - end).min()
+                nearest = np.abs(others - end).min()
                 wavenumber = max(wavenumber, min(rod.length / nearest, _CORNER_WAVENUMBER))
         return wavenumber
 

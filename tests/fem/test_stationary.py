@@ -6,7 +6,9 @@ import scipy.linalg
 from rods import DATA, relative
 
 from rodlqg import fem
-from rodlqg.fem.rod import coarse_mesh, controlled, run_controlled
+from rodlqg.fem.rod import run_controlled
+from rodlqg.fem.rod.controlled_loop import controlled
+from rodlqg.fem.rod.stationary import coarse_mesh
 from rodlqg.model import Actuator, Case, Disturbance, Rod, Sensor, load_case, load_controller
 from rodlqg.model.profile import Profile
 

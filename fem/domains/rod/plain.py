@@ -7,6 +7,13 @@ ends,
     ∫ ρ z_t φ dx = ∫ (−κ z_x φ_x − v z_x φ + c z φ) dx − ∫ h z φ ds + Σ_k β_k u_k ∫ s_k φ dx.
 
 With Lagrange elements, that is E z′ = A z + B u.
+
+An end whose temperature g is set, or whose flux is read, keeps its unknown. Nitsche's method adds
+
+    κ z_n φ + (κ φ_n − γ φ)(z − g)
+
+there, with the outward derivative and a penalty γ. This is consistent with the adjoint too, so the
+gain converges up to the end.
 """
 
 from collections.abc import Callable
@@ -15,12 +22,14 @@ from typing import Any
 
 import numpy as np
 
-from ....model import Rod
+from ....model import Case, Rod
+from ....model.rod.footprint import Footprint
 from ...runtime import MPI, dolfinx, on_every_rank, ufl
 from ..assembly import assemble_load, assemble_matrix, compile_form, owned_sum
 from ..partition import check_shareable
 from ..split import SplitMatrix, own_rows
 from ..unknowns import Unknowns
+from .ends import Ends
 from .forms import mass, state_element, stiffness, transport, weight_element
 from .layout import Layout
 from .legendre import Function, legendre_series
@@ -34,20 +43,23 @@ def create_mesh(layout: Layout, comm: MPI.Comm) -> Any:
     return mesh
 
 
-def operator_form(rod: Rod, space: Any, coefficient: Callable[[Function], Any]) -> Any:
+def operator_form(rod: Rod, space: Any, coefficient: Callable[[Function], Any], ends: Ends) -> Any:
     """A(z, φ). Its data are functions and constants, so one compilation serves every rod."""
-    mesh, material = space.mesh, rod.material
+    material = rod.material
     kappa, v, c = map(coefficient, (material.conductivity, material.velocity, material.reaction))
-    # At a Dirichlet end φ is 0, so any finite h will do.
-    h = dolfinx.fem.Constant(mesh, np.nan_to_num(rod.losses, posinf=0.0))
-    loss = ufl.conditional(ufl.FacetNormal(mesh)[0] < 0, h[0], h[1])
     z, phi = ufl.TrialFunction(space), ufl.TestFunction(space)
     inside = c * mass(z, phi) - v * transport(z, phi) - kappa * stiffness(z, phi)
-    return inside * ufl.dx - loss * mass(z, phi) * ufl.ds
+    fluxes = _at_the_ends(space, ends.outward) * (transport(z, phi) + transport(phi, z))
+    return inside * ufl.dx + (fluxes - _at_the_ends(space, ends.losses) * mass(z, phi)) * ufl.ds
 
 
-def dirichlet_conditions(rod: Rod, space: Any) -> list[Any]:
-    held = [end for end, h in zip((0, rod.length), rod.losses, strict=True) if np.isinf(h)]
+def _at_the_ends(space: Any, values: np.ndarray) -> Any:
+    both = dolfinx.fem.Constant(space.mesh, values)
+    return ufl.conditional(ufl.FacetNormal(space.mesh)[0] < 0, both[0], both[1])
+
+
+def dirichlet_conditions(rod: Rod, space: Any, ends: Ends) -> list[Any]:
+    held = np.array([0, rod.length])[ends.is_clamped]
     facets = dolfinx.mesh.locate_entities_boundary(space.mesh, 0, lambda x: np.isin(x[0], held))
     dofs = dolfinx.fem.locate_dofs_topological(space, 0, facets)
     return [dolfinx.fem.dirichletbc(0.0, dofs, space)]
@@ -59,13 +71,14 @@ class WeakForm:
     Every method is collective.
     """
 
-    def __init__(self, rod: Rod, layout: Layout, degree: int, comm: MPI.Comm) -> None:
+    def __init__(self, case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> None:
+        rod, self._ends = case.rod, Ends.of(case, layout, degree)
         self._layout, self._degree, self._comm = layout, degree, comm
         mesh = create_mesh(layout, comm)
         self.space = space = dolfinx.fem.functionspace(mesh, state_element(degree))
-        self.unknowns = Unknowns(space, dirichlet_conditions(rod, space))
+        self.unknowns = Unknowns(space, dirichlet_conditions(rod, space, self._ends))
         self._z, self._v = ufl.TrialFunction(space), ufl.TestFunction(space)
-        self._operator = operator_form(rod, space, self._coefficient)
+        self._operator = operator_form(rod, space, self._coefficient, self._ends)
         self._state, self._load = dolfinx.fem.Function(space), dolfinx.fem.Function(space).x
         self._actions = [
             compile_form(ufl.action(form, self._state))
@@ -81,6 +94,14 @@ class WeakForm:
     def load(self, function: Function) -> np.ndarray:
         form = mass(self._coefficient(function), self._v) * ufl.dx
         return assemble_load(form)[self.unknowns.mask]
+
+    def port_load(self, port: Footprint) -> np.ndarray:
+        """γ φ − κ φ_n for the end's temperature, and κ φ_n − (γ + v n) φ for its flux."""
+        ends, there = self._ends, np.arange(2) == (port.centre > 0)
+        values = there * (ends.losses + (port.port < 0) * ends.outflows)
+        slope, value = (_at_the_ends(self.space, each) for each in (there * ends.outward, values))
+        form = (value * self._v - slope * self._v.dx(0)) * ufl.ds
+        return port.port * assemble_load(form)[self.unknowns.mask]
 
     def action(self, values: np.ndarray, transposed: bool) -> np.ndarray:
         """A z or Aᵀ z, with no matrix. On N cells this loses ε N, and the matrix ε N²."""

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ....model import Case, ConvergenceError
+from ....model.rod.footprint import Footprint
 from ...pencil import FULL_ACCURACY, by_parts
 from ...runtime import MPI
 from ..factors import has_chosen_solver
@@ -32,7 +33,7 @@ class PlainRod(RodSystem, PetscSystem):
     def __init__(self, case: Case, layout: Layout, degree: int, comm: MPI.Comm) -> None:
         self._describe(case, layout, degree)
         self.rounding = _LEAST_ROUNDING + _ROUNDING_PER_CELL * degree**3 * layout.cells
-        self._form = form = WeakForm(case.rod, layout, degree, comm)
+        self._form = form = WeakForm(case, layout, degree, comm)
         self._numbering = RodNumbering(form.unknowns, layout, degree)
         sources = {problem.name: self.sources(problem) for problem in case.problems}
         none = np.zeros((0, len(self.x)))
@@ -77,6 +78,9 @@ class PlainRod(RodSystem, PetscSystem):
 
     def loads(self, functions: list[Function]) -> np.ndarray:
         return np.array([self._form.load(function) for function in functions])
+
+    def port_load(self, port: Footprint) -> np.ndarray:
+        return self._form.port_load(port)
 
     def weighted_mass(self, weight: Function) -> Any:
         return self._form.weighted_mass(weight)

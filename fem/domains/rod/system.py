@@ -91,6 +91,10 @@ class RodSystem(Pencil):
             return constant / capacity.constant * self.capacities
         return self.loads([function])[0]
 
+    def port_load(self, port: Footprint) -> np.ndarray:
+        """That of an end's temperature or flux. Only the plain rod is given such a case."""
+        raise NotImplementedError
+
     def footprint_loads(self, footprints: Sequence[tuple[Footprint, float]]) -> np.ndarray:
         """A row for each s and its strength."""
         strengths = np.array([strength for _, strength in footprints])
@@ -100,6 +104,8 @@ class RodSystem(Pencil):
                 if s not in self._spread_loads:
                     self._spread_loads[s] = self.load(s.density)
                 row[:] = self._spread_loads[s]
+            elif s.port:
+                row[:] = self.port_load(s)
         return strengths[:, None] * loads
 
     def evaluate(self, functions: np.ndarray, x: np.ndarray) -> np.ndarray:
