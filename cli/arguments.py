@@ -21,8 +21,11 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     theirs = False
     for word in arguments:
         theirs = bool(_PETSC_OPTION.fullmatch(word)) or (theirs and not word.startswith("--"))
-        if own[-1:] == ["--initial"] and not word.startswith("--"):
+        last, is_value = own[-1] if own else "", not word.startswith("--")
+        if is_value and last in ("--initial", "--gain"):
             own[-1] += f"={word}"  # a formula may start with a minus
+        elif is_value and last.startswith("--gain="):
+            own.append(f"--gain={word}")
         else:
             (petsc if theirs else own).append(word)
     parser = _parser()

@@ -149,7 +149,9 @@ def assess(options: Namespace, ranks: Ranks) -> Outcome:
     from ..design import assess
 
     folder = _writable(options.out or _RESULTS, ranks)
-    result = assess(_plant(options), options.controller, count=options.count)
+    plant = options.case if options.gain else _plant(options)
+    settings = {key: getattr(options, key) for key in ("gain", "initial", "count")}
+    result = assess(plant, options.controller, **settings)
     return _reported("assessment", result, folder, ranks, bool(result.stable))
 
 

@@ -9,7 +9,17 @@ CONTROLLER = "a .json, .mat or .npz file with A, B, C and perhaps D; D alone; or
 
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[ArgumentParser]:
     assess = command("assess", "judge a controller on its plant: stability, cost and margins")
-    assess.add_argument("controller", metavar="CONTROLLER", type=Path, help=CONTROLLER)
+    assess.add_argument("controller", metavar="CONTROLLER", type=Path, nargs="?", help=CONTROLLER)
+    assess.add_argument(
+        "--gain",
+        metavar="K",
+        nargs="+",
+        action="extend",
+        help="on a rod, judge u = integral of K z instead: a formula for each actuator, or a table",
+    )
+    assess.add_argument(
+        "--initial", metavar="FORMULA", help="with --gain: the costs from this state, not the mean"
+    )
     assess.add_argument(
         "--count", metavar="K", type=int, default=6, help="eigenvalues (default: 6)"
     )

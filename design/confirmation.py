@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from ..model import ConvergenceError, MissingStackError
+from ..analytic.feedback import GainPlant
+from ..model import Case, ConvergenceError, InputError, MissingStackError
+from ..model.casefile import load_case_of
 from ..model.controller import ControllerLike
 from ..model.plant import Plant
 from . import assessing, reducing
@@ -15,7 +18,13 @@ from .reducing import Design
 
 
 def assess(
-    case: PlantLike, controller: ControllerLike, *, count: int = 6, confirm: bool = True
+    case: PlantLike,
+    controller: ControllerLike = None,
+    *,
+    gain: Any = None,
+    initial: Any = None,
+    count: int = 6,
+    confirm: bool = True,
 ) -> Assessment:
     """Whether `controller` holds the plant, what it costs there, and its margins.
 
@@ -23,7 +32,19 @@ def assess(
     python-control or SciPy, (A, B, C), (A, B, C, D) or D alone.
     The feedback is u = C x + D y, with no minus sign. `count` eigenvalues are given.
     If finite elements disagree about stability there is no verdict, and `stable` is None.
+
+    On a rod, a `gain` may take the controller's place: u_k = ∫ K_k z dx. It is a formula or a
+    callable for each actuator, a table's path, or (x, values). Its costs are those from the state
+    `initial`, if that is given.
     """
+    if (controller is None) == (gain is None):
+        raise InputError("assess needs either a controller or a gain")
+    if gain is not None:
+        rod = load_case_of(Case, getattr(case, "case", None) or case, "assess with a gain")
+        cost_name = "mean cost" if initial is None else "cost"
+        return assessing.assess_gain(GainPlant(rod, gain, initial), count, cost_name)
+    if initial is not None:
+        raise InputError("initial: it goes with a gain. A controller is judged by its mean cost")
     plant = plant_for(case, "assess")
     assessment = assessing.assess(plant, controller, count=count)
     return _confirmed(plant, assessment) if confirm else assessment

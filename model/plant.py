@@ -67,13 +67,7 @@ class ClosedLoop:
         return np.append(self.eigenvalues, self.estimates)
 
 
-class Optimum(Protocol):
-    """The optimal regulator and filter, in the form that measures any controller against them.
-
-    With the optimal filter, E ẑ′ = A ẑ + B u + E L ν and y = C ẑ + ν, where ν is white with the
-    covariance V. Any controller's mean cost is `cost` plus the mean of |u − K ẑ|² in R's norm.
-    """
-
+class LeastCost(Protocol):
     @property
     def cost(self) -> float:
         """Infinite or NaN where the `caveat` says why."""
@@ -85,6 +79,14 @@ class Optimum(Protocol):
     @property
     def caveat(self) -> str: ...
 
+
+class Optimum(LeastCost, Protocol):
+    """The optimal regulator and filter, in the form that measures any controller against them.
+
+    With the optimal filter, E ẑ′ = A ẑ + B u + E L ν and y = C ẑ + ν, where ν is white with the
+    covariance V. Any controller's mean cost is `cost` plus the mean of |u − K ẑ|² in R's norm.
+    """
+
     @property
     def regulated(self) -> "Realisation | None":
         """A model of `transfer` with A + B K for A and with no feedthrough, if one is at hand."""
@@ -93,8 +95,8 @@ class Optimum(Protocol):
         """Entry [j] is [C; K] (s[j] E − A)⁻¹ [B, E L], which is (p + m) × (m + p)."""
 
 
-class Plant(ABC):
-    """It has m actuators and p sensors. Get one from `design.plant`."""
+class LoopPlant(ABC):
+    """What it takes to judge a feedback from p readings to m inputs."""
 
     name: str
     title: str
@@ -109,6 +111,42 @@ class Plant(ABC):
     """Its own slow rate."""
     open_rate: float
     """The size of its slowest modes' rates."""
+
+    @property
+    @abstractmethod
+    def noise(self) -> np.ndarray:
+        """V, which is p × p."""
+
+    @property
+    @abstractmethod
+    def open_eigenvalues(self) -> np.ndarray:
+        """Those that do not decay, from the largest down."""
+
+    @property
+    @abstractmethod
+    def optimum(self) -> LeastCost | NoSolutionError:
+        """Or why it has none."""
+
+    @property
+    @abstractmethod
+    def rates(self) -> tuple[float, float]:
+        """Roughly the slowest and the fastest that matter to it, and to its optimum."""
+
+    @abstractmethod
+    def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
+        """With at least `count` eigenvalues, and none missed."""
+
+    @abstractmethod
+    def excess_density(self, feedback: SchurForm) -> Density:
+        """Of what a stable loop costs above the optimum."""
+
+    def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
+        """Of a stable loop, where there is no optimum to start from. None if it cannot be had."""
+        return None
+
+
+class Plant(LoopPlant):
+    """It has m actuators and p sensors. Get one from `design.plant`."""
 
     def transfer(self, s: ArrayLike) -> np.ndarray:
         """G(s) from u to y: a p × m matrix for each complex number in `s`."""
@@ -139,31 +177,27 @@ class Plant(ABC):
 
     @property
     @abstractmethod
-    def noise(self) -> np.ndarray:
-        """V, which is p × p."""
+    def optimum(self) -> Optimum | NoSolutionError: ...
 
-    @property
-    @abstractmethod
-    def open_eigenvalues(self) -> np.ndarray:
-        """Those that do not decay, from the largest down."""
+    def solved(self) -> Optimum:
+        if isinstance(self.optimum, NoSolutionError):
+            raise self.optimum
+        return self.optimum
 
-    @property
-    @abstractmethod
-    def optimum(self) -> Optimum | NoSolutionError:
-        """Or why it has none."""
+    def excess_density(self, feedback: SchurForm) -> Density:
+        """Of u − K ẑ, which the innovations drive."""
+        (m, p), optimum = feedback.D.shape, self.solved()
+        penalty, noise = np.linalg.cholesky(self.penalty), np.linalg.cholesky(self.noise)
 
-    @property
-    @abstractmethod
-    def rates(self) -> tuple[float, float]:
-        """Roughly the slowest and the fastest that matter to it, and to its optimum."""
+        def density(s: np.ndarray) -> np.ndarray:
+            (seen, optimal), control = np.split(optimum.transfer(s), [p], axis=1), feedback(s)
+            controls = np.linalg.solve(
+                np.eye(m) - control @ seen[..., :m], control @ (np.eye(p) + seen[..., m:])
+            )
+            errors = controls - optimal[..., :m] @ controls - optimal[..., m:]
+            return (np.abs(penalty.T @ errors @ noise) ** 2).sum(axis=(1, 2))
 
-    @abstractmethod
-    def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
-        """With at least `count` eigenvalues, and none missed."""
-
-    def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
-        """Of a stable loop, where there is no optimum to start from. None if it cannot be had."""
-        return None
+        return density
 
     @abstractmethod
     def _transfer(self, s: np.ndarray) -> np.ndarray: ...
@@ -171,11 +205,6 @@ class Plant(ABC):
     @abstractmethod
     def _approximation(self, error: float) -> "Approximation":
         """Within this relative `error`, or as near as it gets."""
-
-    def solved(self) -> Optimum:
-        if isinstance(self.optimum, NoSolutionError):
-            raise self.optimum
-        return self.optimum
 
 
 class CasePlant[C: AnyCase](Plant):

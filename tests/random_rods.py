@@ -12,9 +12,12 @@ from rodlqg import compare
 
 if __name__ == "__main__":
     first, last = map(int, sys.argv[1:3])
-    draw = {"": random_case, "general": random_general_case, "plate": random_plate, "driven": random_driven_case}[
-        "".join(sys.argv[3:])
-    ]
+    draw = {
+        "": random_case,
+        "general": random_general_case,
+        "plate": random_plate,
+        "driven": random_driven_case,
+    }["".join(sys.argv[3:])]
     failed = []
     for seed in range(first, last + 1):
         result = compare.verify(draw(seed))

@@ -1,5 +1,6 @@
 """The exact rod under any controller. docs/assess.md gives the method."""
 
 from .plant import RodPlant
+from .state import GainPlant
 
-__all__ = ["RodPlant"]
+__all__ = ["GainPlant", "RodPlant"]

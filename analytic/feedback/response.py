@@ -1,5 +1,6 @@
 """The rod from its actuators to its sensors, with no feedback."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +23,18 @@ _FASTEST_SHARE = 1e-12  # a mode whose time is below this share of the slowest's
 
 
 class RodResponse:
-    """G(s) = C (ρ s − A)⁻¹ B: for Re s ≥ 0 up to the rate `top`, and around `modes` slow modes."""
+    """G(s) = C (ρ s − A)⁻¹ B: for Re s ≥ 0 up to the rate `top`, and around `modes` slow modes.
 
-    def __init__(self, case: Case, modes: int) -> None:
+    `readers` gives the rows of C as loads, in place of the sensors'.
+    """
+
+    def __init__(
+        self, case: Case, modes: int, readers: Callable[[Panels], np.ndarray] | None = None
+    ) -> None:
         self.modes = modes
         width = min(gain_width(problem) for problem in case.problems)
-        edges = np.union1d(modal_edges(case.regulator, modes), case.filter.breaks)
-        for footprint in case.filter.footprints:
+        edges = np.union1d(modal_edges(case.regulator, modes), case.breaks)
+        for footprint in case.problems[-1].footprints:
             edges = resolve(edges, footprint.density) if footprint.density else edges
         for problem in case.problems:
             edges = graded(problem, edges, width, _AT_POINTS, _AT_EDGES)
@@ -37,7 +43,7 @@ class RodResponse:
         self._equation = equation = RodEquation(case.regulator, self.panels)
         self._solver = Collocation(equation)
         self._inputs = equation.into[:, None] * equation.loads(case.regulator.devices)
-        self._outputs = equation.loads(case.filter.devices)
+        self._outputs = readers(self.panels) if readers else equation.loads(case.filter.devices)
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Entry [j] is G(s[j])."""

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...model import ConvergenceError
-from ...model.plant import ClosedLoop, Plant, log_loop, moves
+from ...model.plant import ClosedLoop, LoopPlant, log_loop, moves
 from ...model.results import slowest_first, slowest_order
 from ...model.schur import SchurForm
 from ..aberth import DOUBT, paired, polished
@@ -32,7 +32,7 @@ _NEUTRAL, _OF_THE_MOVE, _UNDAMPED = 1e-12, 1e-11, 1e-13
 
 
 def closed_loop(
-    plant: Plant, response_with: Callable[[int], ModalResponse], feedback: SchurForm, count: int
+    plant: LoopPlant, response_with: Callable[[int], ModalResponse], feedback: SchurForm, count: int
 ) -> ClosedLoop:
     """With at least `count` eigenvalues. `response_with` resolves so many of the body's modes."""
     channels = min(feedback.D.shape)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ... import fem
-from ...fem.rod import Layout, lifted_gain, compensated_eigenvalues, dense_rounding
+from ...fem.rod import Layout, compensated_eigenvalues, dense_rounding, lifted_gain
 from ...model import Problem
 from ...model.results import slowest_first
 from ..measurement import EIGENVALUES, Measurement, Target, compare_scalars

@@ -17,17 +17,18 @@ type _Row = tuple[str, str, str]
 
 
 def of_assessment(assessment: "Assessment") -> list[str]:
-    plant = assessment.subject.noun
+    plant, cost = assessment.subject.noun, assessment.subject.cost
+    this = f"This {assessment.subject.feedback}"
     if assessment.stable is None:
-        verdict = f"There is no verdict on whether this controller keeps {_briefly(plant)} stable."
+        verdict = f"There is no verdict on whether {this.lower()} keeps {_briefly(plant)} stable."
     elif not assessment.stable:
-        verdict = f"This controller leaves {plant} unstable."
+        verdict = f"{this} leaves {plant} unstable."
     elif math.isinf(assessment.cost) and not math.isfinite(assessment.excess):
-        verdict = f"This controller keeps {plant} stable, but its mean cost is infinite."
+        verdict = f"{this} keeps {plant} stable, but its {cost} is infinite."
     elif math.isnan(assessment.excess):
-        verdict = f"This controller keeps {plant} stable."
+        verdict = f"{this} keeps {plant} stable."
     else:
-        verdict = f"This controller keeps {plant} stable, and costs {_above(assessment)}."
+        verdict = f"{this} keeps {plant} stable, and costs {_above(assessment)}."
     return [_qualified(verdict, assessment), *_figures(assessment), *assessment.notes]
 
 
@@ -116,12 +117,13 @@ def _figures(assessment: "Assessment") -> list[str]:
 
 def _costs(assessment: "Assessment") -> list[str]:
     cost, optimum = number(assessment.cost), number(assessment.optimal_cost)
+    name = assessment.subject.cost
     if not assessment.explanation:
-        return [f"Its mean cost is {cost}, and the optimum is {optimum}."]
-    lines = [f"Its mean cost is {cost}."] if math.isfinite(assessment.cost) else []
+        return [f"Its {name} is {cost}, and the optimum is {optimum}."]
+    lines = [f"Its {name} is {cost}."] if math.isfinite(assessment.cost) else []
     lines.append(assessment.explanation)
     if math.isfinite(assessment.optimal_cost):
-        lines.append(f"The optimal mean cost is {optimum}.")
+        lines.append(f"The optimal {name} is {optimum}.")
     return lines
 
 

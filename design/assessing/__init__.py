@@ -1,5 +1,5 @@
 """Any controller on any plant: its stability, its cost and its margins. See docs/assess.md."""
 
-from .assessment import Assessment, assess
+from .assessment import Assessment, assess, assess_gain
 
-__all__ = ["Assessment", "assess"]
+__all__ = ["Assessment", "assess", "assess_gain"]

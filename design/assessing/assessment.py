@@ -9,16 +9,18 @@ import numpy as np
 from ...model import Controller, NoSolutionError, limits, load_controller
 from ...model.case import AnyCase
 from ...model.controller import ControllerLike
-from ...model.plant import ClosedLoop, Plant
+from ...model.plant import ClosedLoop, LoopPlant, Plant
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
 from .conditioning import rounding_effect
-from .cost import added_cost, integrated
+from .cost import integrated
 from .margins import classical_margins
 from .peaks import peak_margins
 from .sweep import Sweep
 
 _NOTICEABLE = 1e-6  # a relative error that would show in the seven digits of a summary
+_ADVICE = "Check the sign (u = C x + D y has no minus) and the gain, or design a controller."
+_SIGN = "Check the sign: u = ∫ K z dx has no minus."
 _UNDECIDED = (
     "Double precision does not determine this loop: a change in the last digit of the controller's "
     "entries can move an eigenvalue across the imaginary axis. Compute the controller again in "
@@ -27,11 +29,16 @@ _UNDECIDED = (
 
 
 class Subject(NamedTuple):
-    """What is said of the plant: its `noun` in a sentence, its `title`, and `notes` on its file."""
+    """What is said of the plant: its `noun` in a sentence, its `title`, and `notes` on its file.
+
+    `feedback` and `cost` are the words for what was judged, and by what.
+    """
 
     noun: str = "the plant"
     title: str = ""
     notes: tuple[str, ...] = ()
+    feedback: str = "controller"
+    cost: str = "mean cost"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +88,24 @@ def without_verdict(assessment: Assessment, reason: str) -> Assessment:
     )
 
 
-# At rates far above the rod's own its Wronskian underflows, where only G is used.
-@np.errstate(divide="ignore")
 def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Assessment:
     """`controller` on the `plant`, with the closed loop's `count` slowest eigenvalues."""
-    controller = load_controller(controller, plant)
+    return judged(plant, load_controller(controller, plant), count)
+
+
+def assess_gain(plant: LoopPlant, count: int, cost_name: str) -> Assessment:
+    """A state feedback, which is what the `plant`'s sensors read."""
+    m = len(plant.feedthrough)
+    through = Controller(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((m, 0)), np.eye(m))
+    found = judged(plant, through, count)
+    explanation = found.explanation.replace("mean cost", cost_name).replace(_ADVICE, _SIGN)
+    subject = found.subject._replace(feedback="gain", cost=cost_name)
+    return replace(found, subject=subject, explanation=explanation)
+
+
+# At rates far above the rod's own its Wronskian underflows, where only G is used.
+@np.errstate(divide="ignore")
+def judged(plant: LoopPlant, controller: Controller, count: int) -> Assessment:
     count = whole(count, "count", most=limits.EIGENVALUES)
     optimum, obstacle, caveat = math.nan, "", ""
     if isinstance(plant.optimum, NoSolutionError):
@@ -102,7 +122,7 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
     explanation = _UNDECIDED
     sweep = Sweep(plant, feedback, spectrum)
     if is_decided:
-        stable, explanation = spectrum.stable, _why_infinite(spectrum, controller, not obstacle)
+        stable, explanation = spectrum.stable, _why_infinite(plant, spectrum, controller)
         cost, excess = cost_and_excess(plant, controller, spectrum)
         if obstacle and math.isnan(cost):
             explanation = "This controller's mean cost is finite, but could not be found."
@@ -128,18 +148,22 @@ def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Asses
 
 
 def cost_and_excess(
-    plant: Plant, controller: Controller, spectrum: ClosedLoop
+    plant: LoopPlant, controller: Controller, spectrum: ClosedLoop
 ) -> tuple[float, float]:
-    is_finite, feedback = spectrum.stable and not controller.D.any(), controller.schur
+    is_finite, feedback = (
+        spectrum.stable and not (controller.D @ plant.noise).any(),
+        controller.schur,
+    )
     if not isinstance(optimum := plant.optimum, NoSolutionError):
         if not is_finite:
             return math.inf, math.inf
-        added, base = added_cost(plant, feedback, spectrum), optimum.base
+        density, base = plant.excess_density(feedback), optimum.base
+        added = integrated(density, plant, feedback, spectrum, base)
         return optimum.cost + added, added / base if base else math.inf if added else 0.0
     if not is_finite:
         return math.inf, math.nan
-    density = plant.cost_density(feedback, spectrum)
-    return integrated(density, plant, feedback, spectrum) if density else math.nan, math.nan
+    whole = plant.cost_density(feedback, spectrum)
+    return integrated(whole, plant, feedback, spectrum) if whole else math.nan, math.nan
 
 
 def _warnings(rounding: float, spectrum: ClosedLoop, count: int) -> tuple[str, ...]:
@@ -166,16 +190,15 @@ def eigenvalue_text(value: complex) -> str:
     return f"{value.real:.7g}" + (f" ± {abs(value.imag):.7g}i" if value.imag else "")
 
 
-def _why_infinite(spectrum: ClosedLoop, controller: Controller, advise: bool) -> str:
+def _why_infinite(plant: LoopPlant, spectrum: ClosedLoop, controller: Controller) -> str:
     if not spectrum.stable:
         worst = complex(spectrum.eigenvalues[0])
         shown = eigenvalue_text(worst)
         neutral = "is on the imaginary axis, as far as double precision tells, and never decays"
         fate = "grows" if worst.real else neutral
         cause = f"The loop is unstable: its mode at {shown} {fate}, so the mean cost is infinite."
-        advice = "Check the sign (u = C x + D y has no minus) and the gain, or design a controller."
-        return f"{cause} {advice}" if advise else cause
-    if controller.D.any():
+        return cause if isinstance(plant.optimum, NoSolutionError) else f"{cause} {_ADVICE}"
+    if (controller.D @ plant.noise).any():
         return (
             "The loop is stable, but the direct term D passes the sensors' white noise straight to "
             "the actuators, so u has an infinite variance and the mean cost is infinite. For a "

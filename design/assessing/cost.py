@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import ConvergenceError
 from ...model.frequencies import around, decades, on_axis
-from ...model.plant import ClosedLoop, Density, Plant, moves
+from ...model.plant import ClosedLoop, Density, LoopPlant, moves
 from ...model.schur import SchurForm
 
 _GAUSS_POINTS = 10
@@ -21,22 +21,14 @@ _HALVINGS, _MORE_PANELS = 40, 4000
 _LEAST_DOUBLES = 32  # in a panel whose nodes stay distinct when they are rounded
 
 
-def added_cost(plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> float:
-    """Above the optimum: the mean of |u − K ẑ|² in R's norm, which keeps its digits however small.
-
-    The loop is stable, and has no direct term.
-    """
-    negligible = _OF_THE_OPTIMUM * plant.solved().base
-    return integrated(partial(_density, plant, feedback), plant, feedback, spectrum, negligible)
-
-
 def integrated(
     density: Density,
-    plant: Plant,
+    plant: LoopPlant,
     feedback: SchurForm,
     spectrum: ClosedLoop,
-    negligible: float = 0.0,
+    optimum: float = 0.0,
 ) -> float:
+    """Of a stable loop. Beside the `optimum` that it is added to, it may be negligible."""
     roots = spectrum.eigenvalues
     slow = min(plant.rates[0], float(np.abs(roots).min()))
     fast = 10**_TAIL_DECADES * float(np.abs(np.append(feedback.poles, plant.rates[1])).max())
@@ -51,7 +43,7 @@ def integrated(
         middles = (starts + ends) / 2
         starts, ends = np.append(starts, middles), np.append(middles, ends)
         halves = integrate(starts, ends)
-        allowed = tolerance * (total + halves.sum()) + negligible
+        allowed = tolerance * (total + halves.sum()) + _OF_THE_OPTIMUM * optimum
         done = np.tile(np.abs(halves.reshape(2, -1).sum(axis=0) - whole) <= allowed, 2)
         total += float(halves[done].sum())
         if done.all():
@@ -75,16 +67,3 @@ def _integrals(density: Density, top: float, starts: np.ndarray, ends: np.ndarra
     np.divide(x - starts, widths, out=moved, where=widths > _LEAST_DOUBLES * np.spacing(x[:, -1:]))
     basis = np.polynomial.legendre.legvander(2 * moved - 1, _GAUSS_POINTS - 1)
     return widths[:, 0] * np.linalg.solve(basis, values[..., None])[:, 0, 0] / np.pi
-
-
-def _density(plant: Plant, feedback: SchurForm, s: np.ndarray) -> np.ndarray:
-    """The spectral density of u − K ẑ, which the innovations drive."""
-    m, p = feedback.D.shape
-    transfer, control = plant.solved().transfer(s), feedback(s)
-    to_readings, to_optimal = transfer[:, :p], transfer[:, p:]
-    controls = np.linalg.solve(
-        np.eye(m) - control @ to_readings[..., :m], control @ (np.eye(p) + to_readings[..., m:])
-    )
-    errors = controls - to_optimal[..., :m] @ controls - to_optimal[..., m:]
-    penalty, noise = np.linalg.cholesky(plant.penalty), np.linalg.cholesky(plant.noise)
-    return (np.abs(penalty.T @ errors @ noise) ** 2).sum(axis=(1, 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import ConvergenceError
 from ...model.frequencies import changes, decades, following, log_determinant, on_axis, refined
-from ...model.plant import ClosedLoop, Plant
+from ...model.plant import ClosedLoop, LoopPlant
 from ...model.schur import SchurForm
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
@@ -26,7 +26,7 @@ _FAINT, _SHOWN = 1e-10, 1e-3
 class Sweep:
     """`transfer` is G and `control` is K at the `frequencies`. `static` stands for ω = 0."""
 
-    def __init__(self, plant: Plant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
+    def __init__(self, plant: LoopPlant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
         self._feedback, self._response = feedback, spectrum.response
         self.limits = feedback.D[None], plant.feedthrough[None]
         """K and G at an infinite frequency, each as a stack of one."""

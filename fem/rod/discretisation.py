@@ -153,7 +153,10 @@ class GradedAtPorts(Discretisation):
     def _laid_out(self, cells: int) -> Layout:
         even = super()._laid_out(cells)
         shares = _PORT_RATIO ** -np.arange(_PORT_CELLS + 1)
-        left, right = (width * shares[: len(shares) * port] for width, port in zip(even.widths[[0, -1]], self.case.ports, strict=True))
+        left, right = (
+            width * shares[: len(shares) * port]
+            for width, port in zip(even.widths[[0, -1]], self.case.ports, strict=True)
+        )
         breaks = np.union1d(even.breaks, np.append(left, even.breaks[-1] - right))
         counts = np.rint(np.diff(np.interp(breaks, even.breaks, even.marks))).astype(int).clip(1)
         return Layout(breaks, np.append(0, counts.cumsum()))

@@ -27,7 +27,10 @@ def lifted_gain(mesh: Discretisation, tolerance: float) -> Gain:
     lifting[free] = -solve(mass[free] @ ends)
     # Nitsche's terms in B and in the end's column of A cancel, which leaves the plain form.
     inputs = (inputs - stiffness @ lifting)[free]
-    weight, outputs = mesh.whole(system.weighted_mass(mesh.case.state_weight)), mesh.whole_factor(problem)
+    weight, outputs = (
+        mesh.whole(system.weighted_mass(mesh.case.state_weight)),
+        mesh.whole_factor(problem),
+    )
     pushed = weight @ lifting + outputs.T @ (outputs @ lifting)
     regulator = lqr(
         MatrixSystem(inner, -stiffness[free][:, free], inputs, comm=MPI.COMM_SELF),

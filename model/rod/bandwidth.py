@@ -17,7 +17,9 @@ def bandwidth(
 
     Each device has its reach, and `peak` is that of the weight.
     """
-    at_ports = [_of_a_port(material, s, reach, peak, coherent, outputs) for s, reach in devices if s.port]
+    at_ports = [
+        _of_a_port(material, s, reach, peak, coherent, outputs) for s, reach in devices if s.port
+    ]
     devices = [(s, reach) for s, reach in devices if not s.port]
     if coherent:
         drive = sum(reach * (s.norms[0] / _capacity(material, s)) ** 2 for s, reach in devices)
@@ -31,14 +33,22 @@ def bandwidth(
 
 
 def _of_a_port(
-    material: Material, port: Footprint, reach: float, peak: float, coherent: bool, outputs: Weighted
+    material: Material,
+    port: Footprint,
+    reach: float,
+    peak: float,
+    coherent: bool,
+    outputs: Weighted,
 ) -> float:
     """At the rate s, an end's temperature fills a layer of the width √(κ/ρs)."""
     diffusivity = _near(material, port, material.samples.conductivity) / _capacity(material, port)
     rates = [reach * peak**2 * diffusivity * (1 if coherent else reach / 2)]
     for output, weight in outputs:
         height = output.density.peak if output.density else np.inf
-        rate, drive = reach * weight * height**2 * diffusivity, reach * weight * output.norms[0] ** 2
+        rate, drive = (
+            reach * weight * height**2 * diffusivity,
+            reach * weight * output.norms[0] ** 2,
+        )
         gap = np.abs(material.depth(output.extent) - material.depth(port.centre)).min()
         if drive:
             rates.append(min(rate, 2 * ((1 + np.log1p(drive)) / gap) ** 2) if gap else rate)
