@@ -4,5 +4,14 @@ from . import paper
 from .bodies import check_solvable, solve
 from .exact import ExactRiccati, mean_cost
 from .plate import ExactPlateRiccati
+from .structure import ExactStructureRiccati
 
-__all__ = ["ExactPlateRiccati", "ExactRiccati", "check_solvable", "mean_cost", "paper", "solve"]
+__all__ = [
+    "ExactPlateRiccati",
+    "ExactRiccati",
+    "ExactStructureRiccati",
+    "check_solvable",
+    "mean_cost",
+    "paper",
+    "solve",
+]

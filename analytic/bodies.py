@@ -12,7 +12,7 @@ from ..model.casefile import CaseLike
 from ..model.plant import Plant
 from ..model.problem import AnyProblem
 from ..model.values import whole
-from . import exact, plate
+from . import exact, plate, structure
 from .feedback import RodPlant
 
 
@@ -43,9 +43,17 @@ class ExactRoute:
     mean_cost: Callable[[Any, Any], float] | None = None
 
 
+_DAMPED = ExactRoute(
+    lambda _: None,  # every mode decays, so there is always a solution
+    structure.ExactStructureRiccati,
+    structure.StructurePlant,
+    structure.mean_cost,
+)
 ROUTES = {
     "rod": ExactRoute(exact.check_solvable, exact.ExactRiccati, RodPlant, exact.solved_mean_cost),
     "plate": ExactRoute(plate.check_solvable, plate.ExactPlateRiccati, plate.PlatePlant),
+    "string": _DAMPED,
+    "beam": _DAMPED,
 }
 
 
@@ -69,6 +77,6 @@ def solve(case: CaseLike, *, count: int = 6, at: ArrayLike | None = None) -> Sol
             "eigenvalue_uncertainty": found.eigenvalue_uncertainty(count),
             "gain_uncertainty": found.gain_uncertainty,
         }
-        parts[problem.name] = Part(found.eigenvalues(count), found.gain(x), accuracy, found.method)
+        parts[problem.name] = Part.of(found, count, x, accuracy)
     cost = route.mean_cost(case, solved) if route.mean_cost and case.actuators else None
-    return Solution(x, parts.get("regulator"), parts.get("filter"), mean_cost=cost)
+    return Solution(x, parts.get("regulator"), parts.get("filter"), None, cost, case.is_by_modulus)

@@ -59,7 +59,7 @@ def solution(case: AnyCase, result: Solution) -> None:
     say([f"{case.title or case.name} ({_method(result.mesh)})"])
     spectra = {name: part.eigenvalues for name, part in result.parts.items()}
     spectra |= {} if result.lqg is None else {"LQG": result.lqg}
-    rounding, gain_rounding = _rounding(case) if result.mesh else (0.0, 0.0)
+    rounding, gain_rounding = _rounding(case, result.mesh["cells"]) if result.mesh else (0.0, 0.0)
     worst_case = max(
         part.accuracy.get("eigenvalue_uncertainty", rounding) for part in result.parts.values()
     )
@@ -73,17 +73,10 @@ def solution(case: AnyCase, result: Solution) -> None:
     for name, part in result.parts.items():
         # Digits count from the gain's largest value, as its uncertainty does.
         digits = _digits(part.accuracy.get("gain_uncertainty", gain_rounding))
-        exponent = int(np.floor(np.log10(np.abs(part.gain).max() or 1)))
-        gains = np.round(part.gain, digits - 1 - exponent)
         letter = "K" if name == "regulator" else "L"
-        headings = [f"{letter}{k + 1}" for k in range(len(gains))]
-        for start in range(0, len(gains), _GAINS_PER_TABLE):
-            block = slice(start, start + _GAINS_PER_TABLE)
-            rows = zip(result.x, gains[block].T, strict=True)
-            table(
-                [*"xy"[: result.x.ndim], *headings[block]],
-                ([*map(number, np.ravel(x)), *(number(g, digits) for g in row)] for x, row in rows),
-            )
+        _gains(letter, result.x, part.gain, digits)
+        if part.velocity_gain is not None:
+            _gains(f"{letter}v", result.x, part.velocity_gain, digits)
     if result.mean_cost is not None:
         found = np.isfinite(result.mean_cost)
         shown = (
@@ -99,6 +92,19 @@ def solution(case: AnyCase, result: Solution) -> None:
         say([f"{name}: {measures}" + (f"; by {part.method}" if part.method else "")])
 
 
+def _gains(letter: str, positions: np.ndarray, values: np.ndarray, digits: int) -> None:
+    exponent = int(np.floor(np.log10(np.abs(values).max() or 1)))
+    gains = np.round(values, digits - 1 - exponent)
+    headings = [f"{letter}{k + 1}" for k in range(len(gains))]
+    for start in range(0, len(gains), _GAINS_PER_TABLE):
+        block = slice(start, start + _GAINS_PER_TABLE)
+        rows = zip(positions, gains[block].T, strict=True)
+        table(
+            [*"xy"[: positions.ndim], *headings[block]],
+            ([*map(number, np.ravel(x)), *(number(g, digits) for g in row)] for x, row in rows),
+        )
+
+
 def _method(mesh: dict[str, Any] | None) -> str:
     if not mesh:
         return "the exact series"
@@ -107,11 +113,11 @@ def _method(mesh: dict[str, Any] | None) -> str:
     return f"{cells}{graded} cells of degree {mesh['degree']}, {mesh['unknowns']} unknowns"
 
 
-def _rounding(case: AnyCase) -> tuple[float, float]:
+def _rounding(case: AnyCase, cells: int) -> tuple[float, float]:
     """Of the finite elements' eigenvalues, and of their gains."""
     from ..fem.bodies import ELEMENTS
 
-    return ELEMENTS[case.kind].rounding(case)
+    return ELEMENTS[case.kind].rounding(case, cells)
 
 
 def cases(records: list[dict[str, Any]]) -> None:

@@ -8,8 +8,14 @@ from ..model.problem import AnyProblem
 from .body import BodyChecks
 from .plate.body import PlateBody
 from .rod.body import RodBody
+from .structure.body import StructureBody
 
-BODIES: dict[str, Callable[[Any], BodyChecks]] = {"rod": RodBody, "plate": PlateBody}
+BODIES: dict[str, Callable[[Any], BodyChecks]] = {
+    "rod": RodBody,
+    "plate": PlateBody,
+    "string": StructureBody,
+    "beam": StructureBody,
+}
 
 
 def body_of(source: AnyCase | AnyProblem) -> BodyChecks:

@@ -12,6 +12,7 @@ import numpy as np
 from ..analytic.bodies import Exact
 from ..model import InputError, Robin
 from ..model.body import robin_coefficients
+from ..model.results import slowest_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +33,12 @@ class BodyChecks(Protocol):
     """What a piece of the boundary is called."""
     fastest_feedback: float
     """The largest bandwidth that the series takes."""
+    gain_kinds: tuple[str, ...] = ("gain",)
+    """The `gain` of its `series` has the rows of each kind in turn."""
+
+    @staticmethod
+    def eigenvalue_order(eigenvalues: np.ndarray) -> np.ndarray:
+        return slowest_order(eigenvalues)
 
     def study(self) -> "type[CaseRun[Any]]":
         """How `verify` studies it. Only this and `figure` need DOLFINx."""

@@ -13,7 +13,15 @@ from .memo import Memoised
 
 EIGENVALUES = 6
 REFERENCE_MARGIN = 3  # errors count only this far above the series' own uncertainty
-NORMS = ("gain_l2", "gain_max", "gain_away", "gain_moments", "gain_lifted", "kernel")
+NORMS = (
+    "gain_l2",
+    "gain_max",
+    "gain_away",
+    "gain_moments",
+    "gain_lifted",
+    "velocity_gain_l2",
+    "kernel",
+)
 """The kinds of quantity whose error is a norm."""
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model.case import AnyCase
 from ..model.plant import Plant
+from ..model.results import lowest_first
 from .assessing import Assessment
 from .assessing.assessment import cost_and_excess
 
@@ -29,7 +30,7 @@ class _Loop:
 
     @property
     def abscissa(self) -> float:
-        return float(self.eigenvalues[0].real)
+        return float(self.eigenvalues.real.max())
 
     def differences(
         self, other: "_Loop", count: int, unit: float, slack: np.ndarray | float = 0.0
@@ -39,7 +40,8 @@ class _Loop:
         own = self.eigenvalues[:count]
         # Each is held against the nearest, since those with one real part may come in any order.
         gaps = np.abs(own[:, None] - other.eigenvalues).min(axis=1)
-        gaps[0] = max(gaps[0], abs(self.abscissa - other.abscissa))
+        worst = own.real.argmax()
+        gaps[worst] = max(gaps[worst], abs(self.abscissa - other.abscissa))
         found = {"eigenvalues": (gaps / np.abs(own).clip(unit) - slack).max()}
         if math.isfinite(self.cost) and math.isfinite(other.cost):
             found["cost"] = abs(self.cost - other.cost) / (self.cost or 1)
@@ -48,8 +50,8 @@ class _Loop:
 
 def compared(plant: Plant, assessment: Assessment) -> dict[str, Any]:
     """Its `confirmation`, whose keys docs/assess.md defines. It needs DOLFINx."""
-    exact = _Loop(assessment.eigenvalues, assessment.cost)
-    count = len(exact.eigenvalues)
+    exact = _Loop(np.append(assessment.eigenvalues, assessment.slowest), assessment.cost)
+    count = len(assessment.eigenvalues)
     mesh, elements, rougher = _on_elements(assessment, exact, plant.unit)
     stable = _verdict(exact, elements, rougher, plant.open_rate)
     disputed = ["stability"] if stable not in (None, assessment.stable) else []
@@ -59,8 +61,8 @@ def compared(plant: Plant, assessment: Assessment) -> dict[str, Any]:
         sharpness = np.abs(elements.eigenvalues / elements.eigenvalues.real).max()
         errors["cost"] += _ROUNDING_AT_A_PEAK * float(sharpness)
     # Rounding splits a pole that the controller repeats k times by its own k-th root.
-    gaps = np.abs(exact.eigenvalues[:, None] - assessment.controller.schur.poles)
-    repeats = (gaps <= _REPEATED * np.abs(exact.eigenvalues[:, None])).sum(axis=1)
+    gaps = np.abs(assessment.eigenvalues[:, None] - assessment.controller.schur.poles)
+    repeats = (gaps <= _REPEATED * np.abs(assessment.eigenvalues[:, None])).sum(axis=1)
     beyond = exact.differences(elements, count, plant.unit, _ROUNDING ** (1 / repeats.clip(1)))
     disputed += [key for key in beyond if beyond[key] > _AGREEMENT + _SAFETY * errors.get(key, 0)]
     if stable and math.isfinite(exact.cost) and not math.isfinite(elements.cost):
@@ -85,7 +87,7 @@ def _on_elements(
     """A mesh, the loop on it, and that at a lower degree if the mesh's own error is needed."""
     from ..fem.bodies import ELEMENTS
 
-    case, count = assessment.case, len(exact.eigenvalues)
+    case, count = assessment.case, len(assessment.eigenvalues)
     assert case, "only a body has a second route"
     rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
     own = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
@@ -111,7 +113,8 @@ def _as_models(case: AnyCase, assessment: Assessment) -> Iterator[Any]:
         loop, cost = plant.close(feedback, len(assessment.eigenvalues) + 1), math.inf
         if math.isfinite(assessment.cost):
             cost = cost_and_excess(plant, assessment.controller, loop)[0]
-        yield {key: mesh.record[key] for key in ("degree", "cells")}, loop.eigenvalues, cost
+        values = lowest_first(loop.roots) if case.is_by_modulus else loop.eigenvalues
+        yield {key: mesh.record[key] for key in ("degree", "cells")}, values, cost
 
 
 def _verdict(exact: _Loop, elements: _Loop, rougher: _Loop, unit: float) -> bool | None:

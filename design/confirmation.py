@@ -9,6 +9,7 @@ from ..model import Case, ConvergenceError, InputError, MissingStackError
 from ..model.casefile import load_case_of
 from ..model.controller import ControllerLike
 from ..model.plant import Plant
+from ..model.results import slowest_first
 from . import assessing, reducing
 from .assessing import Assessment
 from .assessing.assessment import eigenvalue_text, without_verdict
@@ -85,6 +86,6 @@ def _confirmed(plant: Plant, assessment: Assessment) -> Assessment:
     return without_verdict(
         assessment,
         "The two routes disagree about stability. The loop's rightmost eigenvalue is "
-        f"{eigenvalue_text(assessment.eigenvalues[0])} on {plant.noun}, and "
-        f"{eigenvalue_text(confirmation['eigenvalues'][0])} on finite elements.",
+        f"{eigenvalue_text(assessment.slowest)} on {plant.noun}, and "
+        f"{eigenvalue_text(slowest_first(confirmation['eigenvalues'])[0])} on finite elements.",
     )

@@ -14,6 +14,7 @@ from .rod import (
     coupled_spectrum,
     hamiltonian_eigenvalues,
 )
+from .structure import StructureDiscretisation
 from .system import System
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Point",
     "Regulator",
     "Spectrum",
+    "StructureDiscretisation",
     "System",
     "closed_loop_spectrum",
     "coupled_spectrum",

@@ -5,5 +5,11 @@ from typing import Any
 from .elements import Elements
 from .plate import PlateElements
 from .rod import RodElements
+from .structure import StructureElements
 
-ELEMENTS: dict[str, Elements[Any, Any]] = {"rod": RodElements(), "plate": PlateElements()}
+ELEMENTS: dict[str, Elements[Any, Any]] = {
+    "rod": RodElements(),
+    "plate": PlateElements(),
+    "string": StructureElements(),
+    "beam": StructureElements(),
+}

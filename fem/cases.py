@@ -27,10 +27,6 @@ CONVENTIONS = (
     "The noise has covariance W, or G G' if it is coherent, and w has covariance V. "
     "Control: u = K z (the paper's sign; lqr and care return -K). "
     "Filter: E zhat' = A zhat + B u + E L (y - C zhat). "
-    "z holds nodal values at the positions x, without those on a Dirichlet boundary, "
-    "unless a device is on it. "
-    "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
-    "so that K = K_nodal E."
 )
 
 
@@ -65,9 +61,11 @@ def solve(
         for problem in case.problems:
             found = solved[problem.name] = elements.solve(mesh, problem, tolerance)
             accuracy = {"residual": found.residual}
-            parts[problem.name] = Part(found.eigenvalues(count), found.gain(x), accuracy)
+            parts[problem.name] = Part.of(found, count, x, accuracy)
         cost = elements.mean_cost(mesh, solved)
-    return Solution(x, parts.get("regulator"), parts.get("filter"), mesh.record, cost)
+    return Solution(
+        x, parts.get("regulator"), parts.get("filter"), mesh.record, cost, case.is_by_modulus
+    )
 
 
 def mesh_for_export(case: AnyCase, degree: int, cells: int | None, grading: float | None) -> Mesh:
@@ -94,7 +92,7 @@ def export(discretisation: Mesh) -> dict[str, Any]:
             matrices.update(R=problem.penalty, K=gain @ matrices["E"], K_nodal=gain)
         else:
             matrices.update(V=problem.penalty, L=gain.T)
-    return {"format": FORMAT, "conventions": CONVENTIONS} | {
+    return {"format": FORMAT, "conventions": CONVENTIONS + elements.conventions} | {
         key: scipy.sparse.csc_matrix(value) if scipy.sparse.issparse(value) else value
         for key, value in matrices.items()
     }

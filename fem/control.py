@@ -93,6 +93,17 @@ class _Design:
         functions = self._solution.gain(self._prepared.tests)
         return float(np.sqrt(abs(np.trace(self._system.pair(self.loads, functions)))))
 
+    def whole_functions(self) -> np.ndarray:
+        """The gain's functions as rows, whole on every rank."""
+        return self._system.whole(self._sign * self._solution.gain(self._prepared.tests))
+
+    @single_threaded
+    def lowest_eigenvalues(self, count: int) -> np.ndarray:
+        """Those of lowest modulus. A large model may lose a copy of a repeated one."""
+        if count > (order := self._system.order):
+            raise InputError(f"count: this mesh has only {order} eigenvalues, not {count}")
+        return self._solution.lowest(count)
+
     def quadratic(self, loads: np.ndarray) -> np.ndarray:
         """loadᵀ X load for each, or inf where the load acts at once on what the weight sees."""
         pencil = self._prepared.pencil

@@ -42,6 +42,13 @@ class Elements[M: Mesh, S: Solved](ABC):
     mesh_type: type[M]
     tolerance: float
     """The Riccati solver's, by default."""
+    conventions = (
+        "z holds nodal values at the positions x, without those on a Dirichlet boundary, "
+        "unless a device is on it. "
+        "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
+        "so that K = K_nodal E."
+    )
+    """What the unknowns of an export are."""
 
     @abstractmethod
     def suitable_cells(self, case: Any) -> int:
@@ -78,7 +85,7 @@ class Elements[M: Mesh, S: Solved](ABC):
         """At the x of `matrices`, with a row for each device."""
 
     @abstractmethod
-    def rounding(self, case: Any) -> tuple[float, float]:
+    def rounding(self, case: Any, cells: int) -> tuple[float, float]:
         """About the relative rounding of the eigenvalues and of the gains, to print them by."""
 
     @abstractmethod
@@ -86,8 +93,8 @@ class Elements[M: Mesh, S: Solved](ABC):
         """The case on this mesh, as a user's model would be."""
 
     @abstractmethod
-    def devices_at(self, mesh: M, positions: list[Any]) -> Any:
-        """Point devices, as that problem's system takes them."""
+    def devices_at(self, mesh: M, kind: str, positions: list[Any]) -> Any:
+        """Point "actuators" or "sensors", as that problem's system takes them."""
 
     def state(self, mesh: M, initial: Any) -> Any:
         """A number, a formula or a callable, as that system takes it."""

@@ -15,15 +15,20 @@ from .results import Part, Solution
 from .rod.body import Layer, Rod
 from .rod.case import Case
 from .rod.problem import Problem
+from .structure.body import Beam, Damping, String
+from .structure.case import BeamCase, StringCase, VibrationCost
 
 __all__ = [
     "BUILT_IN",
     "EXAMPLES",
     "Actuator",
+    "Beam",
+    "BeamCase",
     "Case",
     "Controller",
     "ConvergenceError",
     "Cost",
+    "Damping",
     "Disturbance",
     "InputError",
     "Layer",
@@ -40,6 +45,9 @@ __all__ = [
     "RodError",
     "Sensor",
     "Solution",
+    "String",
+    "StringCase",
+    "VibrationCost",
     "case_from_dict",
     "case_to_dict",
     "load_case",

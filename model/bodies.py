@@ -3,5 +3,8 @@
 from .case import AnyCase
 from .plate.case import PlateCase
 from .rod.case import Case
+from .structure.case import BeamCase, StringCase
 
-CASES: dict[str, type[AnyCase]] = {case.kind: case for case in (Case, PlateCase)}
+CASES: dict[str, type[AnyCase]] = {
+    case.kind: case for case in (Case, PlateCase, StringCase, BeamCase)
+}

@@ -72,3 +72,15 @@ def check_biot_numbers(body: Body) -> None:
 def robin_coefficients(body: Body) -> dict[str, float]:
     ends = {side: getattr(body, side) for side in body.sides}
     return {side: end.h for side, end in ends.items() if isinstance(end, Robin)}
+
+
+def on_a_line(x: Any, length: float, key: str, noun: str) -> np.ndarray:
+    """`x` as a vector of points from 0 to `length`. None means the ends and the quarter points."""
+    if x is None:
+        return np.linspace(0, length, 5)
+    points, slack = np.asarray(x, dtype=float).ravel(), 4 * np.spacing(length)
+    if (off := ~((points >= -slack) & (points <= length + slack))).any():
+        raise InputError(
+            f"{key}: {float(points[off][0])} is off the {noun}, which runs from 0 to {length:g}"
+        )
+    return np.clip(points, 0, length)

@@ -35,7 +35,7 @@ class Cost:
         store(
             self,
             state=_profile(self.state, "state"),
-            control=_nested(self.control, depth=2),
+            control=control_prices(self.control),
             outputs=tuple(self.outputs),
         )
 
@@ -64,6 +64,9 @@ class BaseCase[P: AnyProblem](ABC):
     sets: ClassVar[tuple[str, ...]]
     reads: ClassVar[tuple[str, ...]]
     """What its actuators may set, and its sensors read. The first is the default."""
+    cost_type: ClassVar[type] = Cost
+    is_by_modulus: ClassVar[bool] = False
+    """Whether its eigenvalues are listed lowest first, and not slowest first."""
 
     title: str = ""
     actuators: Sequence[Actuator] = ()
@@ -78,14 +81,16 @@ class BaseCase[P: AnyProblem](ABC):
             raise InputError(f"title: expected text in quotes, got {self.title!r}")
         if not self.actuators and not self.sensors:
             raise InputError("a case needs at least one actuator or one sensor")
+        if not isinstance(self.cost, self.cost_type):
+            raise InputError(f"cost: a {self.kind} takes a {self.cost_type.__name__}")
         self._check_quantities()
         self._check_weights()
         for problem in self.problems:
             problem.check_speed()
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def read_body(sections: Mapping[str, Any]) -> Body:
+    def read_body(cls, sections: Mapping[str, Any]) -> Body:
         """From those of a case file."""
 
     @property
@@ -160,11 +165,12 @@ def _profile(source: ProfileLike, key: str) -> ProfileLike:
     return source if isinstance(source, str) or callable(source) else number(source, key)
 
 
-def _nested(value: Any, depth: int) -> Any:
+def control_prices(value: Any, depth: int = 2) -> Any:
+    """R as a number, or as tuples of them."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if depth and isinstance(value, list | tuple):
-        return tuple(_nested(item, depth - 1) for item in value)
+        return tuple(control_prices(item, depth - 1) for item in value)
     return number(value, "control")
 
 

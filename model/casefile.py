@@ -9,7 +9,7 @@ from typing import Any
 
 from .bodies import CASES
 from .body import Conductor, Robin
-from .case import AnyCase, BaseCase, Cost, Disturbance
+from .case import AnyCase, BaseCase, Disturbance
 from .catalogue import BUILT_IN, EXAMPLES, case_text
 from .devices import Actuator, Output, Sensor
 from .errors import InputError
@@ -35,8 +35,8 @@ def load_case(source: CaseLike) -> AnyCase:
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            "case: expected a Case, a PlateCase, the path of a case file or the name of a "
-            f"built-in case, but it is {_described(source)}"
+            "case: expected a Case or one on another body, the path of a case file or the "
+            f"name of a built-in case, but it is {_described(source)}"
         )
     with naming(str(source)):
         path, name = Path(source), source.lower() if isinstance(source, str) else ""
@@ -71,15 +71,16 @@ def case_from_dict(data: dict[str, Any], name: str = "case") -> AnyCase:
     if others and first in top:
         raise InputError(f"a case has a [{first}] or a [{others[0]}], not both")
     body = CASES[first].read_body(top)
-    cost = checked_table(top.get("cost", {}), "cost", keys_of(Cost))
-    cost["outputs"] = entries(Output, cost.get("outputs", []), "cost.outputs")
+    cost = checked_table(top.get("cost", {}), "cost", keys_of(CASES[first].cost_type))
+    if "outputs" in cost:
+        cost["outputs"] = entries(Output, cost["outputs"], "cost.outputs")
     return CASES[first](
         **{first: body},
         name=name,
         title=top.get("title", ""),
         actuators=entries(Actuator, top.get("actuators", []), "actuators"),
         sensors=entries(Sensor, top.get("sensors", []), "sensors"),
-        cost=build(Cost, cost, "cost"),
+        cost=build(CASES[first].cost_type, cost, "cost"),
         disturbance=build(Disturbance, top.get("disturbance", {}), "disturbance"),
     )
 

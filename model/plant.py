@@ -12,6 +12,7 @@ from .case import AnyCase
 from .controller import require_devices
 from .errors import InputError, NoSolutionError
 from .frequencies import log_determinant
+from .results import slowest_first
 from .schur import SchurForm
 from .values import positive, whole
 
@@ -47,6 +48,7 @@ class Response(Protocol):
 class ClosedLoop:
     """Every eigenvalue to the right of some line, slowest first, and `estimates` of the others.
 
+    A structure has those of lowest modulus instead, and then all that do not decay.
     One that is not told from the imaginary axis has a real part of exactly 0. The `errors` are
     relative, and exceed rounding where an eigenvalue is repeated. `response` is the plant's.
     """
@@ -58,9 +60,23 @@ class ClosedLoop:
     response_error: float = 0.0
     """The relative error that `response` may leave in the loop's margins and cost."""
 
+    detail: float = np.inf
+    """Above this frequency the response may still ring, but too faintly to matter."""
+
     @property
     def stable(self) -> bool:
-        return bool(self.eigenvalues[0].real < 0)
+        return bool((self.eigenvalues.real < 0).all())
+
+    @property
+    def slowest(self) -> complex:
+        known = self.roots if self.stable else self.eigenvalues
+        return complex(slowest_first(known[(known.real < 0) == self.stable])[0])
+
+    def listed(self, count: int) -> np.ndarray:
+        """The first `count`, and all that do not decay if the worst is not among those."""
+        values = self.eigenvalues
+        is_shown = self.stable or self.slowest in values[:count]
+        return values[(np.arange(len(values)) < count) | ((values.real >= 0) & (not is_shown))]
 
     @property
     def roots(self) -> np.ndarray:

@@ -19,20 +19,28 @@ class Part:
     """The regulator or the filter: `gain[k, j]` is K_k, or L_k, at x[j].
 
     `accuracy` holds the method's own error measures: uncertainties, or a residual. The exact
-    solution names its `method`.
+    solution names its `method`. A string or a beam has a `velocity_gain` too.
     """
 
     eigenvalues: np.ndarray
     gain: np.ndarray
     accuracy: dict[str, float] = field(default_factory=dict)
     method: str | None = None
+    velocity_gain: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, solved: Any, count: int, x: np.ndarray, accuracy: dict[str, float]) -> "Part":
+        """From either route's solution of one problem."""
+        velocity = solved.velocity_gain(x) if hasattr(solved, "velocity_gain") else None
+        method = getattr(solved, "method", None)
+        return cls(solved.eigenvalues(count), solved.gain(x), accuracy, method, velocity)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A case solved. A part is None where the case has no actuator, or no sensor.
 
-    `mean_cost` is the least stationary mean of the cost's integrand, for a rod with an actuator.
+    `mean_cost` is the least stationary mean of the cost's integrand, where it is given.
     """
 
     x: np.ndarray
@@ -40,6 +48,7 @@ class Solution:
     filter: Part | None = None
     mesh: dict[str, Any] | None = None
     mean_cost: float | None = None
+    is_by_modulus: bool = False
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -52,12 +61,14 @@ class Solution:
         if not (self.regulator and self.filter):
             return None
         both = np.concatenate([self.regulator.eigenvalues, self.filter.eigenvalues])
-        return slowest_first(both)[: len(both) // 2]
+        return (lowest_first if self.is_by_modulus else slowest_first)(both)[: len(both) // 2]
 
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = {"format": FORMAT, "x": self.x}
         for name, part in self.parts.items():
             data[name] = {"eigenvalues": part.eigenvalues, "gain": part.gain, **part.accuracy}
+            if part.velocity_gain is not None:
+                data[name]["velocity_gain"] = part.velocity_gain
             if part.method:
                 data[name]["method"] = part.method
         if self.lqg is not None:
@@ -77,6 +88,16 @@ def slowest_order(eigenvalues: np.ndarray) -> np.ndarray:
 def slowest_first(eigenvalues: ArrayLike) -> np.ndarray:
     values = np.asarray(eigenvalues, dtype=complex)
     return values[slowest_order(values)]
+
+
+def lowest_order(eigenvalues: np.ndarray) -> np.ndarray:
+    """The indices that sort by modulus; of a pair, the one with im > 0 comes first."""
+    return np.lexsort((-eigenvalues.imag, np.abs(eigenvalues)))
+
+
+def lowest_first(eigenvalues: ArrayLike) -> np.ndarray:
+    values = np.asarray(eigenvalues, dtype=complex)
+    return values[lowest_order(values)]
 
 
 def jsonable(value: Any) -> Any:

@@ -1,12 +1,14 @@
 """`verify` on seeded random rods in real units: python tests/random_rods.py FIRST LAST [KIND].
 
-The KIND `general` has layers, flow, patches and outputs, and `plate` gives plates.
+The KIND `general` has layers, flow, patches and outputs, and `driven` adds an end's temperature or
+flux. The others are `plate`, `string` and `beam`.
 """
 
 import sys
 
 from plates import random_plate
 from rods import random_case, random_driven_case, random_general_case
+from structures import random_beam, random_string
 
 from rodlqg import compare
 
@@ -17,6 +19,8 @@ if __name__ == "__main__":
         "general": random_general_case,
         "plate": random_plate,
         "driven": random_driven_case,
+        "string": random_string,
+        "beam": random_beam,
     }["".join(sys.argv[3:])]
     failed = []
     for seed in range(first, last + 1):

@@ -112,7 +112,10 @@ def test_every_table_has_a_row_for_each_body(kind):
     assert all(kind in table for table in (ROUTES, ELEMENTS, BODIES))
 
 
-@pytest.mark.parametrize("kind", list(CASES)[1:])
+FOLDERS = {case.__module__.split(".")[2] for case in CASES.values()}
+
+
+@pytest.mark.parametrize("kind", sorted(FOLDERS - {"rod"}))
 def test_only_the_tables_know_a_body(kind):
     """But for the rod, which is the paper's subject and which other bodies are built from."""
     allowed = re.compile(rf"rodlqg\.\w+(\.bodies|\.{kind}(\.\w+)?)?")

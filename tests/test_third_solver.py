@@ -19,12 +19,15 @@ from rods import DATA, complex_list, each_relative, relative
 from rodlqg import analytic, model
 from rodlqg.model import BUILT_IN, case, formula, sections
 from rodlqg.model.rod import case as rod_case
+from rodlqg.model.rod import footprint
 from rodlqg.model.rod.footprint import Footprint
+from rodlqg.model.structure.case import StructureCase
 
 EVERY_KEY = {path.stem: path for path in sorted((DATA / "every-key").glob("*.toml"))}
 FILES = {name: Path(model.__file__).parent / "examples" / f"{name}.toml" for name in BUILT_IN}
 FILES |= EVERY_KEY
 STORED = [name for name in BUILT_IN if (DATA / f"{name}.json").exists()]
+STORED.remove("backstepping")  # whose gains at the ends have fewer digits
 SLOW = {"layered", "wall", "reactor", "plate", "white-plate"}
 TOLERANCE = 1e-7  # the third solver's own error, in a rod's gains and in all of a plate
 # As shares of a plate's sides. The third solver blurs the devices, so these keep away from them.
@@ -42,7 +45,10 @@ def cases(names):
 def positions(data):
     if "plate" in data:
         return PLATE_POINTS * data["plate"]["size"]
-    return np.linspace(0, data.get("rod", {}).get("length", 1), 8)
+    body = next((data[name] for name in ("rod", "string", "beam") if name in data), {})
+    x = np.linspace(0, body.get("length", 1), 8)
+    # At a driven end, the third solver's gain converges only like its last cell's width.
+    return x[1:-1] if any("sets" in each for each in data.get("actuators", [])) else x
 
 
 @cache
@@ -56,7 +62,10 @@ def distance(found, expected):
     parts = {"regulator", "filter"} & expected.keys()
     assert parts == {"regulator", "filter"} & found.keys()
     gaps = [each_relative(found[p]["eigenvalues"], expected[p]["eigenvalues"]) for p in parts]
-    gaps += [relative(found[p]["gain"], expected[p]["gain"]) for p in parts]
+    kinds = {"gain", "velocity_gain"}
+    gaps += [
+        relative(found[p][k], expected[p][k]) for p in parts for k in kinds & expected[p].keys()
+    ]
     if "mean_cost" in found and "mean_cost" in expected:
         gaps.append(abs(found["mean_cost"] / expected["mean_cost"] - 1))
     return np.max(gaps)
@@ -119,6 +128,9 @@ def test_the_cases_use_every_key_that_a_file_can_have_and_no_value_is_1():
         "layers": model.Layer,
         "actuators": model.Actuator,
         "sensors": model.Sensor,
+        "string": model.String,
+        "beam": model.Beam,
+        "damping": model.Damping,
         "cost": model.Cost,
         "outputs": model.Output,
         "disturbance": model.Disturbance,
@@ -126,6 +138,7 @@ def test_the_cases_use_every_key_that_a_file_can_have_and_no_value_is_1():
     keys = {
         (name, key) for name, kind in sections.items() for key in inspect.signature(kind).parameters
     }
+    keys |= {("cost", key) for key in inspect.signature(model.VibrationCost).parameters}
     assert keys - used == {("rod", "layers")}  # which in a file are a section of their own
 
 
@@ -137,7 +150,10 @@ def test_every_value_in_those_cases_moves_the_answer(name):
     coarse = {"cutoff": 2e3} if "plate" in data else {"degree": 3, "cells": 2}
     unchanged = third_solver.solve(data, positions(data), **coarse)
     for (*keys, last), value in leaves(data):
-        if last in ("title", "kind") or value in (0, "neumann", "dirichlet"):
+        is_a_word = isinstance(value, str) and value.isalpha() and value != "x"
+        if last == "title" or is_a_word or value == 0:
+            continue
+        if name == "driven" and last in ("length", "position"):  # its devices must stay on the ends
             continue
         changed = copy.deepcopy(data)
         reduce(getitem, keys, changed)[last] = f"0.99*({value})"
@@ -179,6 +195,14 @@ FAULTS = {
         "**table | {'velocity': -table['velocity']}",
     ),
     "a formula's x doubled": ("points", formula._evaluate, "values[name]", "2 * values[name]"),
+    "a flux's sign": ("driven", footprint._port, '- (reads == "flux")', '+ (reads == "flux")'),
+    "a rate read for w": ("plucked", StructureCase._problem, '== "velocity"', '!= "velocity"'),
+    "a beam's weights swapped": (
+        "bent",
+        StructureCase._problem,
+        "self.cost.energy, self.cost.displacement",
+        "self.cost.displacement, self.cost.energy",
+    ),
     "b⁴ on a plate": ("white-plate", PlateCase._problem, "_strength**2", "_strength**4"),
     "D for D² on a plate": ("coherent-plate", Case.covariance_equation, "noise**2", "noise"),
     "a plate's edges swapped": ("coherent-plate", model.Plate.rods, "(low, high)", "(high, low)"),

@@ -181,4 +181,5 @@ def _scaled_by_cell(
 
 def _gain_with_r(quantity: Quantity, exact: Exact, sample: Sample) -> np.ndarray:
     penalty = exact.problem.penalty
-    return (penalty @ penalty @ exact.gain(sample.x))[quantity.index]
+    gains = exact.gain(sample.x).reshape(-1, len(penalty), len(sample.x))
+    return np.vstack(penalty @ penalty @ gains)[quantity.index]

@@ -44,7 +44,7 @@ def under_controller(
 
 def plan(assessment: Assessment, unit: float, options: dict[str, Any]) -> tuple[float, int, float]:
     """How long to run, in how many steps, and the slowest time constant."""
-    slowest = assessment.eigenvalues[0].real
+    slowest = assessment.slowest.real
     time_constant = 1 / (abs(slowest) if assessment.stable else max(slowest, unit / QUIET_RUN))
     is_averaged = options["noise"] and math.isfinite(assessment.cost)
     time = options["time"] or time_constant * (NOISY_RUN if is_averaged else QUIET_RUN)

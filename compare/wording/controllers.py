@@ -102,7 +102,7 @@ def _classical_rows(margins: dict[str, Any]) -> list[_Row]:
 def _figures(assessment: "Assessment") -> list[str]:
     lines = _costs(assessment)
     if assessment.stable:
-        slowest = complex(assessment.eigenvalues[0])
+        slowest = assessment.slowest
         pair = f" ± {number(abs(slowest.imag), 6)}i" if slowest.imag else ""
         lines.append(f"The slowest eigenvalue is {number(slowest.real, 6)}{pair}.")
     if rows := margin_rows(assessment):

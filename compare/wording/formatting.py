@@ -16,6 +16,7 @@ KINDS = {
     "gain_moments": "gain, moments",
     "gain_lifted": "gain by the usual lifting, L² norm",
     "gain_size": "gain, its size",
+    "velocity_gain_l2": "velocity gain, L² norm",
     "cost": "optimal cost",
     "kernel": "kernel, L² norm",
     "kernel_moment": "kernel, moment",

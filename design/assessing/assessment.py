@@ -70,6 +70,8 @@ class Assessment:
     confirmation: dict[str, Any] | None = None
     warnings: tuple[str, ...] = ()
     subject: Subject = field(default_factory=Subject)
+    slowest: complex = math.nan
+    """The rightmost eigenvalue. A structure's list need not have it."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -134,7 +136,8 @@ def judged(plant: LoopPlant, controller: Controller, count: int) -> Assessment:
         case=plant.case,
         controller=controller,
         stable=stable,
-        eigenvalues=spectrum.eigenvalues[:count],
+        eigenvalues=spectrum.listed(count),
+        slowest=spectrum.slowest,
         cost=cost,
         optimal_cost=optimum,
         excess=excess,
@@ -192,7 +195,7 @@ def eigenvalue_text(value: complex) -> str:
 
 def _why_infinite(plant: LoopPlant, spectrum: ClosedLoop, controller: Controller) -> str:
     if not spectrum.stable:
-        worst = complex(spectrum.eigenvalues[0])
+        worst = spectrum.slowest
         shown = eigenvalue_text(worst)
         neutral = "is on the imaginary axis, as far as double precision tells, and never decays"
         fate = "grows" if worst.real else neutral

@@ -27,7 +27,7 @@ class Sweep:
     """`transfer` is G and `control` is K at the `frequencies`. `static` stands for ω = 0."""
 
     def __init__(self, plant: LoopPlant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
-        self._feedback, self._response = feedback, spectrum.response
+        self._feedback, self._response, self._detail = feedback, spectrum.response, spectrum.detail
         self.limits = feedback.D[None], plant.feedthrough[None]
         """K and G at an infinite frequency, each as a stack of one."""
         points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
@@ -96,7 +96,8 @@ class Sweep:
         swinging = overlaps < np.cos(_LARGEST_CHANGE) * sizes[:-1] * sizes[1:]
         moving &= (swinging | _above(loop, _SHOWN)[:-1]) & _above(loop, _FAINT)[:-1]
         divisible = np.diff(frequencies) > _FINEST * frequencies[1:]
-        return (turning | moving) & divisible & (frequencies[:-1] >= self._low)
+        within = (frequencies[:-1] >= self._low) & (frequencies[:-1] < self._detail)
+        return (turning | moving) & divisible & within
 
 
 def _above(loop: np.ndarray, share: float) -> np.ndarray:

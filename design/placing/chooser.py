@@ -40,7 +40,7 @@ def choose_on_a_body(
     mesh = elements.mesh(case, _DEGREE, elements.accurate_cells(case, 1))
     problem = elements.problem(mesh)
     problem.notes = (f"The full model is a mesh with {problem.system.unknowns} unknowns.",)
-    devices = None if positions is None else elements.devices_at(mesh, positions)
+    devices = None if positions is None else elements.devices_at(mesh, kind, positions)
     names = [device.position for device in getattr(case, kind)] if positions is None else positions
     return choose(problem, kind, count, devices, progress, names, min(gains, default=1.0))
 

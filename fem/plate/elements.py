@@ -63,7 +63,7 @@ class PlateElements(Elements[PlateDiscretisation, PlateRiccati]):
             weights["W"] = forms.local_weight(noise.weight)
         return LQG(mesh.system, tolerance=TOLERANCE, name=case.name, **weights)
 
-    def devices_at(self, mesh: PlateDiscretisation, positions: list[Any]) -> Any:
+    def devices_at(self, mesh: PlateDiscretisation, kind: str, positions: list[Any]) -> Any:
         return mesh.case.plate.positions(positions, "candidates").tolist()
 
     def state(self, mesh: PlateDiscretisation, initial: Any) -> Any:
@@ -73,7 +73,7 @@ class PlateElements(Elements[PlateDiscretisation, PlateRiccati]):
         cells = accurate_cells(case)
         return [(3, -(-cells // 2)), (4, cells), (3, cells)]
 
-    def rounding(self, case: PlateCase) -> tuple[float, float]:
+    def rounding(self, case: PlateCase, cells: int) -> tuple[float, float]:
         return 10 * TOLERANCE, 10 * TOLERANCE
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...model import ConvergenceError
+from ...model.results import lowest_first
 from ..pencil import FULL_ACCURACY, Pencil, can_be_dense, most_vectors
 from ..progress import Progress
 from ..runtime import single_threaded
-from ..spectrum import MISS, Loop, energy_decays, probe, slowest, state_feedback
+from ..spectrum import MISS, Loop, energy_decays, nearest, probe, slowest, state_feedback
 from .equation import Equation
 from .iteration import Iteration
 from .projection import Projection
@@ -47,6 +48,16 @@ class ProjectedSolution(RiccatiSolution):
             except ConvergenceError as error:
                 self._spectra[key] = self._rescued(error).eigenvalues(count, transposed=transposed)
         return self._spectra[key]
+
+    def lowest(self, count: int) -> np.ndarray:
+        """A search covers a disc about its shift, which must hold theirs about 0."""
+        shift, wanted = self.shift(1) / np.pi, count + 2
+        while True:
+            values = lowest_first(nearest(self.loop, shift, wanted)[0])
+            covered = np.abs(values - self.loop.shift).max() - abs(self.loop.shift)
+            if wanted >= self.loop.order or abs(values[count - 1]) <= covered:
+                return values[:count]
+            wanted += 2
 
     @single_threaded
     def costs(self, loads: np.ndarray) -> np.ndarray:

@@ -33,6 +33,10 @@ class RiccatiSolution(ABC):
     def eigenvalues(self, count: int, *, transposed: bool = False) -> np.ndarray:
         """The `count` slowest of the closed loop, or of its transpose, whose rounding differs."""
 
+    @abstractmethod
+    def lowest(self, count: int) -> np.ndarray:
+        """The closed loop's eigenvalues of lowest modulus."""
+
     def eigenvalue_errors(self, values: np.ndarray) -> np.ndarray:
         """Relative ones, of the slowest eigenvalues. A small residual does not rule them out."""
         return discrepancies(values, self.eigenvalues(len(values), transposed=True))

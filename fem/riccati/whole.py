@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import InputError
-from ...model.results import slowest_first
+from ...model.results import lowest_first, slowest_first
 from ..accurate import Extended
 from ..pencil import FULL_ACCURACY
 from ..spectrum import Inverted, Mass
@@ -32,6 +32,13 @@ class WholeSolution(RiccatiSolution):
             modes = Inverted(Mass(mass), closed.high).modes()
         chosen = np.argsort(-modes.eigenvalues.real)[: 2 * count]
         return slowest_first(modes.polished(chosen, mass, closed).eigenvalues)[:count]
+
+    def lowest(self, count: int) -> np.ndarray:
+        modes, dense = self.dense.modes, self.dense
+        chosen = np.argsort(np.abs(modes.eigenvalues))[: count + 1]
+        return lowest_first(modes.polished(chosen, dense.equation.mass, dense.closed).eigenvalues)[
+            :count
+        ]
 
     def costs(self, loads: np.ndarray) -> np.ndarray:
         columns = Extended.of(self.projection.coordinates(loads))

@@ -75,11 +75,11 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
             **{"G" if noise.coherent else "W": mesh.whole_weight(noise)},
         )
 
-    def devices_at(self, mesh: Discretisation, positions: list[Any]) -> Any:
+    def devices_at(self, mesh: Discretisation, kind: str, positions: list[Any]) -> Any:
         x = mesh.case.rod.positions(positions, "candidates")
         return mesh.system.whole_loads(mesh.system.point_loads(x).toarray())
 
-    def rounding(self, case: Case) -> tuple[float, float]:
+    def rounding(self, case: Case, cells: int) -> tuple[float, float]:
         # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
         by_flow = _FLOW_ROUNDING * np.exp(case.rod.material.peclet / 2)
         return max(_EIGENVALUE_ROUNDING, by_flow), _GAIN_ROUNDING

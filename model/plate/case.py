@@ -27,8 +27,8 @@ class PlateCase(BaseCase[PlateProblem]):
 
     plate: Plate = field(default_factory=Plate)
 
-    @staticmethod
-    def read_body(sections: Mapping[str, Any]) -> Plate:
+    @classmethod
+    def read_body(cls, sections: Mapping[str, Any]) -> Plate:
         if "layers" in sections:
             raise InputError("layers: a plate has none; they are for rods only")
         return build(Plate, body_table(Plate, sections["plate"], "plate"), "plate")

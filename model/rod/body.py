@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..body import Body, Conductor, Robin, check_biot_numbers, end_condition, robin_coefficients
+from ..body import (
+    Body,
+    Conductor,
+    Robin,
+    check_biot_numbers,
+    end_condition,
+    on_a_line,
+    robin_coefficients,
+)
 from ..errors import InputError
 from ..piecewise import Patch, patched
 from ..profile import Profile, number_or_formula
@@ -124,16 +132,7 @@ class Rod(Conductor, Body):
 
     def positions(self, x: ArrayLike | None, key: str = "x") -> np.ndarray:
         """`x` as a vector of points on the rod; None means its ends and quarter points."""
-        if x is None:
-            return np.linspace(0, self.length, 5)
-        points = np.asarray(x, dtype=float).ravel()
-        slack = 4 * np.spacing(self.length)
-        if (off := ~((points >= -slack) & (points <= self.length + slack))).any():
-            raise InputError(
-                f"{key}: {float(points[off][0])} is off the rod, "
-                f"which runs from 0 to {self.length:g}"
-            )
-        return np.clip(points, 0, self.length)
+        return on_a_line(x, self.length, key, "rod")
 
     def stretch(self, span: tuple[float, float], key: str) -> tuple[float, float]:
         """`span`, checked to lie on the rod and to be wide enough for a cell."""

@@ -27,8 +27,8 @@ class Case(BaseCase[Problem]):
 
     rod: Rod = field(default_factory=Rod)
 
-    @staticmethod
-    def read_body(sections: Mapping[str, Any]) -> Rod:
+    @classmethod
+    def read_body(cls, sections: Mapping[str, Any]) -> Rod:
         layers = entries(Layer, sections.get("layers", []), "layers")
         table = body_table(Rod, sections.get("rod", {}), "rod", without="layers")
         try:

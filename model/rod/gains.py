@@ -62,11 +62,7 @@ def load_gain(source: Any, count: int, length: float) -> GivenGain:
 
 def _is_a_file(source: Any) -> bool:
     is_named = isinstance(source, str) and source.lower().endswith(_TABLE_SUFFIXES)
-    return (
-        isinstance(source, os.PathLike)
-        or is_named
-        or (isinstance(source, str) and os.path.isfile(source))
-    )
+    return isinstance(source, os.PathLike) or is_named
 
 
 def _read(path: Path) -> tuple[Any, Any]:

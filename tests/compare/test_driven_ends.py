@@ -69,10 +69,10 @@ def test_verify_passes_on_general_rods(seed):
 @pytest.mark.slow
 def test_a_flux_that_ignores_the_flow_loses_its_order(monkeypatch):
     case = Case(rod=Rod(velocity=8.0, left="dirichlet"), sensors=[Sensor(0.0, reads="flux")])
-    assert compare.verify(case, degrees=[2], cells=[8, 16, 32, 64]).passed
+    assert compare.verify(case, degrees=[3], cells=[8, 16, 32, 64]).passed
     right = ends.Ends.of
     monkeypatch.setattr(ends.Ends, "of", lambda *given: replace(right(*given), outflows=0))
-    assert not compare.verify(case, degrees=[2], cells=[8, 16, 32, 64]).passed
+    assert not compare.verify(case, degrees=[3], cells=[8, 16, 32, 64]).passed
 
 
 def test_grade_names_a_lifting():

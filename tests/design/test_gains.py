@@ -25,7 +25,7 @@ def kernel(x):
 def test_the_backstepping_kernel_gives_the_heat_equation_s_modes_at_its_known_cost():
     found = design.assess("backstepping", gain=kernel, initial="sin(pi*x)")
     assert found.stable and found.eigenvalues == pytest.approx(-((np.arange(1, 7) * np.pi) ** 2))
-    assert (found.cost, found.optimal_cost) == pytest.approx((BACKSTEPPING, OPTIMAL), abs=2e-12)
+    assert (found.cost, found.optimal_cost) == pytest.approx((BACKSTEPPING, OPTIMAL), rel=1e-10)
 
 
 @pytest.mark.slow_except("pandas")

@@ -7,7 +7,7 @@ solver states each problem again, as docs/mathematics.md and docs/case-files.md 
 import tomllib
 from pathlib import Path
 
-from . import casefile, plate, rod
+from . import casefile, plate, rod, structure
 
 
 def read(path):
@@ -17,4 +17,6 @@ def read(path):
 def solve(data, at, count=6, **resolution):
     """For a file's `data`: each part's `eigenvalues`, and its `gain` at the positions `at`."""
     case = casefile.completed(data)
-    return (plate if "plate" in case else rod).solve(case, at, count, **resolution)
+    return (plate if "plate" in case else rod if "rod" in case else structure).solve(
+        case, at, count, **resolution
+    )

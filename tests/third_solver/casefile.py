@@ -4,24 +4,29 @@ import numpy as np
 
 PLACE = dict.fromkeys(("position", "span", "shape"))
 MATERIAL = {"capacity": 1, "diffusivity": 1, "velocity": 0, "reaction": 0}
+VIBRATING = {"length": 1, "density": 1, "damping": {}}
 KEYS = {
     "rod": {"length": 1, **MATERIAL, "left": "neumann", "right": "neumann"},
     "plate": {"size": [1, 1], "diffusivity": 1, "reaction": 0}
     | dict.fromkeys(("left", "right", "bottom", "top"), "neumann"),
+    "string": VIBRATING | {"tension": 1, "left": "fixed", "right": "fixed"},
+    "beam": VIBRATING | {"stiffness": 1, "left": "clamped", "right": "free"},
+    "damping": {"mass": 0, "stiffness": 0},
     "layers": dict.fromkeys(("span", "state", *MATERIAL)),
-    "actuators": PLACE | {"gain": 1},
-    "sensors": PLACE | {"gain": 1, "noise": 1},
+    "actuators": PLACE | {"gain": 1, "sets": None},
+    "sensors": PLACE | {"gain": 1, "noise": 1, "reads": None},
     "outputs": PLACE | {"weight": 1},
-    "cost": {"state": 1, "control": 1, "outputs": []},
+    "cost": {"state": 1, "control": 1, "outputs": [], "energy": 1, "displacement": 0},
     "disturbance": {"kind": "coherent", "strength": 1},
 }
 NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "pi")
 
 
 def completed(data):
-    assert data.keys() <= {"title", *KEYS} - {"outputs"}
-    body = "plate" if "plate" in data else "rod"
+    assert data.keys() <= {"title", *KEYS} - {"outputs", "damping"}
+    body = next((name for name in ("plate", "string", "beam") if name in data), "rod")
     case = {name: _table(name, data.get(name, {})) for name in (body, "cost", "disturbance")}
+    case["damping"] = _table("damping", case[body].get("damping", {}))
     lists = data | {"outputs": case["cost"]["outputs"]}
     for name in ("layers", "actuators", "sensors", "outputs"):
         case[name] = [_table(name, entry) for entry in lists.get(name, [])]

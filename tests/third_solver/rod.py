@@ -30,6 +30,8 @@ class Elements:
         half = np.diff(self.nodes)[:, None] / 2
         self.x, self.dx = (self.nodes[:-1, None] + half * (1 + t)).ravel(), (half * weights).ravel()
         self.ends = {0.0: loss(rod["left"]), length: loss(rod["right"])}
+        devices = case["actuators"] + case["sensors"]
+        self.ports = {float(value(each["position"])) for each in devices if is_a_port(each)}
         self.values, self.slopes = self.basis(self.x), self.basis(self.x, 1)
 
     def basis(self, x, derivative=0):
@@ -47,7 +49,7 @@ class Elements:
         table = np.zeros((len(x), p * (len(self.nodes) - 1) + 1))
         columns = p * cell[:, None] + np.arange(p + 1)
         np.put_along_axis(table, columns, (local / half**derivative).T, axis=1)
-        left, right = (int(h == np.inf) for h in self.ends.values())
+        left, right = (int(h == np.inf and x not in self.ports) for x, h in self.ends.items())
         return table[:, left : table.shape[1] - right]
 
     def coefficient(self, key, x):
@@ -65,12 +67,24 @@ class Elements:
 
     def load(self, device):
         """∫ s φ dx for each function φ."""
+        if is_a_port(device):
+            end = float(value(device["position"]))
+            trace, flux, penalty, outflow = self.at_a_port(end)
+            is_input = device.get("sets") == "temperature"
+            return penalty * trace - flux if is_input else flux - (penalty + outflow) * trace
         if device["position"] is not None:
             return self.basis([value(device["position"])])[0]
         if device["span"] is not None:
             start, end = value(device["span"])
             return ((start < self.x) & (self.x < end)) * self.dx @ self.values / (end - start)
         return value(device["shape"], self.x) * self.dx @ self.values
+
+    def at_a_port(self, end):
+        """For Nitsche's method: each function's value and outward flux, the penalty, and v n."""
+        kappa, v = (self.coefficient(key, np.array(end)) for key in ("diffusivity", "velocity"))
+        normal, width = (1, np.diff(self.nodes)[-1]) if end else (-1, np.diff(self.nodes)[0])
+        flux = normal * kappa * self.basis([end], 1)[0]
+        return self.basis([end])[0], flux, 2 * self.degree**2 * kappa / width, normal * v
 
     def matrices(self):
         """M and A of ρ z_t = (κ z_x)_x − v z_x + c z."""
@@ -84,6 +98,8 @@ class Elements:
         for end, h in self.ends.items():
             if h < np.inf:
                 operator -= h * self.basis([end]).T @ self.basis([end])
+        for trace, flux, penalty, _ in map(self.at_a_port, self.ports):
+            operator += np.outer(trace, flux - penalty * trace) + np.outer(flux, trace)
         return self.form(phi, rho, phi), operator
 
     def state_weight(self):
@@ -100,6 +116,10 @@ class Elements:
         return np.outer(b * self.dx @ self.values, b * self.dx @ self.values)
 
 
+def is_a_port(device):
+    return device.get("sets") == "temperature" or device.get("reads") == "flux"
+
+
 def solve(case, at, count, degree=11, cells=5):
     """Also the `mean_cost` under a coherent disturbance. A white one's converges too slowly."""
     mesh, at = Elements(case, degree, cells), np.array(at, dtype=float)
@@ -113,7 +133,7 @@ def solve(case, at, count, degree=11, cells=5):
     for part, devices in parts(case).items():
         inputs = frame.T @ np.transpose([value(d["gain"]) * mesh.load(d) for d in devices])
         a, w = (system, weight) if part == "regulator" else (system.T, noise)
-        kernels[part], feedbacks[part] = _riccati(a, inputs, w, penalty(case, part))
+        kernels[part], feedbacks[part] = riccati(a, inputs, w, penalty(case, part))
         # By the inverse, in which the slowest modes are the largest and keep their digits.
         values = 1 / scipy.linalg.eigvals(np.linalg.inv(a - inputs @ feedbacks[part]))
         factor = -mesh.coefficient("capacity", at) if part == "regulator" else 1
@@ -129,7 +149,7 @@ def solve(case, at, count, degree=11, cells=5):
     return found
 
 
-def _riccati(a, b, w, r):
+def riccati(a, b, w, r):
     """X and R⁻¹BᵀX, where AᵀX + XA − X B R⁻¹ Bᵀ X + W = 0."""
     g, size = b @ np.linalg.solve(r, b.T), len(a)
     unit = np.sqrt(np.linalg.norm(w) / np.linalg.norm(g))  # of X, which balances the Hamiltonian

@@ -24,7 +24,7 @@ _MESHES = (
     ("n", "count"),
 )
 _QUANTITY = re.compile(
-    r"(?P<part>regulator|filter)_?(?P<kind>eigenvalue|gain|cost)"
+    r"(?P<part>regulator|filter)_?(?P<kind>eigenvalue|gain|velocity_?gain|cost)"
     r"(?:_?(?P<number>\d{1,6}))?_?(?:\((?P<argument>.+)\))?"
 )
 # MATLAB turns the brackets and the point of gain_1(0.25) into underscores, and R into points.
@@ -83,7 +83,7 @@ def is_result(name: str) -> bool:
         return False
     if match["kind"] == "cost":
         return match["part"] == "regulator" and not match["number"]
-    return bool(match["number"]) and (match["kind"] == "gain" or not match["argument"])
+    return bool(match["number"]) and (match["kind"].endswith("gain") or not match["argument"])
 
 
 def is_known(name: str, axes: tuple[str, ...] = AXES[:1]) -> bool:
@@ -119,23 +119,27 @@ def parse_quantity(name: str, case: AnyCase) -> Quantity:
     match = _QUANTITY.fullmatch(name)
     if not match or not is_result(name):
         raise unknown_column(name, body.axes)
-    part, kind, argument = match["part"], match["kind"], match["argument"]
+    part, argument = match["part"], match["argument"]
+    kind = re.sub("(?<=velocity)_?", "_", match["kind"], count=1)
     with naming(f"column {name}"):
         problem = getattr(case, part)
         if kind == "cost":
             return _cost(argument, body)
-        most = len(problem.positions) if kind == "gain" else limits.EIGENVALUES
+        if kind not in ("eigenvalue", *body.gain_kinds):
+            raise InputError(f"a {case.kind} has no {kind.replace('_', ' ')}")
+        most = limits.EIGENVALUES if kind == "eigenvalue" else len(problem.positions)
         count = whole(int(match["number"]), "its number", most=most)
         stem = f"{part}_{kind}_{count}"
         if kind == "eigenvalue":
             return Quantity(stem, part, kind, count - 1)
+        row = body.gain_kinds.index(kind) * most + count - 1
         if argument in (None, *(mark.join(body.axes) for mark in ",;:")):
-            return Quantity(stem, part, "gain_function", count - 1)
+            return Quantity(stem, part, "gain_function", row)
         key = "its position"
         with naming(key):
             texts = split_pair(argument) if "y" in body.axes else (argument.removeprefix("x="),)
         position = body.gain_position(problem, [number(text, key) for text in texts], key)
-        return Quantity(f"{stem}({':'.join(texts)})", part, kind, count - 1, position)
+        return Quantity(f"{stem}({':'.join(texts)})", part, "gain", row, position)
 
 
 def _cost(initial: str | None, body: BodyChecks) -> Quantity:

@@ -100,7 +100,9 @@ def _results(
         if not is_result(name):
             continue
         cells = sheet.column(index)
-        named = spread(name, cells, mark, notes) if name in SPECTRA else {name: cells}
+        named = (
+            spread(name, cells, mark, body_of(case), notes) if name in SPECTRA else {name: cells}
+        )
         for each_name, each_cells in named.items():
             quantity = parse_quantity(each_name, case)
             if quantity in results:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....model import InputError
-from ....model.results import slowest_order
+from ...body import BodyChecks
 from .memory import entries, is_sequence
 from .numerals import read_number
 
@@ -13,12 +13,13 @@ _GRADED = 6  # as many as `reference` and `solve` print
 
 
 def spread(
-    name: str, cells: dict[int, Any], mark: str | None, notes: list[str]
+    name: str, cells: dict[int, Any], mark: str | None, body: BodyChecks, notes: list[str]
 ) -> dict[str, dict[int, Any]]:
     """The cells of each numbered column, by its name."""
     stem = name.removesuffix("s")
     spectra = {
-        row: _slowest(cell, mark, f"row {row}, column {name}", notes) for row, cell in cells.items()
+        row: _first(cell, mark, f"row {row}, column {name}", body, notes)
+        for row, cell in cells.items()
     }
     count = max((len(spectrum) for spectrum in spectra.values() if spectrum), default=1)
     columns: dict[str, dict[int, Any]] = {f"{stem}_{k + 1}": {} for k in range(count)}
@@ -29,7 +30,9 @@ def spread(
     return columns
 
 
-def _slowest(cell: Any, mark: str | None, key: str, notes: list[str]) -> list[Any] | None:
+def _first(
+    cell: Any, mark: str | None, key: str, body: BodyChecks, notes: list[str]
+) -> list[Any] | None:
     """None if the solver failed. A NaN hides which eigenvalue is which, so it spoils them all."""
     if not is_sequence(cell):
         if not read_number(cell, mark, key).finite:
@@ -43,5 +46,5 @@ def _slowest(cell: Any, mark: str | None, key: str, notes: list[str]) -> list[An
         return None
     if infinite.any():  # a singular mass matrix gives these
         notes.append(f"In {key}, {infinite.sum()} infinite eigenvalue(s) are left out.")
-    order = [k for k in slowest_order(values) if not infinite[k]]
+    order = [k for k in body.eigenvalue_order(values) if not infinite[k]]
     return [items[k] for k in order[:_GRADED]]

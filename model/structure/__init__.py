@@ -1,0 +1,1 @@
+"""Bodies that vibrate: a string and a beam."""
