@@ -192,7 +192,8 @@ def audit(result: "Audit", page: Path) -> None:
             ["claim", "source", "verdict", "example", "stated", "series"],
             ([c.id, c.source, c.verdict, c.in_example, *widest_gap(c)] for c in group.claims),
         )
-    say([conclusion.of_sweep(result.sweep), conclusion.of_patches(result)], page)
+    say([conclusion.of_sweep(result.sweep), conclusion.of_patches(result)])
+    say([conclusion.of_outlook(result)], page)
 
 
 def grading(result: "Grading", page: Path) -> None:

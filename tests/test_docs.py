@@ -12,7 +12,8 @@ import pytest
 from commands import ENVIRONMENT, TIMEOUT, python, rodlqg
 from scipy.optimize import brentq
 
-from rodlqg.analytic import ExactPlateRiccati, ExactRiccati
+from rodlqg.analytic import ExactPlateRiccati, ExactRiccati, ExactStructureRiccati
+from rodlqg.compare.structure.body import sag
 from rodlqg.compare.wording import (
     by_family,
     conclusion,
@@ -158,6 +159,14 @@ def patches(audit):
     return table(["Width", "Six eigenvalues", "Gains, in L²", "Gains, at most"], rows)
 
 
+def outlook(audit):
+    rows = {}
+    for row in audit.outlook:
+        cells = rows.setdefault((row["body"], row["damping"]), [row["body"], f"{row['damping']:g}"])
+        cells.append(f"{row['cost_ratio']:.3f}")
+    return table(["Body", "β", "R = 100", "R = 1", "R = 0.01"], rows.values())
+
+
 def written(page, section, computed):
     """The page's text for `section`. With UPDATE_DOCS set, `computed` is written there first."""
     before, mark, rest = read(page).partition(f"<!-- {section} -->\n")
@@ -168,7 +177,9 @@ def written(page, section, computed):
     return computed
 
 
-@pytest.mark.parametrize("section", [overview, standard, claims, costs, sweep, patches, studies])
+@pytest.mark.parametrize(
+    "section", [overview, standard, claims, costs, sweep, patches, outlook, studies]
+)
 def test_the_audit_page_has_the_computed_figures(audit, section):
     assert written("docs/audit.md", section.__name__, section(audit)) == section(audit)
 
@@ -185,15 +196,19 @@ def test_the_page_of_cases_has_the_computed_values():
     rows = []
     for name in BUILT_IN:
         for problem in load_case(name).problems:
+            start = "sin(pi*x)" if name == "backstepping" else 1.0
             if name == "plate":
                 exact, middle = ExactPlateRiccati(problem), np.divide(problem.plate.size, 2)
+            elif name in ("string", "cantilever"):
+                exact, middle = ExactStructureRiccati(problem), problem.body.length / 2
+                start = sag(problem.body) if problem.name == "regulator" else None
             else:
                 exact, middle = ExactRiccati(problem), problem.rod.length / 2
             assert exact.eigenvalue_uncertainty() <= 1e-11 and exact.gain_uncertainty < 5e-8
-            assert exact.cost_uncertainty(1.0) < 1e-8
+            assert not start or exact.cost_uncertainty(start) < 1e-8
             eigenvalues = [eigenvalue(value) for value in exact.eigenvalues(3)]
             gain = number(exact.gain([middle])[0, 0], 6)
-            cost = number(exact.cost(1.0), 7) if problem.name == "regulator" else ""
+            cost = number(exact.cost(start), 7) if problem.name == "regulator" else ""
             rows.append([f"`{name}`", problem.name, *eigenvalues, gain, cost])
     computed = table(["Case", "Part", "λ₁", "λ₂", "λ₃", "Gain", "Cost"], rows)
     assert written("docs/cases.md", "values", computed) == computed

@@ -196,7 +196,7 @@ FAULTS = {
     ),
     "a formula's x doubled": ("points", formula._evaluate, "values[name]", "2 * values[name]"),
     "a flux's sign": ("driven", footprint._port, '- (reads == "flux")', '+ (reads == "flux")'),
-    "a rate read for w": ("plucked", StructureCase._problem, '== "velocity"', '!= "velocity"'),
+    "a rate read for w": ("plucked", StructureCase._problem, '== "velocity"', '== "displacement"'),
     "a beam's weights swapped": (
         "bent",
         StructureCase._problem,

@@ -69,7 +69,9 @@ class ExactStructureRiccati:
 
     def cost(self, initial: Any) -> float:
         """The regulator's optimal cost from the displacement `initial`, at rest."""
-        return _cost(self.loop, initial_shape(self.problem.structure, initial), _COST_MODES[1])
+        return optimal_cost(
+            self.loop, initial_shape(self.problem.structure, initial), _COST_MODES[1]
+        )
 
     def eigenvalue_uncertainty(self, count: int = 6) -> float:
         coarse, fine = self._two_spectra(count)
@@ -77,7 +79,7 @@ class ExactStructureRiccati:
 
     def cost_uncertainty(self, initial: Any) -> float:
         shape, cost = initial_shape(self.problem.structure, initial), self.cost(initial)
-        change = abs(_cost(self._coarse, shape, _COST_MODES[0]) - cost) / (abs(cost) or 1)
+        change = abs(optimal_cost(self._coarse, shape, _COST_MODES[0]) - cost) / (abs(cost) or 1)
         return max(_SAFETY * change, _LEAST_GAIN_UNCERTAINTY)
 
     def conditioning(self, count: int) -> np.ndarray:
@@ -101,14 +103,18 @@ def energy_of(poles: np.ndarray, residues: np.ndarray) -> float:
     return -float(np.sum(flat * (1 / np.add.outer(poles.ravel(), poles.ravel()) @ flat)).real)
 
 
-def _cost(loop: StructureLoop, shape: Profile, count: int) -> float:
+def amplitudes_of(modes: StructureModes, shape: Profile) -> np.ndarray:
+    x, dx = quadrature.gauss(np.linspace(0, modes.body.length, len(modes.eigenvalues) // 4 + 2))
+    return modes(x) @ (shape(x) * dx)
+
+
+def optimal_cost(loop: StructureLoop, shape: Profile, count: int) -> float:
     """What the free vibration costs, less the energy of the gain's reading of it."""
     problem, body = loop.problem, loop.body
     if problem.name != "regulator":
         raise InputError("cost: only a regulator has one")
     modes = StructureModes(body, count)
-    x, dx = quadrature.gauss(np.linspace(0, body.length, count // 4 + 1))
-    start, spectrum = modes(x) @ (shape(x) * dx), modes.eigenvalues
+    start, spectrum = amplitudes_of(modes, shape), modes.eigenvalues
     poles, amplitudes = loop.amplitudes(spectrum)
     losses, squares = -poles.sum(axis=1).real, spectrum / body.density
     free = (problem.energy * spectrum + problem.displacement) * (1 / losses + losses / squares)

@@ -7,7 +7,7 @@ from .loop import StructureLoop
 from .modes import StructureModes, modes_below
 
 _LEAST_MODES, _MOST_MODES = 32, {1: 2**14, 2: 2**9}  # summed one by one, by the body's order
-_RINGING = {1: 2**10, 2: 2**7}  # likewise with β = 0, where the shares follow no smooth law
+_RINGING = 2**10  # likewise with β = 0, where the shares follow no smooth law
 # The fit's poles have this step in their logarithm, and span from a little below the first mode
 # that it stands for, to this factor past the modes that are critically damped.
 _STEP, _BELOW, _ABOVE = 0.6, 20.0, 1e10
@@ -25,7 +25,7 @@ class StructureGain:
             while self._fit(loop, count) > _MISFIT and count < _MOST_MODES[body.order] << level:
                 count *= 2
         else:
-            count = _RINGING[body.order] << level
+            count = _RINGING << level
             far = _ABOVE**0.5 * StructureModes(body, count).eigenvalues[-1:]
             self._shifts, self._terms = np.zeros(1), far * loop.coefficients(far)
             self._terms *= not loop.problem.coherent  # whose shares fall faster, and ring

@@ -12,6 +12,7 @@ from ..provenance import provenance
 from ..schedule import Progress
 from . import costs, findings, studies
 from .claims import Claim, derivation, examples, filtering, synthesis
+from .outlook import outlook, routes_agree
 from .patches import PatchStudy, patch_study
 from .solutions import OTHER_CONSTANTS, Solutions
 
@@ -33,12 +34,14 @@ class Audit:
     curves: dict[str, np.ndarray]
     provenance: dict[str, Any]
     patches: PatchStudy
+    outlook: list[dict[str, Any]]
     paper: ClassVar[str] = PAPER
 
     @property
     def passed(self) -> bool:
         claims_agree = all(claim.methods_agree for claim in self.claims)
         costs_agree = all(costs.methods_agree(row) for row in self.costs + self.sweep)
+        costs_agree &= all(map(routes_agree, self.outlook))
         converge = all(study.passed for study in self.studies) and self.patches.passed
         return claims_agree and costs_agree and converge
 
@@ -63,6 +66,7 @@ class Audit:
                 "costs": self.costs,
                 "sweep": self.sweep,
                 "patches": self.patches.to_json(),
+                "outlook": self.outlook,
                 "provenance": self.provenance,
             }
         )
@@ -102,4 +106,5 @@ def _audit(progress: Progress, ranks: int) -> Audit:
         {"x": x} | {name: gain(x)[0] for name, gain in gains.items()},
         provenance(ranks),
         patches,
+        outlook(),
     )

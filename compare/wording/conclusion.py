@@ -116,6 +116,19 @@ def of_patches(audit: "Audit") -> str:
     )
 
 
+def of_outlook(audit: "Audit") -> str:
+    def span(price: float) -> str:
+        ratios = [row["cost_ratio"] for row in audit.outlook if row["control"] == price]
+        return f"{min(ratios):.3f} to {max(ratios):.3f}"
+
+    prices = [row["control"] for row in audit.outlook]
+    return (
+        "The paper expects its method to carry over to the wave and beam equations. If each mode "
+        f"solves its own Riccati equation there, the gain costs {span(max(prices))} times the "
+        f"optimum at R = {max(prices):g}, and {span(min(prices))} times at R = {min(prices):g}."
+    )
+
+
 def of_grading(grading: "Grading") -> list[str]:
     total = len(grading.studies)
     if failing := [study for study in grading.studies if not study.passed]:

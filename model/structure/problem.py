@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..problem import AnyProblem, Factor
 from .body import Structure
+
+_MOST_MOVED = {1: 64, 2: 32}  # by the body's order. The series must sum far more modes than these
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,20 @@ class StructureProblem(AnyProblem):
         on_rate = self.energy * body.density / body.length * reaches.sum()
         on_rate += spread * reaches[self.rates].sum()
         return float(max((on_w / body.density**2) ** 0.25, on_rate**0.5 / body.density))
+
+    def check_speed(self) -> None:
+        """With β = 0, feedback moves a mode by about bandwidth²/ω, and α stays the same."""
+        super().check_speed()
+        body, damping = self.structure, self.structure.damping
+        if damping.stiffness:
+            return
+        moved = (self.bandwidth**2 / damping.mass / body.rate) ** (1 / body.order) / np.pi
+        if moved > _MOST_MOVED[body.order]:
+            raise InputError(
+                f"{self.kind}.damping: with no stiffness damping, the {self.name} would outdo the "
+                f"damping of about {moved:.0f} modes, and the limit is {_MOST_MOVED[body.order]}. "
+                "Add damping of either kind, or weaken the feedback"
+            )
 
     @property
     def poles(self) -> np.ndarray:

@@ -103,7 +103,7 @@ def test_random_ones(draw, seed):
     [
         (StringCase, Damping(0, 1e-4)),
         (StringCase, Damping(5, 0.1)),
-        (StringCase, Damping(1e-3, 0)),
+        (StringCase, Damping(0.05, 0)),
         (StringCase, Damping(100, 0)),
         (BeamCase, Damping(0, 1e-6)),
         (BeamCase, Damping(50, 0.01)),
@@ -192,6 +192,7 @@ RINGING = {"string": {"damping": {"mass": 0.1}}}
             r"sensors\[1\].reads: .* no function",
         ),
         ({"string": {"damping": {"stiffness": 1e-5}}} | FORCE, "limits .* are 0.0001 and 0.1"),
+        (RINGING | FORCE | {"cost": {"energy": 0, "displacement": 1e3}}, "about 101 modes"),
         ({"string": {"damping": 0.1}} | FORCE, "expected a table"),
         (
             {"string": {"damping": {"mass": -1}}} | FORCE,

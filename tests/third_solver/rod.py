@@ -98,8 +98,8 @@ class Elements:
         for end, h in self.ends.items():
             if h < np.inf:
                 operator -= h * self.basis([end]).T @ self.basis([end])
-        for trace, flux, penalty, _ in map(self.at_a_port, self.ports):
-            operator += np.outer(trace, flux - penalty * trace) + np.outer(flux, trace)
+        for trace, flux, gamma, _ in map(self.at_a_port, self.ports):
+            operator += np.outer(trace, flux - gamma * trace) + np.outer(flux, trace)
         return self.form(phi, rho, phi), operator
 
     def state_weight(self):
