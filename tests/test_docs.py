@@ -13,7 +13,7 @@ from commands import ENVIRONMENT, TIMEOUT, python, rodlqg
 from scipy.optimize import brentq
 
 from rodlqg.analytic import ExactPlateRiccati, ExactRiccati, ExactStructureRiccati
-from rodlqg.compare.structure.body import sag
+from rodlqg.compare.structure.targets import sag
 from rodlqg.compare.wording import (
     by_family,
     conclusion,

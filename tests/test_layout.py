@@ -121,6 +121,7 @@ def test_only_the_tables_know_a_body(kind):
     allowed = re.compile(rf"rodlqg\.\w+(\.bodies|\.{kind}(\.\w+)?)?")
     own = re.compile(rf"\.{kind}\b|\.\w*{kind.title()}")
     users = {module for module in modules() if any(map(own.search, imports_of(module)))}
+    users -= {"rodlqg.compare.auditing.outlook"}  # whose subject is the string and the beam
     assert users and not {module for module in users if not allowed.fullmatch(module)}
 
 

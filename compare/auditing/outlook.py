@@ -12,7 +12,7 @@ from ... import fem
 from ...analytic.structure.diagonal import cost_ratio, own_gains
 from ...fem.runtime import MPI
 from ...model import Actuator, Beam, BeamCase, Damping, String, StringCase, VibrationCost
-from ..structure.body import sag
+from ..structure.targets import sag
 
 PRICES = (100.0, 1.0, 0.01)
 DAMPINGS = {"string": (0.03, 0.003), "beam": (0.003, 0.0003)}

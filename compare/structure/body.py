@@ -5,24 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
-from ...analytic import ExactStructureRiccati
 from ...model.results import lowest_order
 from ...model.structure.body import Structure
 from ...model.structure.problem import StructureProblem
 from ..line import LineBody
-
-
-class StackedSeries(ExactStructureRiccati):
-    """Its `gain` has the rows of the velocity gains too, after the others."""
-
-    def gain(self, x: Any) -> np.ndarray:
-        return self.gains(x)
+from .targets import GAIN_KINDS, StackedSeries, sag
 
 
 class StructureBody(LineBody):
-    gain_kinds = ("gain", "velocity_gain")
+    gain_kinds = GAIN_KINDS
     eigenvalue_order = staticmethod(lowest_order)
 
     def __init__(self, body: Structure) -> None:
@@ -56,15 +48,3 @@ class StructureBody(LineBody):
 
     def with_other_robin_signs(self, problem: StructureProblem) -> Iterator[StructureProblem]:
         return iter(())
-
-
-def sag(body: Structure) -> str:
-    """The shape under an even load, with a peak of 1. It meets every condition at the ends."""
-    powers = [Polynomial.basis(n) for n in range(2 * body.order + 1)]
-    rows = np.array(
-        [[f.deriv(k)(y) for f in powers] for y, end in enumerate(body.ends) for k in end]
-    )
-    shape = Polynomial([*np.linalg.solve(rows[:, :-1], -rows[:, -1]).round(12), 1])
-    values = shape(np.linspace(0, 1, 3))
-    terms = enumerate((shape.coef / values[np.abs(values).argmax()]).tolist())
-    return " + ".join(f"{each!r}*(x/{body.length!r})^{n}" for n, each in terms if each)

@@ -13,7 +13,7 @@ from ..measurement import (
     Target,
     compare_scalars,
 )
-from .body import StructureBody, sag
+from .targets import GAIN_KINDS, sag
 
 _TOLERANCE, _SOLVE_FACTOR = 1e-9, 10  # a gain's error is within so many times its residual
 _ROUNDING = 3e-15  # times the stiffness's condition, N^2r, in a cell of degree 1
@@ -71,7 +71,7 @@ def _measure_part(
     )
     x, weights = np.append(problem.positions[:1], x), np.append(0, weights)
     pairs = (np.split(gains(x), 2) for gains in (solved.gains, exact.gain))
-    for kind, found, expected in zip(StructureBody.gain_kinds, *pairs, strict=True):
+    for kind, found, expected in zip(GAIN_KINDS, *pairs, strict=True):
         error, scale = (np.sqrt((f**2 @ weights).sum()) for f in (found - expected, expected))
         comparison = Comparison(found[0, 0], expected[0, 0], error, scale or 1)
         result.add(

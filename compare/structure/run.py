@@ -9,9 +9,9 @@ from ...model.structure.case import StructureCase
 from ..case_run import CaseRun, Known
 from ..convergence import Expectation, Study
 from ..measurement import Measurement, Target
-from .body import StackedSeries, sag
 from .orders import structure_order
 from .readings import measure_structure
+from .targets import StackedSeries, sag
 
 _MESHES, _LEAST_NODES = 4, {1: 16, 2: 8}  # on the coarsest, by the body's order
 _MOST_UNKNOWNS = 4200  # a further mesh beyond this would take a minute

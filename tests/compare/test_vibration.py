@@ -80,11 +80,11 @@ def test_grade_takes_both_gains_and_sorts_by_modulus():
         mesh = fem.StructureDiscretisation(replace(STRING, sensors=[]), 1, cells)
         data = fem.export(mesh)
         loop = scipy.linalg.eigvals(data["A"] + data["B"] @ data["K"], data["E"].toarray())
-        gain, velocity = data["K_nodal"].reshape(2, -1)[:, cells // 2 - 1]
-        gains = {"regulator_gain_1(0.5)": gain, "regulator_velocity_gain_1(0.5)": -velocity}
+        gain, velocity = data["K_nodal"][0, np.isclose(data["x"], 0.3)]
+        gains = {"regulator_gain_1(0.3)": gain, "regulator_velocity_gain_1(0.3)": -velocity}
         rows.append({"cells": cells, "regulator_eigenvalues": loop} | gains)
     studies = {study.quantity: study for study in compare.grade(STRING, rows, order=2).studies}
-    assert studies.pop("regulator_velocity_gain_1(0.5)").limit == "opposite-sign"
+    assert studies.pop("regulator_velocity_gain_1(0.3)").limit == "opposite-sign"
     assert len(studies) == 7 and all(study.passed for study in studies.values())
     with pytest.raises(InputError, match="a rod has no velocity gain"):
         compare.grade("example1", rows)
