@@ -46,18 +46,19 @@ def solve(
 
     It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
     Only a plate's mesh has a `grading`: see `PlateDiscretisation`. The Riccati residual's
-    `tolerance` defaults to 1e-10, and on a plate to 1e-8.
+    `tolerance` defaults to 1e-10, and on a plate to 1e-8. So it does on a string or a beam, unless
+    rounding leaves a fine mesh fewer digits.
     """
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)
     elements, parts, solved = ELEMENTS[case.kind], {}, {}
     options: dict[str, Any] = {"aligned": aligned, "grading": grading, "comm": comm}
-    tolerance = elements.tolerance if tolerance is None else tolerance
     with _naming_a_stiff_end(case):
         if cells is None:
             mesh = elements.accurate_mesh(case, degree, count, **options)
         else:
             mesh = elements.mesh(case, degree, cells, **options)
+        tolerance = elements.tolerance_on(mesh) if tolerance is None else tolerance
         for problem in case.problems:
             found = solved[problem.name] = elements.solve(mesh, problem, tolerance)
             accuracy = {"residual": found.residual}
@@ -86,7 +87,7 @@ def export(discretisation: Mesh) -> dict[str, Any]:
     matrices = elements.matrices(discretisation) | {"R": np.zeros((0, 0))}
     for problem in case.problems:
         with _naming_a_stiff_end(case):
-            solved = elements.solve(discretisation, problem, elements.tolerance)
+            solved = elements.solve(discretisation, problem, elements.tolerance_on(discretisation))
         gain = elements.nodal_gain(discretisation, solved)
         if problem.name == "regulator":
             matrices.update(R=problem.penalty, K=gain @ matrices["E"], K_nodal=gain)

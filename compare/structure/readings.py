@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analytic import quadrature
-from ...fem.structure import StructureDiscretisation, StructureRiccati
+from ...fem.structure import SOLVE_FACTOR, StructureDiscretisation, StructureRiccati
 from ...model.structure.problem import StructureProblem
 from ..measurement import (
     EIGENVALUES,
@@ -15,13 +15,10 @@ from ..measurement import (
 )
 from .targets import GAIN_KINDS, sag
 
-_TOLERANCE, _SOLVE_FACTOR = 1e-9, 10  # a gain's error is within so many times its residual
-_ROUNDING = 3e-15  # times the stiffness's condition, N^2r, in a cell of degree 1
+_TOLERANCE = 1e-9
 _USUAL_CONDITIONING = 10  # which those margins cover
-_PANELS, _FINEST_PART = (
-    64,
-    1000,
-)  # of the norm's rule: even ones, and the least at a device or an end
+# Of the norm's rule: even ones, and the least at a device or an end.
+_PANELS, _FINEST_PART = 64, 1000
 _ON_A_NODE, _PLOTTED = 1e-9, 41
 
 
@@ -38,23 +35,14 @@ def _measure_part(
     result: Measurement, mesh: StructureDiscretisation, problem: StructureProblem, exact: Target
 ) -> None:
     name, body, layout = problem.name, problem.structure, mesh.layout
-    solved, nodes = (
-        StructureRiccati(mesh, problem, _TOLERANCE),
-        layout.nodes(np.arange(mesh.cells + 1)),
-    )
+    tolerance, nodes = mesh.attainable(_TOLERANCE), layout.nodes(np.arange(mesh.cells + 1))
+    solved = StructureRiccati(mesh, problem, tolerance)
     gaps = np.abs(problem.positions[:, None] - nodes).min(axis=1)
     result.inside[name] = problem.positions[gaps > _ON_A_NODE * body.length].tolist()
-    # Each node's rounding is that of its stiffest cell.
-    power = 2 * body.order - 1
-    rounding = (
-        _ROUNDING
-        * mesh.degree**2
-        * float(np.sum(np.diff(layout.marks) * (body.length / layout.widths) ** power))
-    )
     magnification = np.maximum(1, exact.conditioning / _USUAL_CONDITIONING)
 
     def floor(kind: str, factor: np.ndarray) -> np.ndarray:
-        own = (_SOLVE_FACTOR * _TOLERANCE + rounding) * factor
+        own = (SOLVE_FACTOR * tolerance + mesh.rounding) * factor
         return own + REFERENCE_MARGIN * exact.uncertainty[kind]
 
     values = result.eigenvalues[name] = solved.eigenvalues(min(EIGENVALUES, mesh.unknowns))

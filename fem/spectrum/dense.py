@@ -15,7 +15,9 @@ from ..accurate import Extended, power_of_two
 _EPSILON = float(np.finfo(float).eps)
 # A resolvent that is this much larger than 1/σ would swamp the other modes, so σ moves away.
 _LARGEST_RESOLVENT, _RETREAT = 1e4, 7.3
-_POLISH = 1e-5  # a Rayleigh quotient that moves an eigenvalue further is a defective one's
+# A Rayleigh quotient is a defective eigenvalue's if it moves further than these shares of both its
+# size and its distance from the next.
+_OF_THE_SIZE, _OF_THE_GAP = 1e-5, 1e-2
 
 
 class Mass:
@@ -93,7 +95,10 @@ class DenseModes:
 
         with np.errstate(all="ignore"):
             quotients = paired(operator) / paired(Extended.of(mass))
-        trusted = np.abs(quotients - values) <= _POLISH * np.abs(values)
+        distances = np.abs(values[:, None] - self.eigenvalues)
+        distances[np.arange(len(chosen)), chosen] = np.abs(values)
+        allowed = np.maximum(_OF_THE_SIZE * np.abs(values), _OF_THE_GAP * distances.min(axis=1))
+        trusted = np.abs(quotients - values) <= allowed
         return DenseModes(np.where(trusted, quotients, values), left, right)
 
 

@@ -21,6 +21,8 @@ from .forms import StructureForms, prepare
 from .grid import accurate_cells, layout_of
 
 TOLERANCE = 1e-8  # a stiff model's rounding leaves little more
+_ROUNDING = 3e-15  # times the stiffness's condition, N^2r, in a cell of degree 1
+SOLVE_FACTOR = 10  # a gain's error is within so many times its residual
 _MOST_BEAM_CELLS = 2048  # its stiffness has a condition of N⁴, which then leaves two digits
 _BYTES = 8000  # for each state: mostly a basis of some hundred vectors
 
@@ -61,6 +63,18 @@ class StructureDiscretisation:
     def record(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("degree", "cells", "unknowns", "aligned")}
 
+    @property
+    def rounding(self) -> float:
+        """The relative error that the stiffness's last digits may cause. Each node's is that of
+        its stiffest cell."""
+        body, layout = self.case.body, self.layout
+        stiffnesses = (body.length / layout.widths) ** (2 * body.order - 1)
+        return _ROUNDING * self.degree**2 * float(np.diff(layout.marks) @ stiffnesses)
+
+    def attainable(self, tolerance: float = TOLERANCE) -> float:
+        """No solve needs to be more accurate than its matrices."""
+        return max(tolerance, self.rounding / SOLVE_FACTOR)
+
     @cached_property
     def matrices(self) -> dict[str, Any]:
         """x, E, A, Q, B and C, and the disturbance's G or W."""
@@ -87,14 +101,14 @@ class StructureDiscretisation:
     def system(self) -> MatrixSystem:
         return MatrixSystem(*(self.matrices[letter] for letter in "EABC"), comm=self._comm)
 
-    def posed(self, tolerance: float = TOLERANCE) -> LQG:
+    def posed(self, tolerance: float | None = None) -> LQG:
         case, data = self.case, self.matrices
         return LQG(
             self.system,
             **{letter: data.get(letter) for letter in "QWG"},
             R=case.regulator.penalty if case.actuators else None,
             V=case.filter.penalty if case.sensors else None,
-            tolerance=tolerance,
+            tolerance=tolerance or self.attainable(),
             name=case.name,
         )
 
@@ -121,7 +135,7 @@ class StructureRiccati:
     """The regulator or the filter on a mesh. `nodal_gain` has both kinds of gain in each row."""
 
     def __init__(
-        self, mesh: StructureDiscretisation, problem: StructureProblem, tolerance: float = TOLERANCE
+        self, mesh: StructureDiscretisation, problem: StructureProblem, tolerance: float
     ) -> None:
         self._mesh, self._problem, posed = mesh, problem, mesh.posed(tolerance)
         self.design = posed.regulator if problem.name == "regulator" else posed.estimator

@@ -28,6 +28,9 @@ class StructureElements(Elements[StructureDiscretisation, StructureRiccati]):
         "velocity gain in those unknowns, so that K = K_nodal E, and L does likewise."
     )
 
+    def tolerance_on(self, mesh: StructureDiscretisation) -> float:
+        return mesh.attainable()
+
     def suitable_cells(self, case: StructureCase) -> int:
         return 2 * suitable_cells(case)
 
@@ -85,4 +88,4 @@ class StructureElements(Elements[StructureDiscretisation, StructureRiccati]):
         if not mesh.case.actuators or mesh.case.disturbance.kind == "white":
             return None
         # A cost has about the square of its gains' error.
-        return mesh.posed(_COST_TOLERANCE).mean_cost
+        return mesh.posed(mesh.attainable(_COST_TOLERANCE)).mean_cost

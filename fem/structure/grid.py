@@ -7,6 +7,7 @@ from ..domains.rod.layout import Layout, cell_counts
 
 # In lengths, by the body's order. A nearer point shares a node: a beam's cell is as stiff as 1/h³.
 _SAME_POINT = {1: 1e-8, 2: 2e-3}
+_NARROWEST = 0.4  # of the mean cell: halving a short stretch any further adds only rounding
 _RADIANS_IN_A_CELL = {1: 0.75, 2: 1.0}  # at degree 4, for about seven digits of the gains
 _LEAST_CELLS, _MOST_CELLS = {1: 64, 2: 24}, {1: 512, 2: 96}
 _RINGING_CELLS = {1: 48, 2: 32}  # with β = 0 every mode matters, so dense algebra must do
@@ -18,7 +19,10 @@ def layout_of(case: StructureCase, cells: int, aligned: bool) -> Layout:
         if min(point - breaks[-1], length - point) > _SAME_POINT[case.body.order] * length:
             breaks.append(point)
     shares = np.diff([*breaks, length]) / length
-    return Layout(np.array([*breaks, length]), np.append(0, cell_counts(shares, cells).cumsum()))
+    counts = cell_counts(shares, cells)
+    while (narrow := (counts % 2 == 0) & (shares * cells < _NARROWEST * counts)).any():
+        counts[narrow] //= 2
+    return Layout(np.array([*breaks, length]), np.append(0, counts.cumsum()))
 
 
 def suitable_cells(case: StructureCase, count: int = 6) -> int:
