@@ -48,11 +48,10 @@ class Elements[M: Mesh, S: Solved](ABC):
         "L holds the filter's gain functions at x, and K_nodal the regulator's over the capacity, "
         "so that K = K_nodal E."
     )
+    """What the unknowns of an export are."""
 
     def tolerance_on(self, mesh: M) -> float:
         return self.tolerance
-
-    """What the unknowns of an export are."""
 
     @abstractmethod
     def suitable_cells(self, case: Any) -> int:

@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 FORMAT = 1
+# Neighbours are a pair if their sum is real to this share of their imaginary parts: a complex
+# eigensolver rounds each half in its own way.
+_CONJUGATE = 1e-3
 
 type Gain = Callable[[np.ndarray], np.ndarray]
 """Maps positions x to an array whose entry [k, j] is gain k at x[j]."""
@@ -82,7 +85,7 @@ class Solution:
 
 def slowest_order(eigenvalues: np.ndarray) -> np.ndarray:
     """The indices that sort by falling real part; of a pair, the one with im > 0 comes first."""
-    return np.lexsort((-eigenvalues.imag, -eigenvalues.real))
+    return _upper_first(eigenvalues, np.lexsort((-eigenvalues.imag, -eigenvalues.real)))
 
 
 def slowest_first(eigenvalues: ArrayLike) -> np.ndarray:
@@ -92,7 +95,20 @@ def slowest_first(eigenvalues: ArrayLike) -> np.ndarray:
 
 def lowest_order(eigenvalues: np.ndarray) -> np.ndarray:
     """The indices that sort by modulus; of a pair, the one with im > 0 comes first."""
-    return np.lexsort((-eigenvalues.imag, np.abs(eigenvalues)))
+    return _upper_first(eigenvalues, np.lexsort((-eigenvalues.imag, np.abs(eigenvalues))))
+
+
+def _upper_first(eigenvalues: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """`order`, with each pair turned round whose lower half came first by its rounding."""
+    place = 0
+    while place + 1 < len(order):
+        first, second = eigenvalues[order[place]], eigenvalues[order[place + 1]]
+        if abs(first - np.conj(second)) < _CONJUGATE * abs(first.imag):
+            if first.imag < 0:
+                order[[place, place + 1]] = order[[place + 1, place]]
+            place += 1
+        place += 1
+    return order
 
 
 def lowest_first(eigenvalues: ArrayLike) -> np.ndarray:
