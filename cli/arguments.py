@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from .controller_options import CONTROLLER, add_commands, add_sources
+from .controller_options import CONTROLLER, add_commands, add_hardware, add_sources
 
 _CASE = "a case file, or the name of a built-in case (see: rodlqg cases)"
 _PETSC = "PETSc and SLEPc options, such as -eps_monitor or -log_view, go after the other arguments."
 _PETSC_OPTION = re.compile(r"-([a-z]+_\w+|info|help|objects_dump)")
+# Numbers that argparse takes for options, unless a space comes first.
+_NEGATIVE = re.compile(r"-([\d.]+(e[+-]?|/)\d+|\d+\.|inf)", re.IGNORECASE)
 FINITE_ELEMENT_COMMANDS = ("verify", "audit", "solve", "export", "simulate", "riccati", "place")
 
 
@@ -26,6 +28,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
             own[-1] += f"={word}"  # a formula may start with a minus
         elif is_value and last.startswith("--gain="):
             own.append(f"--gain={word}")
+        elif not theirs and _NEGATIVE.fullmatch(word):
+            own.append(f" {word}")
         else:
             (petsc if theirs else own).append(word)
     parser = _parser()
@@ -125,6 +129,16 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--controller", metavar="FILE", type=Path, help=f"run this one: {CONTROLLER}"
     )
+    for name, value, meaning in (
+        (
+            "setpoint",
+            "R",
+            "step the tracked readings from rest: one value for all, or one for each",
+        ),
+        ("load", "U", "add a constant to what the actuators apply: likewise"),
+    ):
+        simulate.add_argument(f"--{name}", metavar=value, nargs="+", help=meaning)
+    add_hardware(simulate)
     for_controllers = add_commands(command)
     add_sources(riccati)
     add_sources(simulate)
@@ -133,7 +147,8 @@ def _parser() -> argparse.ArgumentParser:
         "--tolerance",
         metavar="TOL",
         type=float,
-        help="for the Riccati residual (default: 1e-10, on a plate 1e-8)",
+        help="for the Riccati residual (default: 1e-10 on a rod, and else 1e-8, or as a fine "
+        "beam's rounding allows)",
     )
     riccati.add_argument(
         "--tolerance",

@@ -14,6 +14,7 @@ from ..model.casefile import built_in_case
 from ..model.catalogue import case_text, describe
 from ..model.results import FORMAT, jsonable
 from ..model.values import number
+from .controller_options import hardware_in
 from .ranks import Ranks
 
 _RESULTS = Path("results")
@@ -138,8 +139,9 @@ def simulate(options: Namespace, ranks: Ranks) -> Outcome:
 
     folder = _writable(options.out or _RESULTS, ranks)
     settings = {
-        key: getattr(options, key) for key in ("initial", "time", "noise", "seed", "controller")
-    }
+        key: getattr(options, key)
+        for key in ("initial", "time", "noise", "seed", "controller", "setpoint", "load")
+    } | hardware_in(options)
     is_model = is_model_file(options.case) or options.read or options.ignore
     result = compare.simulate(_plant(options) if is_model else options.case, **settings)
     return _reported("simulation", result, folder, ranks, result.passed)
@@ -151,7 +153,7 @@ def assess(options: Namespace, ranks: Ranks) -> Outcome:
     folder = _writable(options.out or _RESULTS, ranks)
     plant = options.case if options.gain else _plant(options)
     settings = {key: getattr(options, key) for key in ("gain", "initial", "count")}
-    result = assess(plant, options.controller, **settings)
+    result = assess(plant, options.controller, **settings, **hardware_in(options))
     return _reported("assessment", result, folder, ranks, bool(result.stable))
 
 
@@ -160,8 +162,9 @@ def design(options: Namespace, ranks: Ranks) -> Outcome:
     from .progress import progress_bar
 
     folder = _writable(options.out or _RESULTS, ranks)
+    aims = {key: getattr(options, key) for key in ("order", "loss", "peak")}
     with progress_bar(ranks) as progress:
-        result = design(_plant(options), order=options.order, loss=options.loss, progress=progress)
+        result = design(_plant(options), progress=progress, **aims, **hardware_in(options))
         return _reported("design", result, folder, ranks, True)
 
 

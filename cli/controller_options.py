@@ -1,10 +1,12 @@
 """The options of `assess`, `design` and `place`."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-CONTROLLER = "a .json, .mat or .npz file with A, B, C and perhaps D; D alone; or num and den"
+CONTROLLER = "a .json, .mat or .npz file with A, B, C and perhaps D, dt, Br and Dr; or num and den"
+HARDWARE = ("sample_time", "delay", "actuator_lag", "sensor_lag", "limits", "track")
 
 
 def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[ArgumentParser]:
@@ -34,6 +36,14 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[Argument
         help="the least order found that costs at most 1 + F times the optimum (default: 0.01)",
     )
 
+    design.add_argument(
+        "--peak",
+        metavar="S",
+        help="the most that the sensitivity may be (default: 2 with --track, and else no bound)",
+    )
+    add_hardware(assess)
+    add_hardware(design)
+
     place = command("place", "move the actuators and sensors to where the mean cost is least")
     kinds = ("actuators", "sensors", "both")
     place.add_argument("--move", choices=kinds, default="both", help="default: both")
@@ -47,6 +57,27 @@ def add_commands(command: Callable[[str, str], ArgumentParser]) -> list[Argument
     add_sources(assess)
     add_sources(design)
     return [assess, design, place]
+
+
+def add_hardware(command: ArgumentParser) -> None:
+    group = command.add_argument_group("hardware", "each takes the place of the case's own")
+    meanings = (
+        ("DT", None, "the time between samples; 0 is continuous time"),
+        ("T", None, "from a reading to its command"),
+        ("T", "+", "a first-order lag's time constant: one for all actuators, or one for each"),
+        ("T", "+", "likewise for the sensors"),
+        ("U", "*", "the least and the most u: a pair for all actuators, a pair for each, or none"),
+        ("N", "*", "the sensors, from 1, whose readings follow setpoints; or none"),
+    )
+    for key, (value, count, meaning) in zip(HARDWARE, meanings, strict=True):
+        group.add_argument(f"--{key.replace('_', '-')}", metavar=value, nargs=count, help=meaning)
+
+
+def hardware_in(options: Namespace) -> dict[str, Any]:
+    given = {key: getattr(options, key) for key in HARDWARE}
+    if len(ends := given["limits"] or ()) > 2:
+        given["limits"] = [ends[k : k + 2] for k in range(0, len(ends), 2)]
+    return given
 
 
 def add_sources(command: ArgumentParser) -> None:

@@ -228,6 +228,7 @@ def design(result: "Design", page: Path) -> None:
     _closed_loop(result.assessment)
     say(controllers.of_design(result), page)
     say([f"Controller: {page.with_name('controller.json')}, and the same as controller.mat"])
+    say([f"For a microcontroller: {page.with_name('controller.h')}"] * bool(result.controller.dt))
 
 
 def placement(result: "Placement", page: Path) -> None:

@@ -12,7 +12,7 @@ from ..model.case import AnyCase
 from ..model.plant import Plant
 from ..model.results import lowest_first
 from .assessing import Assessment
-from .assessing.assessment import cost_and_excess
+from .assessing.assessment import loop_of
 
 _AGREEMENT = 1e-4  # the coarse mesh has six or seven digits on most rods, and four on hard ones
 _SAFETY = 3.0  # times the change from one degree to the next, where rounding may be all of it
@@ -61,7 +61,7 @@ def compared(plant: Plant, assessment: Assessment) -> dict[str, Any]:
         sharpness = np.abs(elements.eigenvalues / elements.eigenvalues.real).max()
         errors["cost"] += _ROUNDING_AT_A_PEAK * float(sharpness)
     # Rounding splits a pole that the controller repeats k times by its own k-th root.
-    gaps = np.abs(assessment.eigenvalues[:, None] - assessment.controller.schur.poles)
+    gaps = np.abs(assessment.eigenvalues[:, None] - assessment.controller.poles)
     repeats = (gaps <= _REPEATED * np.abs(assessment.eigenvalues[:, None])).sum(axis=1)
     beyond = exact.differences(elements, count, plant.unit, _ROUNDING ** (1 / repeats.clip(1)))
     disputed += [key for key in beyond if beyond[key] > _AGREEMENT + _SAFETY * errors.get(key, 0)]
@@ -91,7 +91,7 @@ def _on_elements(
     assert case, "only a body has a second route"
     rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
     own = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
-    loops = own or _as_models(case, assessment)
+    loops = own if own and assessment.hardware.is_instant else _as_models(case, assessment)
     for mesh, eigenvalues, cost in islice(loops, 2):
         loop = _Loop(eigenvalues, cost)
         kinds = {(each.abscissa < 0, math.isfinite(each.cost)) for each in (exact, loop)}
@@ -106,14 +106,19 @@ def _as_models(case: AnyCase, assessment: Assessment) -> Iterator[Any]:
     from ..fem.plant import ModelPlant
     from ..fem.runtime import MPI
 
-    elements, feedback = ELEMENTS[case.kind], assessment.controller.schur
+    elements, hardware, count = (
+        ELEMENTS[case.kind],
+        assessment.hardware,
+        len(assessment.eigenvalues),
+    )
     for degree, cells in elements.loop_meshes(case):
         mesh = elements.mesh(case, degree, cells, comm=MPI.COMM_SELF)
         plant = ModelPlant(elements.problem(mesh))
-        loop, cost = plant.close(feedback, len(assessment.eigenvalues) + 1), math.inf
-        if math.isfinite(assessment.cost):
-            cost = cost_and_excess(plant, assessment.controller, loop)[0]
-        values = lowest_first(loop.roots) if case.is_by_modulus else loop.eigenvalues
+        loop = loop_of(plant, assessment.controller, hardware, count + 1)
+        cost = loop.costs().cost if math.isfinite(assessment.cost) else math.inf
+        values = loop.spectrum.eigenvalues
+        if case.is_by_modulus and not hardware.sample_time:
+            values = lowest_first(loop.spectrum.roots)
         yield {key: mesh.record[key] for key in ("degree", "cells")}, values, cost
 
 

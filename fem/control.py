@@ -93,6 +93,10 @@ class _Design:
         functions = self._solution.gain(self._prepared.tests)
         return float(np.sqrt(abs(np.trace(self._system.pair(self.loads, functions)))))
 
+    def on(self, loads: np.ndarray) -> np.ndarray:
+        """Entry [i, k] is load i on the gain's function k."""
+        return self._system.pair(loads, self._sign * self._solution.gain(self._prepared.tests))
+
     def whole_functions(self) -> np.ndarray:
         """The gain's functions as rows, whole on every rank."""
         return self._system.whole(self._sign * self._solution.gain(self._prepared.tests))

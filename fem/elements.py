@@ -99,13 +99,13 @@ class Elements[M: Mesh, S: Solved](ABC):
     def devices_at(self, mesh: M, kind: str, positions: list[Any]) -> Any:
         """Point "actuators" or "sensors", as that problem's system takes them."""
 
+    @abstractmethod
     def state(self, mesh: M, initial: Any) -> Any:
         """A number, a formula or a callable, as that system takes it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def loop_meshes(self, case: Any) -> list[tuple[int, int]]:
         """Degrees and cells for a closed loop: coarse, then fine, then fine at a lower degree."""
-        raise NotImplementedError
 
     def mean_cost(self, mesh: M, solved: Mapping[str, S]) -> float | None:
         return None
@@ -113,7 +113,7 @@ class Elements[M: Mesh, S: Solved](ABC):
     def controlled_loops(
         self, case: Any, controller: Controller, count: int, rate: float
     ) -> Iterator[ControlledLoop] | None:
-        """For a body with a way of its own, which then needs no `state` and no `loop_meshes`.
+        """For a body with a way of its own, where there is no hardware.
 
         They are on a coarse mesh, on one that follows the loop up to this `rate`, and on that at a
         lower degree.

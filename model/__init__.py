@@ -8,6 +8,7 @@ from .controller import Controller
 from .controllerfile import load_controller
 from .devices import Actuator, Output, Sensor
 from .errors import ConvergenceError, InputError, MissingStackError, NoSolutionError, RodError
+from .hardware import Hardware
 from .plate.body import Plate
 from .plate.case import PlateCase
 from .plate.problem import PlateProblem
@@ -30,6 +31,7 @@ __all__ = [
     "Cost",
     "Damping",
     "Disturbance",
+    "Hardware",
     "InputError",
     "Layer",
     "MissingStackError",

@@ -11,6 +11,7 @@ import numpy as np
 from .body import Body
 from .devices import Actuator, Output, Sensor, check_count
 from .errors import InputError
+from .hardware import Hardware
 from .problem import AnyProblem
 from .profile import ProfileLike
 from .values import choice, number, plain, store
@@ -73,6 +74,7 @@ class BaseCase[P: AnyProblem](ABC):
     sensors: Sequence[Sensor] = ()
     cost: Cost = field(default_factory=Cost)
     disturbance: Disturbance = field(default_factory=Disturbance)
+    hardware: Hardware = field(default_factory=Hardware)
     name: str = "case"
 
     def __post_init__(self) -> None:
@@ -83,6 +85,8 @@ class BaseCase[P: AnyProblem](ABC):
             raise InputError("a case needs at least one actuator or one sensor")
         if not isinstance(self.cost, self.cost_type):
             raise InputError(f"cost: a {self.kind} takes a {self.cost_type.__name__}")
+        if not isinstance(self.hardware, Hardware):
+            raise InputError("hardware: expected a Hardware, as in Hardware(sample_time=0.1)")
         self._check_quantities()
         self._check_weights()
         for problem in self.problems:

@@ -13,6 +13,7 @@ from .case import AnyCase, BaseCase, Disturbance
 from .catalogue import BUILT_IN, EXAMPLES, case_text
 from .devices import Actuator, Output, Sensor
 from .errors import InputError
+from .hardware import Hardware
 from .rod.body import Layer
 from .sections import build, checked_table, entries, keys_of
 from .text import read_text, without_paste_marks
@@ -20,10 +21,16 @@ from .values import naming, suggestion
 
 type CaseLike = AnyCase | str | Path
 
-_SECTIONS = ("title", *CASES, "layers", "actuators", "sensors", "cost", "disturbance")
+_SECTIONS = ("title", *CASES, "layers", "actuators", "sensors", "cost", "disturbance", "hardware")
 _UNKNOWN = "\ufffd"  # stands for bytes of an unknown code page
 # These keys are stored only where a case uses them, so that older releases can read the others.
-_STORED_IF_USED = {"capacity": 1.0, "velocity": 0.0, "layers": (), "outputs": ()}
+_STORED_IF_USED = {
+    "capacity": 1.0,
+    "velocity": 0.0,
+    "layers": (),
+    "outputs": (),
+    "hardware": Hardware(),
+}
 
 
 def load_case(source: CaseLike) -> AnyCase:
@@ -82,14 +89,15 @@ def case_from_dict(data: dict[str, Any], name: str = "case") -> AnyCase:
         sensors=entries(Sensor, top.get("sensors", []), "sensors"),
         cost=build(CASES[first].cost_type, cost, "cost"),
         disturbance=build(Disturbance, top.get("disturbance", {}), "disturbance"),
+        hardware=build(Hardware, top.get("hardware", {}), "hardware"),
     )
 
 
 def case_to_dict(case: AnyCase) -> dict[str, Any]:
     """`case` with the keys of a case file, defaults included. A callable becomes None.
 
-    κ is always `diffusivity`. Capacity, velocity, layers, spans, shapes and outputs appear only
-    where the case has them.
+    κ is always `diffusivity`. Capacity, velocity, layers, spans, shapes, outputs and hardware
+    appear only where the case has them.
     """
     return _sections(_stored(case, as_written=False))
 
@@ -123,6 +131,8 @@ def _sections(data: dict[str, Any]) -> dict[str, Any]:
 def _stored(value: Any, as_written: bool) -> Any:
     if isinstance(value, Robin):
         return {"robin": value.h}
+    if isinstance(value, Hardware):
+        return value.to_json()
     if isinstance(value, tuple):
         return [_stored(item, as_written) for item in value]
     if is_dataclass(value) and not callable(value):

@@ -41,7 +41,7 @@ def _value(value: Any, key: str) -> str:
         return "[" + ", ".join(_value(item, key) for item in value) + "]"
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{k} = {_value(item, key)}" for k, item in value.items()) + " }"
-    return repr(float(value))
+    return repr(value if type(value) is int else float(value))
 
 
 def _escape(match: re.Match[str]) -> str:

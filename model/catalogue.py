@@ -18,6 +18,7 @@ BUILT_IN = (
     "wall",
     "reactor",
     "backstepping",
+    "rig",
     "plate",
     "string",
     "cantilever",

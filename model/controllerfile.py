@@ -16,9 +16,16 @@ from .controller import Controller, ControllerLike, require_devices, shapes
 from .entries import is_empty, is_same, numbers_in, real_matrix, shown, size_text
 from .errors import InputError
 from .matrixfile import is_matrix_file, read_variables
-from .meanings import MASS_NAMES, OF_A_CONTROLLER, OF_A_STATIC_GAIN
+from .meanings import (
+    MASS_NAMES,
+    OF_A_CONTINUOUS_CONTROLLER,
+    OF_A_CONTROLLER,
+    OF_A_STATIC_GAIN,
+    of_sampled_time,
+)
 from .plant import Plant
 from .polynomials import from_polynomials
+from .sampletime import take_sample_time
 from .text import read_text, without_paste_marks
 from .values import naming
 from .variables import Fits, Variables, unique, words_of
@@ -29,16 +36,20 @@ _QUOTED = 80  # characters of a bad line
 _LIBRARIES = ("control", "scipy")  # whose systems hold labels and caches beside their matrices
 
 
-def load_controller(source: ControllerLike, case: AnyCase | Plant) -> Controller:
+def load_controller(
+    source: ControllerLike, case: AnyCase | Plant, *, sample_time: float | None = None
+) -> Controller:
     """`source` as a controller from the sensors of `case`, or of a plant, to its actuators.
 
     Whatever else in it could change its meaning is refused. Its `notes` say what was read.
+    If it is sampled and does not say how often, that is `sample_time`, by default the case's.
     """
     if isinstance(case, Plant):
         devices = case.feedthrough.shape[1], len(case.feedthrough)
     else:
         require_devices(case, "a controller")
         devices = len(case.actuators), len(case.sensors)
+    sample_time = case.hardware.sample_time if sample_time is None else sample_time
     is_file = isinstance(source, str | os.PathLike)
     with naming(str(source) if is_file else "controller"):
         if isinstance(getattr(source, "controller", None), Controller):  # a design
@@ -51,23 +62,38 @@ def load_controller(source: ControllerLike, case: AnyCase | Plant) -> Controller
             content: Mapping[Any, Any] = read_variables(Path(source))
         else:
             content = _read_json(Path(source)) if is_file else _content(source, devices)
-        realised = _realised(content)
+        content, more = _without_hardware(content)
+        realised = _realised(content, sample_time)
         variables = Variables(realised or content, *filter(None, [way_on]))
-        controller = _controller(variables, *devices)
-    if not realised:
-        return controller
-    note = f"Read num and den, which need {controller.order} state(s)."
-    return replace(controller, notes=(note, *controller.notes[1:]))
+        controller = _controller(variables, *devices, sample_time)
+    first, *notes = controller.notes
+    if realised:
+        step = f" Its dt is {controller.dt:g}." if controller.dt else ""
+        first = f"Read num and den, which need {controller.order} state(s).{step}"
+    return replace(controller, notes=(first, *notes, *more))
 
 
-def _realised(content: Mapping[Any, Any]) -> dict[Any, Any] | None:
+def _without_hardware(content: Mapping[Any, Any]) -> tuple[Mapping[Any, Any], list[str]]:
+    """A design's own file also describes its hardware, and a rival. With a note on that."""
+    if not {"format", "controller", "tuning"} <= content.keys():
+        return content, []
+    note = "Only the controller of this design was read, and not the hardware that it was made for."
+    return {"controller": content["controller"]}, [note]
+
+
+def _realised(content: Mapping[Any, Any], sample_time: float) -> dict[Any, Any] | None:
     """With A, B, C and D in place of `num` and `den`, if it has those and no matrices."""
     names = {str(name).lower(): name for name in content}
     if not {"num", "den"} <= names.keys() or names.keys() & set("abcd"):
         return None
+    if names.keys() & {"br", "dr"}:
+        raise InputError("Br and Dr go with A, B, C and D, and not with num and den")
     rest = dict(content)
-    matrices = from_polynomials(rest.pop(names["num"]), rest.pop(names["den"]))
-    return rest | dict(zip("ABCD", matrices, strict=True))
+    polynomials = rest.pop(names["num"]), rest.pop(names["den"])
+    is_sampled = bool(take_sample_time(Variables(rest), sample_time))
+    return rest | dict(
+        zip("ABCD", from_polynomials(*polynomials, is_sampled=is_sampled), strict=True)
+    )
 
 
 def _read_json(path: Path) -> Mapping[str, Any]:
@@ -99,7 +125,6 @@ def _content(source: Any, devices: tuple[int, int]) -> Mapping[Any, Any]:
     if hasattr(source, "num") and hasattr(source, "den"):
         return {"num": source.num, "den": source.den, "dt": getattr(source, "dt", None) or 0}
     if hasattr(source, "dt"):
-        Variables({"dt": source.dt}).refuse(OF_A_CONTROLLER)
         raise InputError("it is no state-space model and no transfer function: fit one to it first")
     if isinstance(source, tuple):
         return _items(source, devices)
@@ -110,7 +135,8 @@ def _attributes(system: Any) -> dict[str, Any]:
     """Those that it stores, and any property whose name means something."""
     is_known = type(system).__module__.partition(".")[0] in _LIBRARIES
     stored = () if is_known else getattr(system, "__dict__", ())
-    telling = "|".join(["^[a-em]$", *(meaning.names for meaning in OF_A_CONTROLLER)])
+    meanings = *OF_A_CONTINUOUS_CONTROLLER, *OF_A_CONTROLLER
+    telling = "|".join(["^([a-em]|[bd] ?r)$", *(meaning.names for meaning in meanings)])
     names = [
         name
         for name in dir(system)
@@ -128,7 +154,7 @@ def _items(source: tuple[Any, ...], devices: tuple[int, int]) -> dict[str, Any]:
     if len(source) in (2, 3, 4) and _starts_with_polynomials(source):
         raise InputError(
             "it looks like SciPy's (num, den) or (zeros, poles, gain), perhaps with the dt of "
-            "cont2discrete: give (A, B, C, D) in continuous time, as from tf2ss or zpk2ss"
+            "cont2discrete: give (A, B, C, D) or (A, B, C, D, dt), as from tf2ss or zpk2ss"
         )
     if len(source) in (3, 4, 5):
         return dict(zip(("A", "B", "C", "D", "dt"), source, strict=False))
@@ -144,7 +170,9 @@ def _starts_with_polynomials(source: tuple[Any, ...]) -> bool:
     return second.ndim == 1 and (are_vectors or not is_square or not others)
 
 
-def _controller(variables: Variables, actuators: int, sensors: int) -> Controller:
+def _controller(
+    variables: Variables, actuators: int, sensors: int, sample_time: float
+) -> Controller:
     if not variables.find_home("A"):
         variables.find_home("D")
     variables.check_matrices("ABCDE")
@@ -160,7 +188,10 @@ def _controller(variables: Variables, actuators: int, sensors: int) -> Controlle
         given[letter] = variables.take(letter, None if is_doubtful else _fits(wanted[letter]))
     given = {letter: value for letter, value in given.items() if not is_empty(value)}
 
-    variables.refuse(OF_A_CONTROLLER)
+    dt, on_setpoints = take_sample_time(variables, sample_time), _on_setpoints(variables)
+    variables.refuse(
+        (*(of_sampled_time(dt) if dt else OF_A_CONTINUOUS_CONTROLLER), *OF_A_CONTROLLER)
+    )
     if not order:
         variables.refuse(OF_A_STATIC_GAIN)
     _check_complete(given, variables)
@@ -169,14 +200,25 @@ def _controller(variables: Variables, actuators: int, sensors: int) -> Controlle
         raise InputError(f"it has a matrix E: divide A and B by {read['E']} first")
     _refuse_rivals(variables, matrices)
 
-    notes = [variables.sources(given)]
+    notes = [variables.sources([*given, *on_setpoints, *["dt"] * bool(dt)])]
     if "D" not in given:
         notes.append("There is no D, so it is 0.")
     if harmless := [name + shown(value) for name, value in variables.harmless.items()]:
         notes.append(f"Without effect: {', '.join(harmless)}.")
     if unread := variables.unread(but=variables.harmless):
         notes.append(f"Not read: {', '.join(unread)}.")
-    return Controller(**matrices, notes=tuple(notes))
+    return Controller(**matrices, notes=tuple(notes), dt=dt, **on_setpoints)
+
+
+def _on_setpoints(variables: Variables) -> dict[str, Any]:
+    """Br and Dr, where it has them."""
+    for name, value in variables.values.items():
+        field = name.removeprefix(variables.home)
+        is_one = variables.is_inside(name) and re.fullmatch("(?i)[bd]_?r", field)
+        key = field[:1].upper() + "r"
+        if is_one and not is_empty(value) and variables.read.setdefault(key, name) != name:
+            raise variables.rivalry(key, name)
+    return {key: variables.take(key, None) for key in ("Br", "Dr") if key in variables.read}
 
 
 def _check_complete(given: Mapping[str, Any], variables: Variables) -> None:

@@ -14,10 +14,15 @@ from .variables import Meaning
 MASS_NAMES = r"M|Mc|MM|(?i:mass[_ ]?(mat|matrix)?)"
 
 _OCTAVE_STATIC_GAIN = -2  # the sampling time with which its control package marks one
-_CONTINUOUS = "and only continuous time is supported: give it as it was before sampling"
+_SAMPLING = (
+    r"\b(d ?t|t ?s|t ?sam|t ?samp\w*|f ?s|discrete|sampled|timebase)\b|^isdiscrete$"
+    r"|sampl(e|ing) ?(time|period|interval|step|rate|freq)|^(sampling|period)$|time ?step"
+)
+_TIME_DOMAIN = r"^(time ?)?(type|kind|class|domain|base|time|mode|variable)$"
+_IS_CONTINUOUS = r"^(is ?)?continuous( time)?$"
 
 
-def _is_unsampled(value: Any) -> bool:
+def is_unsampled(value: Any) -> bool:
     return is_zero(value) or is_same(value, _OCTAVE_STATIC_GAIN) or _says(value, "^continuous")
 
 
@@ -51,30 +56,47 @@ def _is_unlimited(value: Any) -> bool:
     return is_zero(value)
 
 
+def _of_continuous_time(advice: str) -> tuple[Meaning, ...]:
+    return (
+        Meaning(_SAMPLING, is_unsampled, f"it has a sampling time ({{}}), {advice}", anywhere=True),
+        Meaning(
+            _TIME_DOMAIN,
+            lambda value: not _says(value, r"discrete|sampled|digital|^(z|q|dt)(\^-1)?$"),
+            f"it is in discrete time ({{}}), {advice}",
+        ),
+        Meaning(_IS_CONTINUOUS, _is_true, f"it is in discrete time ({{}}), {advice}"),
+    )
+
+
+def of_sampled_time(dt: float) -> tuple[Meaning, ...]:
+    """What would contradict a controller's sample time."""
+
+    def agrees(value: Any) -> bool:
+        is_flag = _says(value, "^(true|yes)$") or np.asarray(numbers_in(value)).dtype == bool
+        return _is_true(value) if is_flag else is_same(value, dt)
+
+    refusal = f"its sample time is {dt:g}, but it also has {{}}"
+    return (
+        Meaning(_SAMPLING, agrees, refusal, anywhere=True),
+        Meaning(_TIME_DOMAIN, lambda value: not _says(value, r"continuous|^(s|p)$|\^-1"), refusal),
+        Meaning(_IS_CONTINUOUS, is_zero, refusal),
+    )
+
+
+def _of_a_delay(advice: str) -> Meaning:
+    refusal = f"it has a delay or a lag ({{}}), which must be {advice}"
+    return Meaning(r"delay|dead ?time|latency|\blags?$", is_zero, refusal, anywhere=True)
+
+
 OF_ANY_SYSTEM = (
-    Meaning(
-        r"\b(d ?t|t ?s|t ?sam|t ?samp\w*|f ?s|discrete|sampled|timebase)\b|^isdiscrete$"
-        r"|sampl(e|ing) ?(time|period|interval|step|rate|freq)|^(sampling|period)$|time ?step",
-        _is_unsampled,
-        f"it has a sampling time ({{}}), {_CONTINUOUS}",
-        anywhere=True,
+    *_of_continuous_time(
+        "and only continuous time is supported: give it as it was before sampling"
     ),
-    Meaning(
-        r"^(time ?)?(type|kind|class|domain|base|time|mode|variable)$",
-        lambda value: not _says(value, r"discrete|sampled|digital|^(z|q|dt)(\^-1)?$"),
-        f"it is in discrete time ({{}}), {_CONTINUOUS}",
-    ),
-    Meaning(
-        r"^(is ?)?continuous( time)?$",
-        _is_true,
-        f"it is in discrete time ({{}}), {_CONTINUOUS}",
-    ),
-    Meaning(
-        r"delay|dead ?time|latency|\blags?$",
-        is_zero,
-        "it has a delay or a lag ({}), which must be among its states, as by Padé's approximation",
-        anywhere=True,
-    ),
+    _of_a_delay("among its states, as by Padé's approximation, or be given as the hardware's"),
+)
+
+OF_A_CONTINUOUS_CONTROLLER = _of_continuous_time(
+    "but no dt of its own: if it is sampled, store its sample time as dt beside its matrices"
 )
 
 OF_AN_UNDAMPED_MODEL = (
@@ -88,7 +110,7 @@ OF_AN_UNDAMPED_MODEL = (
 _SIGN = "it states the sign of the feedback ({}), which must be in C and D: u = C x + D y"
 
 OF_A_CONTROLLER = (
-    *OF_ANY_SYSTEM,
+    _of_a_delay("left out here, and given as the hardware's"),
     Meaning(r"\bsign\b|^(feedback|fb)sign$|polarity", _is_positive, _SIGN),
     Meaning(r"^(is ?)?neg(ative)? ?(feedback)?$|^(negate|invert)", is_zero, _SIGN),
     Meaning(r"^positive ?feedback$", _is_true, _SIGN),
@@ -107,7 +129,7 @@ OF_A_CONTROLLER = (
         r"^((u|(in|out)put) ?)?(limits?|bounds|sat|saturation)$|^(u|output) ?(min|max)$"
         r"|rate ?limit",
         _is_unlimited,
-        "it has limits ({}), and only a linear controller is supported",
+        "it has limits ({}), and must be linear: give limits on u as the hardware's",
     ),
     Meaning(
         r"^((u|y|(in|out)put) ?)?(offsets?|bias)$",

@@ -12,6 +12,7 @@ from .case import AnyCase
 from .controller import require_devices
 from .errors import InputError, NoSolutionError
 from .frequencies import log_determinant
+from .hardware import Hardware
 from .results import slowest_first
 from .schur import SchurForm
 from .values import positive, whole
@@ -27,10 +28,11 @@ ON_THE_ESTIMATE = (
 """It ends an `Optimum`'s caveat."""
 
 _ERROR = 1e-4  # of a reduced model, by default
-_AT_AN_ORDER, _MUCH_LESS = (
-    1e-9,
-    1e-2,
-)  # the error of what it is reduced from: outright, or as a share
+# The error of what it is reduced from: outright, or as a share.
+_AT_AN_ORDER, _MUCH_LESS = 1e-9, 1e-2
+# A limit is extrapolated from so many rates, in so many powers. A logarithm's growth stays far
+# above the last figure.
+_QUADRUPLINGS, _POWERS, _SETTLED = 16, 4, 1e-3
 
 type Density = Callable[[np.ndarray], np.ndarray]
 """The spectral density of a cost's integrand, at each s = iω."""
@@ -62,6 +64,9 @@ class ClosedLoop:
 
     detail: float = np.inf
     """Above this frequency the response may still ring, but too faintly to matter."""
+
+    delay: float = 0.0
+    """The response's own, by which its phase turns evenly."""
 
     @property
     def stable(self) -> bool:
@@ -153,8 +158,8 @@ class LoopPlant(ABC):
         """With at least `count` eigenvalues, and none missed."""
 
     @abstractmethod
-    def excess_density(self, feedback: SchurForm) -> Density:
-        """Of what a stable loop costs above the optimum."""
+    def excess_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
+        """Of what a stable `loop` costs above the optimum. None if it cannot be had."""
 
     def cost_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density | None:
         """Of a stable loop, where there is no optimum to start from. None if it cannot be had."""
@@ -163,6 +168,11 @@ class LoopPlant(ABC):
 
 class Plant(LoopPlant):
     """It has m actuators and p sensors. Get one from `design.plant`."""
+
+    hardware = Hardware()
+    """That of its case, which `transfer` and `reduced` leave out."""
+    has_independent_noises = True
+    """Whether the sensors' noise is theirs alone, and so keeps its meaning behind a lag."""
 
     def transfer(self, s: ArrayLike) -> np.ndarray:
         """G(s) from u to y: a p × m matrix for each complex number in `s`."""
@@ -182,14 +192,34 @@ class Plant(LoopPlant):
         if order is not None:
             if error is not None:
                 raise InputError("give an order or an error, not both")
-            return reduced(self._approximation(_AT_AN_ORDER), None, whole(order, "order", 0))
+            return reduced(self.approximation(_AT_AN_ORDER), None, whole(order, "order", 0))
         error = _ERROR if error is None else positive(error, "error")
-        return reduced(self._approximation(_MUCH_LESS * min(error, _ERROR)), error, None)
+        return reduced(self.approximation(_MUCH_LESS * min(error, _ERROR)), error, None)
 
     @property
     @abstractmethod
     def penalty(self) -> np.ndarray:
         """R, which is m × m."""
+
+    @property
+    def price(self) -> np.ndarray:
+        """The part of R that is charged for the command, and not for what it does at once."""
+        return self.penalty
+
+    @property
+    def unseen_variance(self) -> np.ndarray:
+        """C Σ Cᵀ, of the optimal filter's error in the readings. It may be infinite.
+
+        It is C L V, and s C (s − A)⁻¹ L tends to C L in powers of 1/√s.
+        """
+        (p, m), s = self.feedthrough.shape, self.rates[1] * 4.0 ** np.arange(_QUADRUPLINGS)
+        limits = s[:, None, None] * self.solved().transfer(s + 0j)[:, :p, m:].real @ self.noise
+        for power in range(1, _POWERS + 1):
+            limits = limits[1:] + np.diff(limits, axis=0) / (2**power - 1)
+        sizes = np.sqrt(np.abs(np.diag(limits[-1])) + self.rates[0] * np.diag(self.noise))
+        changes = np.abs(np.diff(limits, axis=0) / np.outer(sizes, sizes)).max(axis=(1, 2))
+        best = limits[changes.argmin() + 1]
+        return (best + best.T) / 2 if changes.min() < _SETTLED else np.full((p, p), np.inf)
 
     @property
     @abstractmethod
@@ -200,7 +230,7 @@ class Plant(LoopPlant):
             raise self.optimum
         return self.optimum
 
-    def excess_density(self, feedback: SchurForm) -> Density:
+    def excess_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density:
         """Of u − K ẑ, which the innovations drive."""
         (m, p), optimum = feedback.D.shape, self.solved()
         penalty, noise = np.linalg.cholesky(self.penalty), np.linalg.cholesky(self.noise)
@@ -219,8 +249,9 @@ class Plant(LoopPlant):
     def _transfer(self, s: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def _approximation(self, error: float) -> "Approximation":
-        """Within this relative `error`, or as near as it gets."""
+    def approximation(self, error: float, modes: int = 0) -> "Approximation":
+        """Within this relative `error`, or as near as it gets. It has the slowest so many `modes`,
+        even those that the devices miss."""
 
 
 class CasePlant[C: AnyCase](Plant):
@@ -231,7 +262,7 @@ class CasePlant[C: AnyCase](Plant):
         self.case = self._case = case
         self.name, self.title, self.noun = case.name, case.title, f"the exact {case.kind}"
         self.feedthrough = np.zeros((len(case.sensors), len(case.actuators)))
-        self.unit, self.open_rate = case.body.rate, open_rate
+        self.unit, self.open_rate, self.hardware = case.body.rate, open_rate, case.hardware
 
     @property
     def penalty(self) -> np.ndarray:

@@ -15,7 +15,7 @@ type Matrices = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 type Entries = list[list[tuple[np.ndarray, np.ndarray]]]
 
 
-def from_polynomials(num: Any, den: Any) -> Matrices:
+def from_polynomials(num: Any, den: Any, *, is_sampled: bool = False) -> Matrices:
     """Each is a polynomial with its highest power first, or rows of them, one for each actuator.
 
     One `den` may serve all entries. No hidden mode grows or is neutral, though one may decay.
@@ -35,7 +35,19 @@ def from_polynomials(num: Any, den: Any) -> Matrices:
     matrices = by_columns if len(by_columns[0]) <= len(A) else (A.T, C.T, B.T, D.T)
     if len(matrices[0]) > limits.CONTROLLER_ORDER:
         raise InputError(f"it has {len(A)} states; the limit is {limits.CONTROLLER_ORDER}")
-    return _without_cancelled(*matrices)
+    if not is_sampled:
+        return _without_cancelled(*matrices)
+    if np.abs(np.linalg.eigvals(matrices[0]) + 1).min(initial=1) < _NEUTRAL:
+        return matrices  # z = −1 has no image
+    fewer = _without_cancelled(*_cayley(*matrices, sign=1), least=_NEUTRAL)
+    return _cayley(*fewer, sign=-1) if len(fewer[0]) < len(matrices[0]) else matrices
+
+
+def _cayley(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, sign: int) -> Matrices:
+    """From z to s = (z − 1)/(z + 1), or with the `sign` −1 back."""
+    identity = np.eye(len(A))
+    inverse = np.linalg.inv(identity + sign * A)
+    return (A - sign * identity) @ inverse, 2 * inverse @ B, C @ inverse, D - sign * C @ inverse @ B
 
 
 def _table(value: Any, name: str) -> list[list[np.ndarray]]:
@@ -88,14 +100,19 @@ def _by_columns(entries: Entries) -> Matrices:
     return A, B, C, D
 
 
-def _without_cancelled(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> Matrices:
-    """An integrator that two entries share is one state, and a second would never decay."""
+def _without_cancelled(
+    A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray, least: float = 0.0
+) -> Matrices:
+    """An integrator that two entries share is one state, and a second would never decay.
+
+    A pole within `least` of 0 is an integrator's.
+    """
     import scipy.linalg  # which takes a while
 
     from .realisation import Realisation, unit_scales
 
     poles = np.linalg.eigvals(A)
-    slowest = float(np.abs(poles[poles != 0]).min(initial=np.inf))
+    slowest = float(np.abs(poles[np.abs(poles) > least]).min(initial=np.inf))
     slowest = slowest if np.isfinite(slowest) else 1.0
     if not (poles.real >= -_NEUTRAL * slowest).any():
         return A, B, C, D

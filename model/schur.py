@@ -90,8 +90,8 @@ def _checked_in_doubles(
 ) -> SchurForm | None:
     """None if two forms with different rounding differ, in a pole or at a pole's frequency."""
     form, other = (
-        _in_doubles(A, B, C, D),
-        _in_doubles(A.T[::-1, ::-1], C.T[::-1], B.T[:, ::-1], D.T),
+        in_doubles(A, B, C, D),
+        in_doubles(A.T[::-1, ::-1], C.T[::-1], B.T[:, ::-1], D.T),
     )
     moved = np.abs(form.poles[:, None] - other.poles).min(axis=1)
     s = 1j * np.abs(form.poles) + np.abs(form.poles.real)
@@ -104,7 +104,7 @@ def _checked_in_doubles(
     return form if agree else None
 
 
-def _in_doubles(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> SchurForm:
+def in_doubles(A: np.ndarray, B: np.ndarray, C: np.ndarray, D: np.ndarray) -> SchurForm:
     import scipy.linalg  # which takes a while
 
     triangle, vectors = scipy.linalg.schur(A)

@@ -68,11 +68,11 @@ class RodPlant(CasePlant[Case]):
             raise InputError(f"s: the rod is not resolved as far out as |s| = {np.abs(s).max():g}")
         return self._response_with(max(1 << int(modes).bit_length(), _LEAST_MODES))(s)
 
-    def _approximation(self, error: float) -> "Approximation":
+    def approximation(self, error: float, modes: int = 0) -> "Approximation":
         from ...model.realisation import Realisation
         from ...model.reduction import Approximation
 
-        response = self._response_with(len(self.open_eigenvalues) + 4 * _LEAST_MODES)
+        response = self._response_with(len(self.open_eigenvalues) + 4 * _LEAST_MODES + modes)
         rates, inputs, outputs = response.model
         model = Realisation.of(np.diag(rates), inputs, outputs, self.feedthrough)
         return Approximation(model, response, _ROUNDING, response.top, _NEUTRAL * self.open_rate)

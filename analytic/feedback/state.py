@@ -77,12 +77,12 @@ class GainPlant(LoopPlant):
     def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
         return closed_loop(self, self._response_with, feedback, count)
 
-    def excess_density(self, feedback: SchurForm) -> Density:
+    def excess_density(self, feedback: SchurForm, loop: ClosedLoop) -> Density:
         """Of u less the optimal feedback on the same state."""
-        panels, loop = self._panels, self._optimal.loops["regulator"]
+        panels, best = self._panels, self._optimal.loops["regulator"]
         equation = RodEquation(self._case.regulator, panels)
         solver, m = Collocation(equation), len(self.feedthrough)
-        optimal = loop.scaled_gains(panels) @ loop.equation.whitener
+        optimal = best.scaled_gains(panels) @ best.equation.whitener
         readers = np.hstack([_projected(self._gain, panels), optimal])
         inputs = equation.into[:, None] * equation.loads(self._problem.devices)
         effort = np.linalg.cholesky(self._problem.penalty).T

@@ -54,11 +54,11 @@ class PlatePlant(CasePlant[PlateCase]):
             raise InputError(f"s: the plate is not resolved as far out as Re s = {-reach:g}")
         return (PlateResponse(self._case, _LEAST_MODES, reach) if reach else self._response)(s)
 
-    def _approximation(self, error: float) -> "Approximation":
+    def approximation(self, error: float, modes: int = 0) -> "Approximation":
         from ...model.realisation import Realisation
         from ...model.reduction import Approximation
 
-        response = self._response
+        response = self._response_with(_LEAST_MODES + modes)
         rates, inputs, outputs = response.realised(FINE_STEP)
         model = Realisation.of(np.diag(rates), inputs, outputs, self.feedthrough)
         return Approximation(model, response, _ROUNDING, response.top, NEUTRAL * self.open_rate)

@@ -62,7 +62,7 @@ class StructurePlant(CasePlant[StructureCase]):
     def _transfer(self, s: np.ndarray) -> np.ndarray:
         return self._response(s)
 
-    def _approximation(self, error: float) -> "Approximation":
+    def approximation(self, error: float, modes: int = 0) -> "Approximation":
         from ...model.reduction import Approximation
 
         nodes = int(np.clip(np.ceil(-1.2 * np.log10(error)), 4, NODES[1]))

@@ -14,7 +14,7 @@ from matplotlib.image import AxesImage
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933", "#882255")
-PRINTED = "#D55E00"
+PRINTED, GUIDE = "#D55E00", "0.6"
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.grid": True,
@@ -37,6 +37,7 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 _LEAST_WIDTH, _ROW_HEIGHT, _LEGEND_HEIGHT = 5.5, 2.85, 0.35  # in inches
+_STACKED_HEIGHT = 2.1
 _LEGEND_COLUMNS = 7
 _BAR = (1.04, 0, 0.05, 1)  # a colour bar's box, in units of its image's
 
@@ -58,6 +59,18 @@ def panels(count: int, columns: int = 3, width: float = 3.5) -> tuple[Figure, li
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     return figure, [figure.add_subplot(grid[index]) for index in range(count)]
+
+
+def stacked(count: int, width: float = 6.5) -> tuple[Figure, list[Axes]]:
+    """Axes above one another, which share their x."""
+    figure = Figure(
+        figsize=(width, _STACKED_HEIGHT * count + 2 * _LEGEND_HEIGHT), layout="constrained"
+    )
+    return figure, list(figure.subplots(count, sharex=True))
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
 
 
 def legend(figure: Figure) -> Figure:

@@ -47,8 +47,9 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _embedded(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
+def _embedded(figure: Figure | bytes) -> str:
+    picture = render(figure, "svg") if isinstance(figure, Figure) else figure
+    return "data:image/svg+xml;base64," + base64.b64encode(picture).decode()
 
 
 def _compact(value: Any) -> str:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from itertools import batched
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...model.results import jsonable
 from ..convergence import Study
@@ -107,3 +107,15 @@ def _scientific(value: float) -> str:
         return str(value)
     mantissa, exponent = f"{value:.1e}".split("e")
     return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def csv_series(run: Any) -> str:
+    """A row for each time, with the readings and the commands."""
+    names = [
+        f"{letter}{k}"
+        for letter, values in (("y", run.readings), ("u", run.controls))
+        for k in range(1, values.shape[1] + 1)
+    ]
+    rows = zip(run.times.tolist(), run.readings.tolist(), run.controls.tolist(), strict=True)
+    lines = (",".join(map(repr, [t, *y, *u])) for t, y, u in rows)
+    return "\n".join([",".join(["t", *names]), *lines, ""])

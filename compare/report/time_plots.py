@@ -1,4 +1,4 @@
-"""A simulation's temperature, estimation error and controls."""
+"""A loop in time: a simulation's temperature, error and controls, and a step's response."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,19 +6,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .canvas import COLOURS, colour_bar, legend, panels, styled
+from .canvas import GUIDE, PRINTED, colour, colour_bar, legend, panels, stacked, styled
 
 if TYPE_CHECKING:
+    from ...design import Assessment
     from ..simulation import Simulation
 
 _NOISY_STEPS = 400  # about one for each pixel of a panel
 _FRAMES = 600  # columns of an image: a little more than a panel has pixels
+_SHOWN = 1.5  # of the settling time
+_BAND = 0.02  # within which a step has settled
 _NAMED_CONTROLS = 6  # as many as fit in the legend
 
 
 @styled
 def time_figure(simulation: "Simulation") -> Figure:
     run = simulation.trajectory
+    if simulation.hardware is not None:
+        return _hardware_figure(simulation)
     # A long noisy run would be unreadable, so only its variance is drawn in full.
     end = run.times[-1]
     shown = run.times[
@@ -49,6 +54,48 @@ def time_figure(simulation: "Simulation") -> Figure:
     return legend(figure)
 
 
+@styled
+def step_figure(assessment: "Assessment", rival: "Assessment | None") -> Figure:
+    figure, (above, below) = stacked(2)
+    both = (assessment, "-", "this controller"), (rival, "--", "PI controller")
+    steps = [(each.step, style, name) for each, style, name in both if each and each.step]
+    end = _SHOWN * max(step.settling_time or step.times[-1] for step, _, _ in steps)
+    above.axhspan(1 - _BAND, 1 + _BAND, color="0.9", linewidth=0, label="setpoint ± 2%")
+    for step, style, name in steps:
+        shown = slice(np.searchsorted(step.times, end) + 1)
+        for ax, values in ((above, step.readings), (below, step.commands)):
+            drawn = "steps-post" if ax is below and assessment.controller.dt else "default"
+            for k, curve in enumerate(values[shown].T):
+                label = name if k == 0 and rival else None
+                ax.plot(
+                    step.times[shown], curve, style, color=colour(k), drawstyle=drawn, label=label
+                )
+    above.set(ylabel="reading / setpoint", xlim=(-end / 100, end))
+    below.set(ylabel="command / setpoint", xlabel="t")
+    return legend(figure)
+
+
+def _hardware_figure(simulation: "Simulation") -> Figure:
+    run, hardware = simulation.trajectory, simulation.hardware
+    assert hardware is not None
+    figure, (above, below) = stacked(2)
+    for setpoint in simulation.options["setpoint"]:
+        above.axhline(setpoint, color=GUIDE, linestyle="--", linewidth=0.9, label="setpoint")
+    for ax, values, device in ((above, run.readings, "sensor"), (below, run.controls, "actuator")):
+        drawn = "steps-post" if ax is below and hardware.sample_time else "default"
+        for k, curve in enumerate(values.T):
+            name = f"{device} {k + 1}" if k < _NAMED_CONTROLS // 2 and values.shape[1] > 1 else None
+            style = "-" if ax is above or values.shape[1] == 1 else "-."
+            ax.plot(run.times, curve, style, color=colour(k), drawstyle=drawn, label=name)
+    # A limit that is far from the commands would only flatten them.
+    for limit in np.unique(hardware.limits):
+        if abs(limit) <= 2 * np.abs(run.controls).max():
+            below.axhline(limit, color=PRINTED, linestyle=":", linewidth=0.9, label="limit")
+    above.set(ylabel="reading y", xlim=(-run.times[-1] / 100, run.times[-1]))
+    below.set(ylabel="command u", xlabel="t")
+    return legend(figure)
+
+
 def _model_figure(run: Any, shown: np.ndarray) -> Figure:
     figure, axes = panels(2, 2, width=5.25)
     _curves(axes[0], shown, run.readings, "sensor", "readings y, without noise", "--")
@@ -61,7 +108,7 @@ def _curves(
 ) -> None:
     for k, curve in enumerate(values[: len(times)].T):
         name = f"{device} {k + 1}" if k < _NAMED_CONTROLS else None
-        ax.plot(times, curve, style, color=COLOURS[k % len(COLOURS)], linewidth=0.8, label=name)
+        ax.plot(times, curve, style, color=colour(k), linewidth=0.8, label=name)
     ax.set(title=title, xlabel="t", xlim=(0, times[-1]))
 
 

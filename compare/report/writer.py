@@ -12,11 +12,11 @@ from ..files import write_files
 from ..wording import by_family, label
 from .audit_plots import finding_figure
 from .canvas import render, render_pages
-from .controller_files import assessment_files, design_files
+from .controller_files import assessment_files, design_files, remove_stale_header
 from .error_plots import error_figure
 from .pages import page
 from .placement_files import choice_files, placement_files
-from .tables import csv_table, latex_findings, latex_tables
+from .tables import csv_series, csv_table, latex_findings, latex_tables
 from .time_plots import time_figure
 
 if TYPE_CHECKING:
@@ -62,7 +62,9 @@ def write_report(result: "_Result", folder: str | Path) -> Path:
         "Placement": placement_files,
         "Choice": choice_files,
     }[type(result).__name__]
-    return write_files(folder, build(result))[0]
+    written = write_files(folder, build(result))
+    remove_stale_header(Path(folder), written)
+    return written[0]
 
 
 def _verification(result: "Verification", repetition: "Repetition | None" = None) -> _Files:
@@ -111,8 +113,16 @@ def _simulation(simulation: "Simulation") -> _Files:
         "simulation.html": page("simulation", simulation=simulation, figure=figure),
         "simulation.json": _json(simulation),
         "simulation.png": render(figure, "png"),
+        **_series(simulation, figure),
         **_field(simulation),
     }
+
+
+def _series(simulation: "Simulation", figure: "Figure") -> _Files:
+    if simulation.hardware is None:
+        return {}
+    table = csv_series(simulation.trajectory)
+    return {"simulation.csv": table, "simulation.pdf": render_pages([figure])}
 
 
 def _field(simulation: "Simulation") -> _Files:

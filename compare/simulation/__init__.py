@@ -1,5 +1,6 @@
 """The closed loop in time, as a third check on the cost and on the filter's covariance."""
 
-from .simulator import Simulation, simulate
+from .result import Simulation
+from .simulator import simulate
 
 __all__ = ["Simulation", "simulate"]

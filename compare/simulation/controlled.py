@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...design import Assessment, Plant, assess
+from ...design import Assessment, Plant, assess, design
 from ...fem.plant import LQG
 from ...fem.plant.run import ModelRun, response
 from ...fem.plant.run import run as run_model
 from ...fem.rod import Discretisation, Trajectory, run_controlled, unresolved_cost
 from ...model import Controller, InputError
+from ...model.hardware import Hardware
 from ...model.profile import Profile
 from ...model.values import number
 from .averages import AverageCheck, settled_average
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
 _MODES = 6  # the steps resolve the slowest so many, which the cost mostly comes from
+_NO_HARDWARE = Hardware().options()
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class ControlledRun:
 def under_controller(
     mesh: Discretisation, controller: Controller, state: Profile, options: dict[str, Any]
 ) -> ControlledRun:
-    assessment = assess(mesh.case, controller, count=_MODES)
+    assessment = assess(mesh.case, controller, count=_MODES, **_NO_HARDWARE)
     timing = time, steps, _ = plan(assessment, mesh.case.rod.rate, options)
     seed = options["seed"] if options["noise"] else None
     run = run_controlled(mesh, controller, state, time, steps, seed)
@@ -93,19 +95,34 @@ def of_a_model(
 
     By default it starts from the state that all inputs together leave, if they rise slowly.
     """
-    system, assessment = problem.system, assess(plant, controller, count=_MODES, confirm=False)
+    system, assessment = (
+        problem.system,
+        assess(plant, controller, count=_MODES, confirm=False, **_NO_HARDWARE),
+    )
     if initial is None:
         rate = np.e * max(plant.unit, plant.open_eigenvalues.real.max(initial=0))
         state = response(problem, rate, system.inputs.sum(axis=0)[None])[0]
-    elif isinstance(initial, str | int | float):
-        state = np.full(system.size, number(initial, "initial"))
     else:
-        state = system.state(initial)
+        state = state_of(problem, initial)
     timing = time, steps, _ = plan(assessment, plant.unit, options)
     seed = options["seed"] if options["noise"] else None
     return checked(
         assessment, run_model(problem, controller, state, time, steps, seed), timing, options
     )
+
+
+def designed(plant: Plant, hardware: Hardware) -> Controller:
+    """With a note that says so."""
+    found = design(plant, confirm=False, **hardware.options()).controller
+    note = f"No controller was given, so it is design's, with {found.order} state(s)."
+    return replace(found, notes=(note,))
+
+
+def state_of(problem: LQG, initial: Any) -> np.ndarray:
+    """This rank's part."""
+    if isinstance(initial, str | int | float):
+        return np.full(problem.system.size, number(initial, "initial"))
+    return problem.system.state(initial)
 
 
 def _ringing_time(controller: Controller, step: float) -> float:

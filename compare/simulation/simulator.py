@@ -1,120 +1,37 @@
 """The closed loop in time, as a third check on the cost and on the filter's covariance."""
 
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ... import fem
 from ...analytic import ExactRiccati, quadrature
 from ...analytic.general import growth_rate
-from ...design import Plant, design
+from ...design import Plant
 from ...design.plants import PlantLike, is_model_file, plant_for
 from ...fem.bodies import ELEMENTS
 from ...fem.plant import ModelPlant
-from ...fem.plant.fields import write_field
 from ...fem.rod import Trajectory, run, suitable_cells
 from ...fem.runtime import MPI, on_first_rank
-from ...model import Case, Controller, InputError, Problem, case_to_dict, load_case, load_controller
-from ...model.case import AnyCase
+from ...model import Case, Controller, InputError, Problem, load_case, load_controller
 from ...model.controller import ControllerLike
+from ...model.hardware import Hardware, HardwareOptions
 from ...model.profile import Profile
-from ...model.results import FORMAT, jsonable
 from ...model.values import positive, whole
-from ..files import check_writable
 from ..provenance import provenance
 from ..rod.targets import initial_state
-from .averages import CONFIDENCE, AverageCheck, settled_average
-from .controlled import ControlledRun, of_a_model, under_controller
+from .averages import AverageCheck, settled_average
+from .bench import on_hardware
+from .controlled import ControlledRun, designed, of_a_model, under_controller
+from .result import CostCheck, Simulation
 from .timing import MOST_GROWTH, NOISY_RUN, QUIET_RUN, step_count
 
-COST_TOLERANCE = 1e-4  # leaves room for the errors of the mesh and of the time steps
 _MOST_COST_STEPS = 1000  # a run without noise needs no more to meet `COST_TOLERANCE`
 _DEGREE = 3
 _CELLS_PER_STEEPNESS, _MOST_INITIAL_CELLS = 2, 512  # to resolve a steep initial state
 # The rule for ∫ Σ(x, x) dx: equal panels, graded down to this part of the rod at each sensor.
 _PANELS, _FINEST_PART = 8, 100
 _LEAST_VARIANCE = 1e-26  # worth settling to, relative to the first error's square
-
-
-@dataclass(frozen=True)
-class CostCheck:
-    """`simulated` over the run plus what is `remaining` at its end, against the series' z₀ᵀPz₀."""
-
-    simulated: float
-    remaining: float
-    expected: float
-
-    @property
-    def relative_error(self) -> float:
-        return abs(self.simulated + self.remaining - self.expected) / (self.expected or 1)
-
-    @property
-    def passed(self) -> bool:
-        return self.relative_error <= COST_TOLERANCE
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """`variance` is the mean of ∫ (z − ẑ)² dx.
-
-    A given controller has `mean_cost` and `stable`, which is None if there is no verdict.
-    `warnings` then say why, and what else is unsure. `notes` say how the controller was read.
-    """
-
-    case: AnyCase | None
-    options: dict[str, Any]
-    trajectory: Any
-    cost: CostCheck | None
-    variance: AverageCheck | None
-    provenance: dict[str, Any]
-    stable: bool | None = None
-    mean_cost: AverageCheck | None = None
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    problem: fem.LQG | None = None
-    """The model that ran, or the body's mesh as one. A rod has none."""
-
-    @property
-    def title(self) -> str:
-        subject: Any = self.case or self.problem
-        return (self.case and self.case.title) or subject.name
-
-    def write_field(self, path: str | Path) -> None:
-        """For ParaView: the field of a model from forms at 60 times, as XDMF. Collective."""
-        if not self.problem:
-            raise InputError("only a model from forms has a field to write; a rod's is in its page")
-        system = self.problem.system
-        on_first_rank(system.comm, lambda: check_writable(Path(path).parent))
-        write_field(system, self.trajectory, Path(path))
-
-    @property
-    def remarks(self) -> list[str]:
-        return [*self.warnings, *self.notes]
-
-    @property
-    def passed(self) -> bool:
-        checks = self.cost, self.variance, self.mean_cost
-        holds = bool(self.stable) if "controller" in self.options else self.stable is not False
-        return holds and all(c.passed is not False for c in checks if c)
-
-    def to_json(self) -> dict[str, Any]:
-        data: dict[str, Any] = {"format": FORMAT, "passed": self.passed}
-        if cost := self.cost:
-            more = {"relative_error": cost.relative_error, "tolerance": COST_TOLERANCE}
-            data["cost"] = asdict(cost) | more | {"passed": cost.passed}
-        for key, check in (("variance", self.variance), ("mean_cost", self.mean_cost)):
-            if check:
-                data[key] = asdict(check) | {"confidence": CONFIDENCE, "passed": check.passed}
-        if "controller" in self.options or self.stable is not None:
-            data |= {"stable": self.stable, "warnings": self.warnings, "notes": self.notes}
-        record = {
-            "case": self.case and case_to_dict(self.case),
-            "options": self.options,
-            "provenance": self.provenance,
-        }
-        return jsonable(data | record)
 
 
 def simulate(
@@ -125,7 +42,10 @@ def simulate(
     noise: bool = False,
     seed: int = 0,
     controller: ControllerLike = None,
+    setpoint: Any = None,
+    load: Any = None,
     comm: MPI.Comm | None = None,
+    **hardware: Unpack[HardwareOptions],
 ) -> Simulation:
     """Run rod and compensator from z = `initial` and ẑ = 0; with no sensor, state feedback.
 
@@ -135,6 +55,9 @@ def simulate(
 
     A model runs on its own ranks, and any other body on those of `comm`. Each runs under
     the `controller` or else the one that `design` finds.
+
+    With hardware, a sampled controller, a `setpoint` or a `load` on the actuators, the run is a
+    step from rest, within the limits. The keys of a `Hardware` take the place of the case's own.
     """
     options: dict[str, Any] = {
         "initial": initial if isinstance(initial, str | int | float) else None,
@@ -143,11 +66,18 @@ def simulate(
         "seed": whole(seed, "seed", least=0),
     }
     comm = MPI.COMM_WORLD if comm is None else comm
-    if isinstance(case, fem.LQG | Plant) or is_model_file(case):
-        if isinstance(plant := plant_for(case, "simulate"), ModelPlant):
-            return _of_a_model(plant, plant.problem, controller, initial, options)
-        case = plant.case
-    if not isinstance(case := load_case(case), Case):
+    is_plant = isinstance(case, fem.LQG | Plant) or is_model_file(case)
+    case = plant_for(case, "simulate") if is_plant else load_case(case)
+    own = case.hardware.overridden(hardware)
+    if controller is not None:
+        controller = load_controller(controller, case, sample_time=own.sample_time)
+    if own or setpoint is not None or load is not None or (controller and controller.dt):
+        plant = plant_for(case, "simulate with hardware, a setpoint or a load")
+        return on_hardware(plant, own, controller, (setpoint, load, initial), options, comm)
+    if isinstance(case, ModelPlant):
+        return _of_a_model(case, case.problem, controller, initial, options)
+    case = case.case if isinstance(case, Plant) else case
+    if not isinstance(case, Case):
         plant, elements = plant_for(case, "simulate"), ELEMENTS[case.kind]
         mesh = elements.mesh(case, *elements.loop_meshes(case)[0], comm=comm)
         options |= {key: mesh.record[key] for key in ("degree", "cells")}
@@ -157,8 +87,7 @@ def simulate(
     options["initial"] = None if callable(initial) else initial
     state = Profile(initial, case.rod.length, "initial")
     if controller is not None:
-        given = load_controller(controller, case)
-        options, found = on_first_rank(comm, lambda: _controlled(case, given, state, options))
+        options, found = on_first_rank(comm, lambda: _controlled(case, controller, state, options))
         return Simulation(
             case,
             options,
@@ -169,7 +98,7 @@ def simulate(
             stable=found.stable,
             mean_cost=found.mean_cost,
             warnings=found.warnings,
-            notes=given.notes,
+            notes=controller.notes,
         )
     options, trajectory, cost, variance = on_first_rank(
         comm, lambda: _simulate(case, state, options)
@@ -180,15 +109,11 @@ def simulate(
 def _of_a_model(
     plant: Plant,
     problem: fem.LQG,
-    controller: ControllerLike,
+    controller: Controller | None,
     initial: Any,
     options: dict[str, Any],
 ) -> Simulation:
-    notes = plant.notes
-    if controller is None:
-        controller = design(plant, confirm=False).controller
-        notes += (f"No controller was given, so it is design's, with {controller.order} state(s).",)
-    given = load_controller(controller, plant)
+    given = controller or designed(plant, Hardware())
     found = of_a_model(plant, problem, given, initial, options)
     return Simulation(
         plant.case,
@@ -200,7 +125,7 @@ def _of_a_model(
         stable=found.stable,
         mean_cost=found.mean_cost,
         warnings=found.warnings,
-        notes=notes + given.notes,
+        notes=plant.notes + given.notes,
         problem=problem,
     )
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .explanation import bound
 from .formatting import label, number
+from .hardware import of_run
 
 if TYPE_CHECKING:
     from ..auditing import Audit
@@ -165,6 +166,8 @@ def of_simulation(simulation: "Simulation") -> list[str]:
         lines = [f"The simulation ran, and this controller does not stabilise the {body}."]
     elif simulation.stable is None and "controller" in simulation.options:
         lines = ["The simulation ran, but there is no verdict on this controller's stability."]
+    elif simulation.hardware is not None:
+        return of_run(simulation)
     elif not checks:
         lines = [f"The simulation ran, with nothing to check against {reference}."]
     else:
@@ -182,7 +185,11 @@ def of_simulation(simulation: "Simulation") -> list[str]:
             f"The error's variance is {_average(variance)}; "
             f"the filter's covariance gives {number(variance.expected, 4)}."
         )
-    if simulation.stable is not None and not simulation.options["noise"]:
+    if (
+        simulation.stable is not None
+        and not simulation.options["noise"]
+        and simulation.hardware is None
+    ):
         lines.append(f"Under the controller, the run costs {number(simulation.trajectory.cost)}.")
     if mean := simulation.mean_cost:
         lines.append(

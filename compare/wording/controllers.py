@@ -3,13 +3,13 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from .formatting import number
+from .formatting import LEAST_PERCENT, number, share
+from .hardware import of_hardware, of_noise, of_step, of_tuning
 
 if TYPE_CHECKING:
     from ...design.assessing import Assessment
     from ...design.reducing import Design
 
-_LEAST_PERCENT = 1e-4  # a smaller share reads better as a power of ten
 _FRAGILE = 4.0  # a sensitivity peak twice the usual limit of 2: the loop is within 1/4 of −1
 _SIDES = {"inputs": "actuators", "outputs": "sensors"}
 
@@ -35,23 +35,29 @@ def of_assessment(assessment: "Assessment") -> list[str]:
 def of_design(design: "Design") -> list[str]:
     plant = design.assessment.subject.noun
     subject = f"A controller with {_states(design.order)}"
-    if not design.order:
+    is_used = design.order or design.controller.D.any()
+    if not is_used:
         subject = f"With no controller, {_briefly(plant)} is stable and"
-    lines = [_qualified(f"{subject} costs {_above(design.assessment)}.", design.assessment)]
-    if design.order:
-        rank = (
-            "the best found at that order"
-            if design.loss is None
-            else f"the smallest found within a loss of {_share(design.loss)}"
-        )
+    outcome = f"costs {_above(design.assessment)}"
+    if design.tuning and design.assessment.explanation and math.isinf(design.assessment.excess):
+        outcome = "has an infinite mean cost"
+    lines = [_qualified(f"{subject} {outcome}.", design.assessment)]
+    within = "" if design.loss is None else f"within a loss of {share(design.loss)}"
+    if design.tuning and within:
+        within += f" of the best for this hardware{' and peak' if design.tuning.peak else ''}"
+    if is_used:
+        rank = f"the smallest found {within}" if within else "the best found at that order"
         lines.append(f"It is {rank}, and it keeps {plant} stable.")
-    elif design.loss is not None:
-        lines.append(
-            f"That is within a loss of {_share(design.loss)}, so {_briefly(plant)} needs none."
-        )
+    elif within:
+        lines.append(f"That is {within}, so {_briefly(plant)} needs none.")
     if idle := int((~design.controller.B.any(axis=1) & ~design.controller.C.any(axis=0)).sum()):
         lines.append(f"It does as well with {_states(design.order - idle)}: the rest are idle.")
-    return [*lines, *_figures(design.assessment), *design.assessment.subject.notes]
+    return [
+        *lines,
+        *_figures(design.assessment),
+        *of_tuning(design),
+        *design.assessment.subject.notes,
+    ]
 
 
 def margin_rows(assessment: "Assessment") -> list[_Row]:
@@ -100,7 +106,8 @@ def _classical_rows(margins: dict[str, Any]) -> list[_Row]:
 
 
 def _figures(assessment: "Assessment") -> list[str]:
-    lines = _costs(assessment)
+    lines = [*_costs(assessment), *of_hardware(assessment.hardware)]
+    lines += [*([of_step(assessment.step)] if assessment.step else []), *of_noise(assessment)]
     if assessment.stable:
         slowest = assessment.slowest
         pair = f" ± {number(abs(slowest.imag), 6)}i" if slowest.imag else ""
@@ -133,15 +140,9 @@ def _above(assessment: "Assessment") -> str:
         return "more than the optimum, which is 0"
     if excess >= 1:
         return f"{number(1 + excess, 3)} times the optimum"
-    if excess >= _LEAST_PERCENT:
-        return f"{_share(excess)} more than the optimum"
-    return f"within a relative {_share(excess)} of the optimum" if excess else "the optimum"
-
-
-def _share(value: float) -> str:
-    if value >= _LEAST_PERCENT:
-        return f"{float(f'{100 * value:.3g}'):g}%"
-    return f"{value:.1e}".replace("e-0", "e-").replace(".0e", "e")
+    if excess >= LEAST_PERCENT:
+        return f"{share(excess)} more than the optimum"
+    return f"within a relative {share(excess)} of the optimum" if excess else "the optimum"
 
 
 def _factors(gain: dict[str, float]) -> str:

@@ -22,6 +22,7 @@ KINDS = {
     "kernel_moment": "kernel, moment",
 }
 _EVIDENCE_DECIMALS = 12  # further ones are rounding, and would differ between machines
+LEAST_PERCENT = 1e-4  # a smaller share reads better as a power of ten
 _WORST_FIRST = ("stalls", "too-slow", "inconclusive", "converges", "exact")
 
 
@@ -36,6 +37,12 @@ def number(value: Any, digits: int = 7) -> str:
     value = complex(value)
     text = f"{value.real + 0.0:.{digits}g}" + (f" {value.imag:+.{digits}g}i" if value.imag else "")
     return re.sub(r"(?<!e)-", "−", text)
+
+
+def share(value: float) -> str:
+    if value >= LEAST_PERCENT:
+        return f"{float(f'{100 * value:.3g}'):g}%"
+    return f"{value:.1e}".replace("e-0", "e-").replace(".0e", "e")
 
 
 def evidence(value: Any) -> str:

@@ -6,18 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model import Controller, NoSolutionError, limits, load_controller
+from ...model import Controller, ConvergenceError, NoSolutionError, limits
 from ...model.case import AnyCase
-from ...model.controller import ControllerLike
+from ...model.hardware import Hardware
 from ...model.plant import ClosedLoop, LoopPlant, Plant
 from ...model.results import FORMAT, jsonable
 from ...model.values import whole
+from ..hardware.reach import LIMITS_VOID_THE_PROOF, check_growth, growth_rate
+from ..hardware.running import by_increments, matched
+from ..hardware.steps import Step, open_form, stepped
 from .conditioning import rounding_effect
-from .cost import integrated
+from .delayed import DelayedPlant
+from .loops import ContinuousLoop, ControlLoop, Costs
 from .margins import classical_margins
 from .peaks import peak_margins
+from .sampled import SampledLoop
 from .sweep import Sweep
 
+_UNRESOLVED = 0.5  # of the loop: a model's error that may move an eigenvalue across the axis
 _NOTICEABLE = 1e-6  # a relative error that would show in the seven digits of a summary
 _ADVICE = "Check the sign (u = C x + D y has no minus) and the gain, or design a controller."
 _SIGN = "Check the sign: u = ∫ K z dx has no minus."
@@ -25,6 +31,10 @@ _UNDECIDED = (
     "Double precision does not determine this loop: a change in the last digit of the controller's "
     "entries can move an eigenvalue across the imaginary axis. Compute the controller again in "
     "better coordinates, such as balanced or modal ones, and without modes that it does not use."
+)
+_TOO_FINE = (
+    "The loop magnifies the error of the plant's sampled model by so much that this may decide its "
+    "stability. Check the controller's units, or give the sensors a lag."
 )
 
 
@@ -72,6 +82,11 @@ class Assessment:
     subject: Subject = field(default_factory=Subject)
     slowest: complex = math.nan
     """The rightmost eigenvalue. A structure's list need not have it."""
+    hardware: Hardware = field(default_factory=Hardware)
+    step: Step | None = None
+    """Of a stable loop with setpoints, to a unit step in each, with no limits."""
+    control_noise: dict[str, Any] | None = None
+    """What the sensors' noise causes in u, if there is hardware or a direct term."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -80,93 +95,122 @@ class Assessment:
 
     def to_json(self) -> dict[str, Any]:
         names = "stable eigenvalues cost optimal_cost excess margins explanation confirmation"
-        keys = [*names.split(), "warnings", "notes"]
-        return jsonable({"format": FORMAT} | {key: getattr(self, key) for key in keys})
+        keys = [*names.split(), "warnings", "notes", "control_noise"]
+        parts = {"hardware": self.hardware.to_json(), "step": self.step and self.step.to_json()}
+        return jsonable({"format": FORMAT} | {key: getattr(self, key) for key in keys} | parts)
 
 
 def without_verdict(assessment: Assessment, reason: str) -> Assessment:
-    return replace(
-        assessment, stable=None, cost=math.nan, excess=math.nan, margins={}, explanation=reason
-    )
+    nothing: dict[str, Any] = {"stable": None, "step": None, "control_noise": None, "margins": {}}
+    return replace(assessment, cost=math.nan, excess=math.nan, explanation=reason, **nothing)
 
 
-def assess(plant: Plant, controller: ControllerLike, *, count: int = 6) -> Assessment:
+def assess(
+    plant: Plant, controller: Controller, hardware: Hardware, *, count: int = 6
+) -> Assessment:
     """`controller` on the `plant`, with the closed loop's `count` slowest eigenvalues."""
-    return judged(plant, load_controller(controller, plant), count)
+    controller, hardware = matched(controller, hardware)
+    check_growth(plant, hardware)
+    loop = loop_of(plant, controller, hardware, _checked(count))
+    found = replace(_judged(loop, controller, count), hardware=hardware)
+    if not found.stable:
+        return found
+    if hardware or controller.D.any():
+        found = replace(found, control_noise=loop.control_noise())
+    warnings = [
+        *found.warnings,
+        *[LIMITS_VOID_THE_PROOF] * bool(hardware.limits and growth_rate(plant)),
+    ]
+    if hardware.track:
+        try:
+            found = replace(found, step=_step(plant, loop, found))
+        except ConvergenceError as error:
+            warnings.append(f"There is no step response, since {error}.")
+    elif controller.setpoints:
+        warnings.append(
+            "Its setpoints are taken as 0, since no track says which sensors they are for."
+        )
+    return replace(found, warnings=tuple(warnings))
+
+
+def loop_of(plant: Plant, controller: Controller, hardware: Hardware, count: int) -> ControlLoop:
+    if hardware.sample_time:
+        return SampledLoop(plant, hardware, controller, count)
+    return ContinuousLoop(
+        plant if hardware.is_instant else DelayedPlant(plant, hardware), controller, count
+    )
 
 
 def assess_gain(plant: LoopPlant, count: int, cost_name: str) -> Assessment:
     """A state feedback, which is what the `plant`'s sensors read."""
     m = len(plant.feedthrough)
     through = Controller(np.zeros((0, 0)), np.zeros((0, m)), np.zeros((m, 0)), np.eye(m))
-    found = judged(plant, through, count)
+    found = _judged(ContinuousLoop(plant, through, _checked(count)), through, count)
     explanation = found.explanation.replace("mean cost", cost_name).replace(_ADVICE, _SIGN)
     subject = found.subject._replace(feedback="gain", cost=cost_name)
     return replace(found, subject=subject, explanation=explanation)
 
 
+def _checked(count: int) -> int:
+    return whole(count, "count", most=limits.EIGENVALUES)
+
+
 # At rates far above the rod's own its Wronskian underflows, where only G is used.
 @np.errstate(divide="ignore")
-def judged(plant: LoopPlant, controller: Controller, count: int) -> Assessment:
-    count = whole(count, "count", most=limits.EIGENVALUES)
-    optimum, obstacle, caveat = math.nan, "", ""
+def _judged(loop: ControlLoop, controller: Controller, count: int) -> Assessment:
+    plant, optimum, caveat = loop.plant, math.nan, ""
     if isinstance(plant.optimum, NoSolutionError):
-        obstacle = (
+        caveat = (
             f"The {'case' if plant.case else 'model'} has no optimal controller: {plant.optimum}."
         )
     else:
         optimum, caveat = plant.optimum.cost, plant.optimum.caveat
 
-    feedback = controller.schur
-    spectrum = plant.close(feedback, count)
+    spectrum = loop.spectrum
     effect, is_decided = rounding_effect(controller, spectrum)
-    stable, cost, excess, margins = None, math.nan, math.nan, {}
-    explanation = _UNDECIDED
-    sweep = Sweep(plant, feedback, spectrum)
-    if is_decided:
-        stable, explanation = spectrum.stable, _why_infinite(plant, spectrum, controller)
-        cost, excess = cost_and_excess(plant, controller, spectrum)
-        if obstacle and math.isnan(cost):
-            explanation = "This controller's mean cost is finite, but could not be found."
+    stable, costs, margins = None, Costs(math.nan, math.nan, _UNDECIDED), {}
+    sweep = Sweep(plant, controller, spectrum)
+    if controller.dt and spectrum.response_error > _UNRESOLVED:
+        costs = costs._replace(explanation=_TOO_FINE)
+    elif is_decided:
+        stable, costs = spectrum.stable, loop.costs()
     if stable:
         single = min(controller.D.shape) == 1
-        margins = (classical_margins(sweep) if single else {}) | peak_margins(sweep)
+        margins = loop.refined((classical_margins(sweep) if single else {}) | peak_margins(sweep))
     shown = sweep.shown([w for w in margins.get("gain_frequency", {}).values() if w])
+    explanation = costs.explanation or _why_infinite(plant, spectrum, controller)
+    warnings = *_warnings(effect if is_decided else 0.0, spectrum, count), costs.warning
     return Assessment(
         case=plant.case,
         controller=controller,
         stable=stable,
         eigenvalues=spectrum.listed(count),
         slowest=spectrum.slowest,
-        cost=cost,
+        cost=costs.cost,
         optimal_cost=optimum,
-        excess=excess,
+        excess=costs.excess,
         margins=margins,
-        explanation=f"{explanation} {obstacle or caveat}".strip(),
+        explanation=f"{explanation} {caveat}".strip(),
         frequencies=sweep.frequencies[shown],
         loop=sweep.loop[shown],
-        warnings=_warnings(effect if is_decided else 0.0, spectrum, count),
+        warnings=tuple(filter(None, warnings)),
         subject=Subject(plant.noun, plant.title or plant.name, plant.notes),
     )
 
 
-def cost_and_excess(
-    plant: LoopPlant, controller: Controller, spectrum: ClosedLoop
-) -> tuple[float, float]:
-    is_finite, feedback = (
-        spectrum.stable and not (controller.D @ plant.noise).any(),
-        controller.schur,
+def _step(plant: Plant, loop: ControlLoop, found: Assessment) -> Step:
+    hardware, controller = found.hardware, found.controller
+    form = (
+        loop.form if isinstance(loop, SampledLoop) else open_form(plant, hardware, loop_rate(found))
     )
-    if not isinstance(optimum := plant.optimum, NoSolutionError):
-        if not is_finite:
-            return math.inf, math.inf
-        density, base = plant.excess_density(feedback), optimum.base
-        added = integrated(density, plant, feedback, spectrum, base)
-        return optimum.cost + added, added / base if base else math.inf if added else 0.0
-    if not is_finite:
-        return math.inf, math.nan
-    whole = plant.cost_density(feedback, spectrum)
-    return integrated(whole, plant, feedback, spectrum) if whole else math.nan, math.nan
+    return stepped(form, by_increments(controller, hardware, form.dt), hardware.tracked)
+
+
+def loop_rate(assessment: Assessment) -> float:
+    """About the fastest at which the feedback acts."""
+    gains = np.linalg.norm(assessment.loop, 2, axis=(1, 2))
+    strong = assessment.frequencies[gains >= min(gains.max(), 1) / 2]
+    return max(float(strong[-1]), abs(assessment.slowest))
 
 
 def _warnings(rounding: float, spectrum: ClosedLoop, count: int) -> tuple[str, ...]:
@@ -183,7 +227,7 @@ def _warnings(rounding: float, spectrum: ClosedLoop, count: int) -> tuple[str, .
         )
     if spectrum.response_error > _NOTICEABLE:
         warnings.append(
-            "The loop's gain magnifies rounding, so its margins and its cost are known only to a "
+            "The loop magnifies its model's error, so its margins and its cost are known only to a "
             f"relative {spectrum.response_error:.0e}."
         )
     return tuple(warnings)
@@ -201,7 +245,7 @@ def _why_infinite(plant: LoopPlant, spectrum: ClosedLoop, controller: Controller
         fate = "grows" if worst.real else neutral
         cause = f"The loop is unstable: its mode at {shown} {fate}, so the mean cost is infinite."
         return cause if isinstance(plant.optimum, NoSolutionError) else f"{cause} {_ADVICE}"
-    if (controller.D @ plant.noise).any():
+    if not controller.dt and (controller.D @ plant.noise).any():
         return (
             "The loop is stable, but the direct term D passes the sensors' white noise straight to "
             "the actuators, so u has an infinite variance and the mean cost is infinite. For a "

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model import Controller
 from ...model.plant import ClosedLoop, log_loop
-from ...model.schur import SchurForm, schur_form
+from ...model.schur import SchurForm
 
 # Such a move is 3.5 times a typical rounding, so that a few trials seldom all fall short of one.
 _TRIALS = 3
@@ -22,6 +22,7 @@ def rounding_effect(controller: Controller, spectrum: ClosedLoop) -> tuple[float
     roots = spectrum.roots[(spectrum.roots.imag >= 0) & (spectrum.roots.real != 0)]
     s = _PROBE * np.abs(roots.real) + 1j * roots.imag
     transfer, random = spectrum.response(s), np.random.default_rng(0)
+    s = controller.argument(s)
     stored = log_loop(controller.schur, s, transfer)
     trials = [log_loop(_neighbour(controller, random), s, transfer) for _ in range(_TRIALS)]
     shares = np.abs(np.expm1(np.array(trials) - stored)).max(axis=0)
@@ -34,4 +35,5 @@ def rounding_effect(controller: Controller, spectrum: ClosedLoop) -> tuple[float
 
 def _neighbour(controller: Controller, random: np.random.Generator) -> SchurForm:
     matrices = controller.A, controller.B, controller.C, controller.D
-    return schur_form(*(np.nextafter(M, M * random.choice([0, 2], M.shape)) for M in matrices))
+    A, B, C, D = (np.nextafter(M, M * random.choice([0, 2], M.shape)) for M in matrices)
+    return Controller(A, B, C, D, dt=controller.dt).schur

@@ -27,6 +27,7 @@ def integrated(
     feedback: SchurForm,
     spectrum: ClosedLoop,
     optimum: float = 0.0,
+    tolerance: float = _TOLERANCE,
 ) -> float:
     """Of a stable loop. Beside the `optimum` that it is added to, it may be negligible."""
     roots = spectrum.eigenvalues
@@ -36,7 +37,7 @@ def integrated(
     edges = np.union1d(decades(slow, fast, _PANELS_A_DECADE), around(spectrum.roots, 0, _RATIO))
     integrate = partial(_integrals, lambda w: density(on_axis(w, feedback.poles)), edges[-1])
     starts, ends = np.append(0, edges), np.append(edges, 2 * edges[-1])
-    tolerance = _TOLERANCE + _ROUNDING * float((moves(roots, feedback) / -roots.real).max())
+    tolerance += _ROUNDING * float((moves(roots, feedback) / -roots.real).max())
 
     whole, total = integrate(starts, ends), 0.0
     for _ in range(_HALVINGS):

@@ -33,7 +33,7 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     on_ray = _crossings(loop, lambda L: np.angle(-L), frequencies, values, contending)
     factors = [
         (1 / abs(value), w)
-        for w, value in ({0.0: loop(sweep.static), math.inf: direct} | on_ray).items()
+        for w, value in ({0.0: loop(sweep.static), sweep.end: direct} | on_ray).items()
         if abs(value.imag) < -_ON_THE_RAY * value.real
     ]
     up = min((pair for pair in factors if pair[0] > 1), default=(math.inf, None))
@@ -44,7 +44,7 @@ def classical_margins(sweep: Sweep) -> dict[str, Any]:
     lags = [(float(np.angle(-value)), w) for w, value in unit.items()]
     phase = min(((math.degrees(abs(lag)), w) for lag, w in lags), default=(math.inf, None))
     delay = min(((lag % math.tau / w, w) for lag, w in lags), default=(math.inf, None))
-    if abs(direct) >= 1:  # any delay then turns the loop through −1
+    if abs(direct) >= 1 and math.isinf(sweep.end):  # any delay then turns the loop through −1
         delay = 0.0, math.inf
     return {
         "gain": {"up": up[0], "down": down[0]},

@@ -30,7 +30,7 @@ def peak_margins(sweep: Sweep) -> dict[str, Any]:
         frequencies,
         _norms(at_inputs(*samples)),
         lambda w: float(_norms(at_inputs(*sweep.at(w)))[0]),
-        limit=float(_norms(at_inputs(*sweep.limits))[0]),
+        last=(float(_norms(at_inputs(*sweep.limits))[0]), sweep.end),
     )
     inputs = _disk(sweep, at_inputs)
     outputs = dict(inputs) if sweep.transfer.shape[1:] == (1, 1) else _disk(sweep, at_outputs)
@@ -67,7 +67,9 @@ def _disk(
         (matrix,) = balanced(control, transfer)
         return float(_norms(_scaled(matrix, _best_scaling(matrix))))
 
-    peak, frequency = _peak(frequencies, bounds, lambda w: mu(*sweep.at(w)), mu(*sweep.limits))
+    peak, frequency = _peak(
+        frequencies, bounds, lambda w: mu(*sweep.at(w)), (mu(*sweep.limits), sweep.end)
+    )
     alpha = 1 / peak
     down = max(2 - alpha, 0) / (2 + alpha)
     return {
@@ -79,10 +81,13 @@ def _disk(
 
 
 def _peak(
-    frequencies: np.ndarray, heights: np.ndarray, function: Callable[[float], float], limit: float
+    frequencies: np.ndarray,
+    heights: np.ndarray,
+    function: Callable[[float], float],
+    last: tuple[float, float],
 ) -> tuple[float, float]:
-    """The highest value of `function` and its frequency. It tends to `limit` as that grows."""
-    best, highest = (limit, math.inf), int(heights.argmax())
+    """The highest value of `function` and its frequency. `last` has those at the sweep's end."""
+    best, limit, highest = last, last[0], int(heights.argmax())
     level = max(heights[highest], limit) * (1 + _TIE)
     tops = {highest} if heights[highest] > limit * (1 + _TIE) else set()
     for top in tops.union(hopeful_peaks(frequencies, heights, level)):

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from ...model import ConvergenceError
+from ...model import Controller, ConvergenceError
 from ...model.frequencies import changes, decades, following, log_determinant, on_axis, refined
 from ...model.plant import ClosedLoop, LoopPlant
-from ...model.schur import SchurForm
 
 # The grid is dense from this factor below the slowest rate to this factor above the fastest.
 _BEYOND, _DENSE, _SPARSE = 100.0, 20, 3  # and its points in a decade, inside and outside
@@ -17,32 +16,45 @@ _STATIC, _FIRST = 1e-7, 1e-4
 _LARGEST_CHANGE = 0.2  # of a logarithm between neighbours: curves look smooth, and peaks show
 _FINEST = 5e-16  # relative: the least step, which ends the refinement at a pole on the axis
 _BESIDE = 1e-4  # a pole, as a share of its way to the loop's nearest eigenvalue
-_NEUTRAL = 1e-11  # of the plant's unit: a slower pole is at 0
+_NEUTRAL = 1e-11  # of the plant's unit, or of the sampling rate: a slower pole is at 0
+_MOST_RADIANS = 10_000  # of a delay's phase, which the grid follows one by one
 # Shares of the loop's largest gain, or of 1 if that is less. Below the first, the phase may be
 # rounding. Below the second, a plot has nothing more to show.
 _FAINT, _SHOWN = 1e-10, 1e-3
 
 
 class Sweep:
-    """`transfer` is G and `control` is K at the `frequencies`. `static` stands for ω = 0."""
+    """`transfer` is G and `control` is K at the `frequencies`. `static` stands for ω = 0, and `end`
+    is the highest frequency: infinite, or Nyquist's."""
 
-    def __init__(self, plant: LoopPlant, feedback: SchurForm, spectrum: ClosedLoop) -> None:
-        self._feedback, self._response, self._detail = feedback, spectrum.response, spectrum.detail
-        self.limits = feedback.D[None], plant.feedthrough[None]
-        """K and G at an infinite frequency, each as a stack of one."""
-        points = np.concatenate([feedback.poles, spectrum.eigenvalues, plant.open_eigenvalues])
+    def __init__(self, plant: LoopPlant, controller: Controller, spectrum: ClosedLoop) -> None:
+        self._controller, self._response, self._detail = (
+            controller,
+            spectrum.response,
+            spectrum.detail,
+        )
+        poles, self.end = controller.poles, math.pi / controller.dt if controller.dt else math.inf
+        self.limits = (
+            self.at(self.end) if controller.dt else (controller.D[None], plant.feedthrough[None])
+        )
+        """K and G at the `end`, each as a stack of one."""
+        points = np.concatenate([poles, spectrum.eigenvalues, plant.open_eigenvalues])
         rates = np.append(np.abs(points), plant.rates)
-        rates = rates[rates > _NEUTRAL * plant.unit]
-        slowest = float(rates.min(initial=plant.rates[0]))
+        rates = rates[rates > _NEUTRAL * (1 / controller.dt if controller.dt else plant.unit)]
+        slowest = min(float(rates.min(initial=plant.rates[0])), self.end)
         self._low, high = slowest / _BEYOND, _BEYOND * float(rates.max(initial=plant.rates[1]))
+        turning = min(self.end, self._detail) if spectrum.delay else 0.0
         grids = (
             decades(_FIRST * slowest, self._low, 1),
             decades(self._low, high, _DENSE),
             decades(high, max(self._response.top, _BEYOND * high), _SPARSE),
+            np.linspace(0, turning, 1 + min(int(turning * spectrum.delay), _MOST_RADIANS))[1:],
         )
         self.static = _STATIC * slowest
-        grid = following(np.concatenate(grids), np.append(feedback.poles, spectrum.roots), 0)
-        self._resonances = feedback.poles[feedback.poles.imag > 0]
+        grid = following(np.concatenate(grids), np.append(poles, spectrum.roots), 0)
+        if controller.dt:
+            grid = np.append(grid[grid < self.end * (1 - _BESIDE)], self.end)
+        self._resonances = poles[poles.imag > 0]
         self._radii = _BESIDE * np.abs(self._resonances[:, None] - spectrum.roots).min(axis=1)
         self.frequencies, self.transfer, followed = refined(
             lambda frequencies: self._response(1j * frequencies),
@@ -54,13 +66,13 @@ class Sweep:
                 "the loop's frequency response turns too often to be followed, "
                 "so its margins cannot be found"
             )
-        self.control = feedback(on_axis(self.frequencies, feedback.poles))
+        self.control = controller.transfer(on_axis(self.frequencies, poles))
         self.loop: np.ndarray = -self.control @ self.transfer
 
     def at(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
         """K and G at one more `frequency`, each as a stack of one."""
-        s = on_axis(np.array([frequency]), self._feedback.poles)
-        return self._feedback(s), self._response(s)
+        s = on_axis(np.array([frequency]), self._controller.poles)
+        return self._controller.transfer(s), self._response(s)
 
     @property
     def is_clear(self) -> np.ndarray:
@@ -84,7 +96,7 @@ class Sweep:
         return within & self.is_apart(self.frequencies)
 
     def _is_coarse(self, frequencies: np.ndarray, transfer: np.ndarray) -> np.ndarray:
-        loop = -self._feedback(on_axis(frequencies, self._feedback.poles)) @ transfer
+        loop = -self._controller.transfer(on_axis(frequencies, self._controller.poles)) @ transfer
         with np.errstate(invalid="ignore"):  # at a root on the axis
             turning = changes(log_determinant(np.eye(loop.shape[1]) + loop)) > _LARGEST_CHANGE
         apart = self.is_apart(frequencies)

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from ..hardware.riccati import at_midpoints
 from .surrogate import Candidate, Surrogate
 
 _NEGLIGIBLE = 1e-9  # of the largest singular value: dropping such a state costs its square
@@ -10,16 +11,29 @@ _NEGLIGIBLE = 1e-9  # of the largest singular value: dropping such a state costs
 
 def truncations(model: Surrogate) -> list[Candidate]:
     """Entry [k] keeps the k states that matter most, as far as any state matters."""
-    A, B, L, C, K = model.A, model.B, model.L, model.C, model.K
+    closed, reads = model.A + model.B @ model.K, model.C + model.F @ model.K
+    B, C = model.L + model.B @ model.K0, model.K - model.K0 @ reads
     # How far the noise moves each state, and how much an error in it adds to the cost.
-    reach, effect = _gramian_root(A + B @ K, L), _gramian_root((A - L @ C).T, K.T)
+    left, right = balancing((closed, B), (model.A - model.L @ model.C, C), model.dt, _NEGLIGIBLE)
+    A, B, C = left @ (closed - B @ reads) @ right, left @ B, C @ right
+    return [Candidate(A[:k, :k], B[:k], C[:, :k], model.K0) for k in range(len(A) + 1)]
+
+
+def balancing(
+    driven: tuple[np.ndarray, np.ndarray],
+    seen: tuple[np.ndarray, np.ndarray],
+    dt: float,
+    least: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factors that balance the Gramians of an (A, B) and an (A, C), down to the share `least`
+    of the largest singular value."""
+    reach, effect = _gramian_root(*driven, dt), _gramian_root(seen[0].T, seen[1].T, dt)
     U, sizes, Vt = scipy.linalg.svd(effect.T @ reach)
-    root = np.sqrt(sizes[sizes > _NEGLIGIBLE * sizes[0]])
-    left, right = (effect @ U[:, : len(root)] / root).T, reach @ Vt[: len(root)].T / root
-    A, B, C = left @ (A + B @ K - L @ C) @ right, left @ L, K @ right
-    return [Candidate(A[:k, :k], B[:k], C[:, :k]) for k in range(len(root) + 1)]
+    root = np.sqrt(sizes[sizes > least * sizes[0]])
+    return (effect @ U[:, : len(root)] / root).T, reach @ Vt[: len(root)].T / root
 
 
-def _gramian_root(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+def _gramian_root(A: np.ndarray, B: np.ndarray, dt: float) -> np.ndarray:
+    A, B = at_midpoints(A, B, dt)
     values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T))
     return vectors * np.sqrt(values.clip(min=0))

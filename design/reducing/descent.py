@@ -20,12 +20,12 @@ _APPROACH = 0.3  # the share of its lead over the poles that the shift keeps in 
 _CLEAR = 1e-4  # of the slowest rate: nearer the axis, the fit cannot tell a pole's side
 
 
-def descend(model: Surrogate, start: Trial, steps: int = _STEPS) -> Trial:
+def descend(start: Trial, steps: int = _STEPS) -> Trial:
     """A local minimum near `start`, at the same shift."""
     best, damping = start, _FIRST_DAMPING
     for _ in range(steps):
         matrix, gradient = best.normal_equations()
-        while (trial := _step(model, best, matrix, gradient, damping)).cost >= best.cost:
+        while (trial := _step(best, matrix, gradient, damping)).cost >= best.cost:
             damping *= _DAMPING_FACTOR
             if damping > _MOST_DAMPING:
                 return best
@@ -44,12 +44,13 @@ def discounted(model: Surrogate, candidate: Candidate) -> Trial:
     return Trial(model, candidate, response.abscissa + max(response.abscissa, model.slowest))
 
 
-def stabilise(model: Surrogate, response: Trial) -> Trial:
+def stabilise(response: Trial) -> Trial:
     """Push the poles left by lowering the shift. It stays positive where that fails."""
+    model = response.model
     for _ in range(_ROUNDS):
         if not response.shift:
             break
-        response = descend(model, response, _ROUND_STEPS)
+        response = descend(response, _ROUND_STEPS)
         lead = response.shift - response.abscissa
         if response.abscissa < -_CLEAR * model.slowest:
             return Trial(model, response.candidate)
@@ -60,12 +61,11 @@ def stabilise(model: Surrogate, response: Trial) -> Trial:
     return response
 
 
-def _step(
-    model: Surrogate, at: Trial, matrix: np.ndarray, gradient: np.ndarray, damping: float
-) -> Trial:
-    (A, B, C), order = at.candidate, len(at.candidate.A)
-    free = matrix.diagonal().reshape(gradient.shape) > 0
-    free[order:, order:] = False  # a D would pass white noise on, at an infinite cost
+def _step(at: Trial, matrix: np.ndarray, gradient: np.ndarray, damping: float) -> Trial:
+    (A, B, C, D), order = at.candidate, len(at.candidate.A)
+    free = (matrix.diagonal().reshape(gradient.shape) > 0) & at.model.free(order)
+    if not free.any():
+        return at
     scale = np.sqrt(matrix.diagonal()[free.ravel()])
     scaled = matrix[np.ix_(free.ravel(), free.ravel())] / scale / scale[:, None]
     try:
@@ -74,5 +74,5 @@ def _step(
         return at
     change = np.zeros(gradient.shape)
     change[free] = -scipy.linalg.cho_solve(factor, gradient[free] / scale) / scale
-    dA, dB, dC = change[:order, :order], change[:order, order:], change[order:, :order]
-    return Trial(model, Candidate(A + dA, B + dB, C + dC), at.shift)
+    (dA, dB), (dC, dD) = (np.hsplit(rows, [order]) for rows in np.vsplit(change, [order]))
+    return Trial(at.model, Candidate(A + dA, B + dB, C + dC, D + dD), at.shift)

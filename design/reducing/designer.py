@@ -11,14 +11,22 @@ import numpy as np
 import scipy.linalg
 
 from ...model import Controller, ConvergenceError, InputError
+from ...model.hardware import Hardware
 from ...model.plant import Plant
+from ...model.results import jsonable
 from ...model.values import positive, whole
 from ..assessing import Assessment, assess
+from .balancing import truncations
+from .descent import discounted
+from .robustness import Bound
 from .search import candidates
 from .surrogate import Surrogate
 from .trial import Trial
+from .tuning import Tuner, Tuning
 
 DEFAULT_LOSS = 0.01
+DEFAULT_PEAK = 2.0  # with setpoints: the usual limit, which keeps 6 dB of gain and 29° of phase
+_ROUNDING = 1e-16  # an excess below this does not change the cost in double precision
 # The accuracy of a surrogate from the plant's own model: over the loss, or at a given order.
 _SHARE, _ACCURACY = 1e-3, 1e-7
 MOST_STATES = 40  # a step of the descent takes time as the sixth power of the order
@@ -35,6 +43,8 @@ class Design:
     """The least excess found at each order tried, or inf where no controller was stable."""
     loss: float | None
     """The excess allowed, or None if the order was given."""
+    tuning: Tuning | None = None
+    """With hardware or a peak."""
 
     @property
     def controller(self) -> Controller:
@@ -45,22 +55,28 @@ class Design:
         return self.controller.order
 
     def to_json(self) -> dict[str, Any]:
-        return self.assessment.to_json() | {
-            "order": self.order,
-            "loss": self.loss,
-            "controller": self.controller.to_json(),
-            "orders": [
-                {"order": order, "excess": excess if math.isfinite(excess) else None}
-                for order, excess in self.excesses.items()
-            ],
-        }
+        return (
+            self.assessment.to_json()
+            | {
+                "order": self.order,
+                "loss": self.loss,
+                "controller": self.controller.to_json(),
+                "orders": [
+                    {"order": order, "excess": excess if math.isfinite(excess) else None}
+                    for order, excess in self.excesses.items()
+                ],
+            }
+            | ({"tuning": jsonable(self.tuning.to_json())} if self.tuning else {})
+        )
 
 
 def design(
     plant: Plant,
+    hardware: Hardware,
     *,
     order: int | None = None,
     loss: float | None = None,
+    peak: float | None = None,
     progress: Progress | None = None,
 ) -> Design:
     """The least order found whose excess is at most `loss`, or the best found with `order` states.
@@ -72,6 +88,10 @@ def design(
     if order is None:
         loss = DEFAULT_LOSS if loss is None else positive(loss, "loss")
     most = MOST_STATES if order is None else whole(order, "order", 0, MOST_STATES)
+    if peak is not None and (peak := positive(peak, "peak")) <= 1:
+        raise InputError(
+            f"peak: the sensitivity tends to 1, so this must be more, but it is {peak:g}"
+        )
 
     def report(done: int) -> None:
         if progress and done <= most:
@@ -79,6 +99,18 @@ def design(
             progress(done, most + 1 if loss is None else done + 2, f"order {done}")
 
     report(0)
+    if peak or hardware.track or not hardware.is_instant:
+        tuner = Tuner(plant, hardware, peak or (DEFAULT_PEAK if hardware.track else None))
+        assessment, excesses, tuning = tuner.best(most, loss, report)
+        return Design(assessment, excesses, loss, tuning)
+    return _ideal(plant, hardware, most, loss, report)
+
+
+def _ideal(
+    plant: Plant, hardware: Hardware, most: int, loss: float | None, report: Callable[[int], None]
+) -> Design:
+    """The `hardware` has at most limits."""
+    judge = partial(assess, plant, hardware=hardware)
     is_faithful = plant.solved().regulated is not None
     excesses: dict[int, float] = {}
     failures: list[str] = []
@@ -90,7 +122,7 @@ def design(
             excesses[states] = proposals[0].excess if proposals else math.inf
             waiting += proposals
         else:
-            found = _first_stable(plant, proposals, failures)
+            found = _first_stable(judge, proposals, failures)
             excesses[states] = found.excess if found else math.inf
             if found and (best is None or found.excess < best.excess):
                 best = found
@@ -99,10 +131,10 @@ def design(
         report(states + 1)
 
     if waiting and loss is None:
-        best = _first_stable(plant, sorted(waiting, key=lambda each: each.excess), failures)
+        best = _first_stable(judge, sorted(waiting, key=lambda each: each.excess), failures)
     if best and loss is None:
         if best.controller.order < most:  # the further states were of no use
-            best = assess(plant, _padded(best.controller, most, plant.rates[1]))
+            best = judge(_padded(best.controller, most, plant.rates[1]))
         if best.stable:
             return Design(best, excesses | {most: best.excess}, None)
     raise ConvergenceError("; ".join([_shortfall(plant, excesses, loss), *failures[-1:]]))
@@ -116,12 +148,12 @@ class _Proposal(NamedTuple):
 
 
 def _first_stable(
-    plant: Plant, proposals: list[_Proposal], failures: list[str]
+    judge: Callable[[Controller], Assessment], proposals: list[_Proposal], failures: list[str]
 ) -> Assessment | None:
     """One that cannot be assessed is noted in `failures`, since a higher order may still do."""
     for controller, _ in proposals:
         try:
-            assessment = assess(plant, controller)
+            assessment = judge(controller)
         except ConvergenceError as error:
             failures.append(f"one of order {controller.order} could not be assessed, as {error}")
         else:
@@ -133,7 +165,7 @@ def _first_stable(
 def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
     """Those worth assessing at order 0, 1 and so on, the most promising first."""
     (p, m), optimum = plant.feedthrough.shape, plant.solved()
-    surrogate = cache(partial(Surrogate, plant, _SHARE * loss if loss else _ACCURACY))
+    surrogate = cache(partial(Surrogate.ideal, plant, _SHARE * loss if loss else _ACCURACY))
 
     def proposed(trial: Trial) -> _Proposal:
         excess = trial.cost / optimum.base if optimum.base else math.inf if trial.cost else 0.0
@@ -145,7 +177,12 @@ def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
     else:
         nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
         yield [] if len(plant.open_eigenvalues) else [_Proposal(nothing, math.nan)]
-    for trials in candidates(surrogate(), optimum.base):
+    model = surrogate()
+    first = discounted(model, model.nothing())
+    balanced = (discounted(model, each) for each in truncations(model)[1:])
+    orders, trials = candidates(first, balanced, Bound(None, optimum.base).improved), [first]
+    while not trials or trials[0].shift or trials[0].cost > _ROUNDING * optimum.base:
+        trials = next(orders)
         yield [proposed(trial) for trial in trials]
 
 

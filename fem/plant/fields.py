@@ -34,7 +34,7 @@ def write_field(system: Any, run: ModelRun, path: Path) -> None:
     with XDMFFile(mesh.comm, str(path), "w") as file:
         file.write_mesh(mesh)
         for step, state in zip(run.frames, run.states, strict=True):
-            field = system.free.extend(state) + system.lifting[own] @ run.controls[step]
+            field = system.free.extend(state) + system.lifting[own] @ run.applied[step]
             whole.x.array[: len(field)] = field
             whole.x.scatter_forward()
             for part, function in zip(parts, shown, strict=True):

@@ -22,6 +22,7 @@ from ..riccati.responses import Responses
 from ..riccati.shifts import Shifts, Solves, shift_for
 
 _NOISE = 1e-14  # of Gram–Schmidt: a new direction that is fainter is rounding
+_INCLUDED = 1e-10  # a mode that leaves the basis by less is in it, as far as it is known
 _GROWTH = 0.25  # of the basis in a round
 _IN_A_DECADE, _BELOW = 4, 10  # of the frequencies at which two models are compared
 _OFF_THE_AXIS = 1e-6  # of a frequency: so far right of the axis, no undamped pole is hit
@@ -87,8 +88,19 @@ class Interpolant:
         """The projection, with this `operator` for its own."""
         return realisation(replace(self.small, operator=operator))
 
+    def include(self, functions: np.ndarray) -> None:
+        """In the basis."""
+        self._projection.basis.add(self._pencil.constrain(real_parts(functions)), _INCLUDED)
+        self.small = self._projection.small()
+        self.model = self.realised(self.small.operator)
+
+    def lift(self, states: np.ndarray) -> np.ndarray:
+        """The functions for which these rows stand as the `model`'s states."""
+        return self._projection.lift(np.linalg.solve(self.small.metric.half, states.T))
+
     def _take_all_states(self) -> None:
-        self.small = Projection.on_everything(self._equation).small()
+        self._projection = Projection.on_everything(self._equation)
+        self.small = self._projection.small()
         self.model, self.is_whole, self.error = self.realised(self.small.operator), True, 0.0
 
     def _round(self, aim: float) -> None:

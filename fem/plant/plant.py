@@ -1,5 +1,6 @@
 """Any model as a `Plant`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,9 +14,9 @@ from ...model.reduction import Approximation
 from ...model.results import slowest_first
 from ...model.schur import SchurForm
 from ..accurate import Extended
-from ..domains import ConstrainedSystem
+from ..domains import ConstrainedSystem, read_penalty
 from ..runtime import single_threaded
-from ..spectrum import Inverted, Mass, discrepancies, slowest
+from ..spectrum import Inverted, Loop, Mass, discrepancies, slowest
 from .controlled import controlled_loop
 from .interpolant import Interpolant
 from .problem import LQG
@@ -24,6 +25,7 @@ _ACCURACY = 1e-9  # of the small model, until a controller asks for more
 _IN_THE_LOOP = 1e-7  # the error that it may leave in a loop's margins and cost
 _SEARCH = 1e-11  # the accuracy of the eigensolver's solves
 _UNDAMPED = 1e-13  # of an eigenvalue: a smaller real part is not told from 0
+_SAME_MODE = 1e-6  # relative: the projection has an eigenvalue this well once it has its mode
 _BEYOND = 100  # times its fastest rate, a model's transfer function is a power of s
 _AWKWARD = 0.7312  # keeps the pole of a controller's states off the loop's own
 _TOO_LARGE = (
@@ -73,7 +75,29 @@ class ModelPlant(Plant):
 
     @property
     def noise(self) -> np.ndarray:
+        if isinstance(self.optimum, NoSolutionError):
+            return self._own_noise
         return self.problem.estimator.penalty
+
+    @property
+    def _own_noise(self) -> np.ndarray:
+        given, system = self.problem.noise["V"], self.problem.system
+        return read_penalty(given, "V", len(system.outputs), "measurement", system.comm)
+
+    @property
+    def price(self) -> np.ndarray:
+        given, system = self.problem.cost["R"], self.problem.system
+        return read_penalty(given, "R", len(system.inputs), "input", system.comm)
+
+    @property
+    def has_independent_noises(self) -> bool:  # type: ignore[override]
+        is_own = np.allclose(self.noise, self._own_noise, rtol=_IN_THE_LOOP, atol=0)
+        return is_own and self.problem.noise["N"] is None
+
+    @property
+    def unseen_variance(self) -> np.ndarray:
+        found = self.problem.estimator.on(self.problem.system.outputs) @ self.noise
+        return (found + found.T) / 2
 
     @property
     def unit(self) -> float:  # type: ignore[override]
@@ -143,13 +167,55 @@ class ModelPlant(Plant):
         )
 
     @single_threaded
-    def _approximation(self, error: float) -> Approximation:
-        small = self._open_interpolant
+    def approximation(self, error: float, modes: int = 0) -> Approximation:
+        small = self._interpolant if modes else self._open_interpolant
         small.improve(error)
+        model = self._with_modes(small, modes)
         response = self._response(small)
         # The interpolant's error is in the units of each device, and relative to 1 + |G|.
         error = 2 * small.error * np.sqrt(self.feedthrough.size)
-        return Approximation(response.model, response, error, response.top, small.neutral)
+        part = self._response(small, model).model
+        return Approximation(part, response, error, response.top, small.neutral)
+
+    @single_threaded
+    def driven_by(
+        self, loads: np.ndarray
+    ) -> tuple[Realisation, Callable[[np.ndarray], np.ndarray]]:
+        """A small model with these `loads` as further inputs. The function takes rows of its
+        further outputs, each with u after them, to this rank's part of the states."""
+        (p, m), direct = self.feedthrough.shape, self._driving(self.problem.system.inputs)[1]
+        small = self._interpolating(
+            np.vstack([self._inputs, self._driving(loads)[0]]), self._outputs
+        )
+        small.improve(_ACCURACY)
+        model = self._with_modes(small, 1)
+        D = np.pad(self.feedthrough, ((0, len(model.C) - p), (0, len(loads))))
+
+        def states(rows: np.ndarray) -> np.ndarray:
+            return self._prepared.right.times(small.lift(rows[:, :-m]) + rows[:, -m:] @ direct)
+
+        return replace(model, D=D), states
+
+    def _with_modes(self, small: Interpolant, count: int) -> Realisation:
+        """The `small` model with so many of the slowest modes, and with no pole that the projection
+        alone has put right of them. Its last outputs are its own states."""
+        line = np.inf
+        if count and not small.is_whole:
+            p, m = self.feedthrough.shape
+            nothing = Controller(
+                np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p))
+            )
+            poles = slowest_first(small.model.poles)
+            found = slowest(
+                *self._search(nothing, min(count + len(self.open_eigenvalues), len(poles)), poles)
+            )
+            small.include(found.states)
+            first = found.eigenvalues[0]
+            line = max(first.real + _SAME_MODE * abs(first), 0) + small.neutral
+        own = np.eye(small.model.order)
+        C = np.vstack([small.model.C, own])
+        model = replace(small.model, C=C, D=np.zeros((len(C), small.model.B.shape[1])))
+        return model.split(lambda s: s.real <= line)[0] if model.poles.real.max() > line else model
 
     @cached_property
     def _open_interpolant(self) -> Interpolant:
@@ -187,8 +253,8 @@ class ModelPlant(Plant):
             )
         return rest, at_once
 
-    def _response(self, small: Interpolant) -> _Response:
-        (p, m), model = self.feedthrough.shape, small.model
+    def _response(self, small: Interpolant, model: Realisation | None = None) -> _Response:
+        (p, m), model = self.feedthrough.shape, model or small.model
         part = replace(model, B=model.B[:, :m], C=model.C[:p], D=self.feedthrough)
         return _Response(part, _BEYOND * self._pencil.scales.fastest)
 
@@ -243,15 +309,21 @@ class ModelPlant(Plant):
         self, controller: Controller, count: int, estimates: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The slowest eigenvalues of the full model's loop, with none missed, and their errors."""
+        loop, _, shift = search = self._search(controller, count, estimates)
+        values = slowest(*search).eigenvalues
+        if self._pencil.symmetric:
+            return values, np.full(count, _SEARCH)
+        return values, discrepancies(values, slowest(loop.transposed(), count, shift).eigenvalues)
+
+    def _search(
+        self, controller: Controller, count: int, estimates: np.ndarray
+    ) -> tuple[Loop, int, float]:
+        """The arguments of `slowest`, for the full model's loop."""
         rate = _AWKWARD * self.unit
         loop = controlled_loop(self._pencil, self._inputs, self._outputs, controller, rate)
         loop.accuracy, loop.avoid = _SEARCH, self.open_eigenvalues
         sizes = np.sort(np.abs(estimates).clip(self.unit))[:count]
-        shift = float(np.sqrt(sizes[0] * sizes[-1])) / np.pi
-        values = slowest(loop, count, shift).eigenvalues
-        if self._pencil.symmetric:
-            return values, np.full(count, _SEARCH)
-        return values, discrepancies(values, slowest(loop.transposed(), count, shift).eigenvalues)
+        return loop, count, float(np.sqrt(sizes[0] * sizes[-1])) / np.pi
 
 
 def plant_of(problem: LQG) -> ModelPlant:

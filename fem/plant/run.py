@@ -14,7 +14,7 @@ from .problem import LQG
 # The rule damps a mode only with steps of its own scale. So the steps start small, and each size
 # serves so many times before it grows by this ratio, which takes a factorisation.
 _REPEATS, _RATIO = 8, 4.0
-_FRAMES = 60  # of the field, at even times
+FRAMES = 60  # of the field, at even times
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +23,14 @@ class ModelRun:
 
     `cost` is what the run spent. `running_cost` is its integrand at the ends of the steps, where
     the rule keeps the variance of fast modes. `states` are this rank's part of z, at the steps that
-    are numbered in `frames`.
+    are numbered in `frames`. Hardware makes what is `applied` differ from the `controls`. Its run
+    has a row for each sample, and no costs.
     """
 
     times: np.ndarray
     readings: np.ndarray
     controls: np.ndarray
+    applied: np.ndarray
     running_cost: np.ndarray
     cost: float
     frames: np.ndarray
@@ -53,10 +55,10 @@ def run(
     """From this rank's part of a `state`, and x = 0. With a `seed`, the noises are on."""
     system, random = problem.system, np.random.default_rng(seed)
     penalty, weight, cross = cost_terms(system, **problem.cost)
-    shapes, noise = _noises(problem, seed is not None)
+    shapes, noise = noise_factors(problem, seed is not None)
     sizes = _sizes(duration, steps, system.prepared.pencil.scales.fastest)
     times = sizes.cumsum() - sizes / 2
-    frames = np.unique(np.searchsorted(times, np.linspace(0, times[-1], _FRAMES)))
+    frames = np.unique(np.searchsorted(times, np.linspace(0, times[-1], FRAMES)))
     A, B, C, D = controller.A, controller.B, controller.C, controller.D
     z, own, last, cost = _consistent(problem, state), np.zeros(len(A)), None, 0.0
     records, states, progress = [], [], Progress("The simulation", system.comm)
@@ -86,7 +88,7 @@ def run(
         states += [middle[0]] * (step in frames)
         progress(f"step {step + 1} of {len(sizes)}")
     readings, controls, spending = map(np.array, zip(*records, strict=True))
-    return ModelRun(times, readings, controls, spending, cost, frames, np.array(states))
+    return ModelRun(times, readings, controls, controls, spending, cost, frames, np.array(states))
 
 
 def _consistent(problem: LQG, state: np.ndarray) -> np.ndarray:
@@ -99,7 +101,7 @@ def _consistent(problem: LQG, state: np.ndarray) -> np.ndarray:
     return prepared.right.times(pencil.constrain(pencil.mass_solve(load)))
 
 
-def _noises(problem: LQG, is_noisy: bool) -> tuple[np.ndarray, np.ndarray]:
+def noise_factors(problem: LQG, is_noisy: bool) -> tuple[np.ndarray, np.ndarray]:
     """Factors of the state's noise, as loads, and of the sensors'."""
     system, count = problem.system, len(problem.system.outputs)
     if not is_noisy:

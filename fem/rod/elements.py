@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model import Case, Controller, InputError, Problem
+from ...model.profile import Profile
 from ..domains import MatrixSystem
 from ..elements import ControlledLoop, Elements
 from ..plant import LQG
@@ -15,6 +16,7 @@ from .discretisation import Discretisation, GradedAtPorts
 from .resolution import accurate_cells, suitable_cells
 from .riccati import DiscreteRiccati, roughly_solved
 from .stationary import coarse_mesh, mean_cost
+from .trajectory import projection
 
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-9, 1e-15
 
@@ -78,6 +80,16 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
     def devices_at(self, mesh: Discretisation, kind: str, positions: list[Any]) -> Any:
         x = mesh.case.rod.positions(positions, "candidates")
         return mesh.system.whole_loads(mesh.system.point_loads(x).toarray())
+
+    def state(self, mesh: Discretisation, initial: Any) -> Any:
+        state = projection(mesh, Profile(initial, mesh.case.rod.length, "initial"))
+        return mesh.system.whole_functions(np.atleast_2d(state))[0]
+
+    def loop_meshes(self, case: Case) -> list[tuple[int, int]]:
+        coarse = coarse_mesh(case)
+        return [
+            (coarse.degree - less, coarse.cells * parts) for less, parts in ((0, 1), (0, 2), (1, 2))
+        ]
 
     def rounding(self, case: Case, cells: int) -> tuple[float, float]:
         # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.

@@ -19,8 +19,8 @@ from rodlqg.compare.files import write_files
 from rodlqg.compare.report.controller_files import assessment_files, design_files
 from rodlqg.compare.report.controller_plots import loop_figure
 from rodlqg.compare.wording.controllers import of_assessment, of_design
+from rodlqg.design.hardware.fitting import fit
 from rodlqg.design.reducing import designer
-from rodlqg.design.reducing.fitting import fit
 from rodlqg.model import ConvergenceError, InputError, load_case, load_controller
 
 SPILLOVER = DATA / "spillover.toml"
