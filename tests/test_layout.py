@@ -136,7 +136,7 @@ def test_nothing_switches_on_the_kind_of_body():
     assert switches == []
 
 
-@pytest.mark.parametrize("part", ["assessing", "reducing"])
+@pytest.mark.parametrize("part", ["assessing", "hardware", "reducing"])
 def test_controllers_see_a_plant_and_nothing_else(part):
     inside = [module for module in modules() if module.startswith(f"rodlqg.design.{part}")]
     forbidden = re.compile(r"^rodlqg\.(analytic|fem|model\.(rod|plate|Case|Rod))\b")

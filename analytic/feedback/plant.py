@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ...model.reduction import Approximation
 
 _LEAST_MODES, _MOST_MODES = 8, 2048  # that a response resolves
+_BELOW, _ABOVE = 30.0, 1e6  # the reach of a fit, from the first mode that it stands for
 _ROUNDING = 1e-12  # of the response
 _NEUTRAL = 1e-8  # of the rod's rates: its small model does not tell a slower pole from 0
 
@@ -69,12 +70,23 @@ class RodPlant(CasePlant[Case]):
         return self._response_with(max(1 << int(modes).bit_length(), _LEAST_MODES))(s)
 
     def approximation(self, error: float, modes: int = 0) -> "Approximation":
+        import scipy.linalg
+
+        from ...model.fitting import Rational, fit
         from ...model.realisation import Realisation
         from ...model.reduction import Approximation
 
         response = self._response_with(len(self.open_eigenvalues) + 4 * _LEAST_MODES + modes)
         rates, inputs, outputs = response.model
-        model = Realisation.of(np.diag(rates), inputs, outputs, self.feedthrough)
+        A = np.diag(rates)
+        if any(self._case.ports):
+            # A driven end's modes do not add up to G, so all but the slow ones are fitted.
+            own = slice(response.modes)
+            slow, gap = Rational(rates[own], outputs[:, own], inputs[own]), -rates[response.modes]
+            rest = fit(lambda s: response(s) - slow(s), gap / _BELOW, gap * _ABOVE).matrices()
+            A = scipy.linalg.block_diag(A[own, own], rest[0])
+            inputs, outputs = np.vstack([slow.right, rest[1]]), np.hstack([slow.left, rest[2]])
+        model = Realisation.of(A, inputs, outputs, self.feedthrough)
         return Approximation(model, response, _ROUNDING, response.top, _NEUTRAL * self.open_rate)
 
 

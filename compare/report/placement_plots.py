@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # The axis ends this many times as far above the best as the median is, or poles would fill it.
 _HEADROOM = 4
-_LEAST_RANGE = 1e-6  # of the cost: a flat curve is drawn flat, and not as its rounding
+_LEAST_RANGE = 1e-2  # of the cost: a curve that is as good as flat is drawn flat
 _MARGIN = 0.06  # of the range, so that a marker on the edge shows
 
 
@@ -40,7 +40,7 @@ def _sweep(ax: Axes, sweep: "CostCurve", placement: "Placement") -> None:
     values = np.append(excess[finite], 0)
     top = max(min(values.max(), _HEADROOM * np.median(values)), 100 * _LEAST_RANGE)
     ax.set(
-        title=sweep.device,
+        title=sweep.device + (": its position does not matter" if sweep.is_indifferent else ""),
         xlabel="x",
         ylabel="mean cost above the best, %",
         xlim=rod.length * np.array([-_MARGIN / 3, 1 + _MARGIN / 3]),

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from .formatting import number
+from .formatting import number, share
 
 if TYPE_CHECKING:
     from ...design.placing import Choice, Placement
@@ -17,6 +17,9 @@ def of_placement(placement: "Placement") -> list[str]:
     for sweep in placement.sweeps:
         start, best = (number(x, _POSITION_DIGITS) for x in (sweep.start, sweep.best))
         change = f"stays at {best}" if start == best else f"moves from {start} to {best}"
+        if sweep.is_indifferent:
+            most = f"at most {share(sweep.spread)}" if sweep.spread else "nothing"
+            change += f", but its position does not matter: it changes the cost by {most}"
         lines.append(f"{sweep.device.capitalize()} {change}.")
     lines += [f"{name.capitalize()} has a shape, so it stays." for name in placement.shapes]
     if placement.fragile:

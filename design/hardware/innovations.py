@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from ...model.fitting import fit
 from ...model.hardware import Hardware
 from ...model.plant import Plant
 from ...model.realisation import Realisation, unit_scales
-from .fitting import fit
 from .lags import AT_ONCE, lagged
 from .standard import StandardForm, continuous, held, with_errors
 

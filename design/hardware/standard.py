@@ -123,10 +123,11 @@ def held(
 
 
 def with_errors(form: StandardForm, covariance: np.ndarray, with_state: np.ndarray) -> StandardForm:
-    """A sampled `form` whose readings have errors of this `covariance`, and `with_state` as theirs
-    with x. Since white v has none with x, each error is a state that is drawn a step before."""
+    """A sampled `form` whose readings' covariance is greater by `covariance`, and theirs with x
+    by `with_state`. White v has none with x, so each error is a state, drawn a step before."""
     dt, (size, m), p = form.dt, form.B.shape, len(covariance)
-    units = np.sqrt(np.abs(np.diag(covariance)))
+    units, implied = np.sqrt(np.diag(covariance)), form.C @ with_state
+    covariance = covariance - implied - implied.T
     cross, rows = with_state / units, np.r_[:size, size + p : size + p + m]
     noise = np.block(
         [

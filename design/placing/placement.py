@@ -10,6 +10,8 @@ from ...model.results import FORMAT, jsonable
 from .confirmation import AGREEMENT, NUDGE, Confirmation
 from .freedom import KINDS, centres
 
+_INDIFFERENT = 1e-3  # of the cost: no model of a real rod is good enough to choose by less
+
 
 @dataclass(frozen=True, eq=False)
 class CostCurve:
@@ -24,6 +26,18 @@ class CostCurve:
     best: float
     x: np.ndarray
     cost: np.ndarray
+
+    @property
+    def spread(self) -> float:
+        """Between its dearest and its cheapest allowed position, as a share of the least cost."""
+        costs = self.cost[~np.isnan(self.cost)]
+        if len(costs) < 2 or not np.isfinite(costs).all():
+            return np.inf
+        return float(np.ptp(costs) / (abs(costs.min()) or 1))
+
+    @property
+    def is_indifferent(self) -> bool:
+        return self.spread < _INDIFFERENT and bool(np.ptp(self.x))
 
 
 @dataclass(frozen=True)
@@ -94,6 +108,7 @@ class Placement:
                 "confirmed": self.confirmed,
                 "confirmation": asdict(self.confirmation) | limits,
                 "fragile": self.fragile,
+                "indifferent": [curve.device for curve in self.sweeps if curve.is_indifferent],
                 "search": asdict(self.search) | {"shapes": self.shapes},
                 "case": case_to_dict(self.case),
             }

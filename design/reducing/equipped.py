@@ -6,12 +6,12 @@ import numpy as np
 import scipy.linalg
 
 from ...model import ConvergenceError
+from ...model.fitting import Rational
 from ...model.frequencies import decades
 from ...model.hardware import Hardware
 from ...model.plant import Plant
 from ...model.realisation import Realisation, unit_scales
 from ..hardware.delays import for_each, in_samples, ladder, queue, sampled_by_tustin
-from ..hardware.fitting import Rational
 from ..hardware.innovations import excess_form, innovations_model
 from ..hardware.reach import static_gain
 from ..hardware.riccati import optimal

@@ -11,7 +11,8 @@ from .trial import Trial
 
 _SPEEDS = 3.0 ** -np.arange(6)  # of a first integral action, as shares of the load's rate
 _FILTER = 10.0  # the first rate of a PI controller's filter, over the load's
-_OVERSHOOT, _STIFFNESS = 0.01, 100.0  # what is free, and the weight of more over that of the cost
+# A reading on its way to a setpoint of 1 may start the wrong way a little, and barely overshoot.
+_RANGE, _STIFFNESS = (-0.1, 1.01), 100.0  # and the weight of more, over that of the cost
 _BLOCK = 7  # 128 times to each stride are enough to weigh a response
 
 
@@ -38,8 +39,6 @@ def feedforward(model: Surrogate, candidate: Candidate, tracked: list[int]) -> n
 
     The integrators take the readings less their setpoints, so the other terms are free.
     """
-    from scipy.optimize import least_squares
-
     (A, B, C, D), count, size = candidate, len(tracked), len(model.A)
     order, m = len(A), len(D)
     # The columns are loads on the integrators, on the other states and on u.
@@ -62,16 +61,24 @@ def feedforward(model: Surrogate, candidate: Candidate, tracked: list[int]) -> n
     terms = np.zeros((order + m, count))
     terms[:count] = -np.linalg.solve(model.noise.T, B[:count].T).T[:, tracked]
     for k in range(count):
-        fixed, free = squares @ terms[:, k], squares[:, count:]
-        whole = np.linalg.norm(fixed) or 1.0
-        units = whole / np.linalg.norm(free, axis=0).clip(np.finfo(float).tiny ** 0.25)
-        ahead, effects = values[:, k] @ terms[:, k] - _OVERSHOOT, values[:, k, count:] * units
-
-        def residuals(
-            x: np.ndarray,
-            own: tuple[np.ndarray, ...] = (fixed / whole, free * units / whole, ahead, effects),
-        ) -> np.ndarray:
-            return np.append(own[0] + own[1] @ x, _STIFFNESS * (own[2] + own[3] @ x).clip(0))
-
-        terms[count:, k] = least_squares(residuals, np.zeros(len(units))).x * units
+        rises = values[:, k] + (readings @ final)[k]
+        own = [(each @ terms[:, k], each[:, count:]) for each in (squares, rises)]
+        terms[count:, k] = _cheapest(*own[0], *own[1])
     return terms
+
+
+def _cheapest(
+    errors: np.ndarray, on_errors: np.ndarray, readings: np.ndarray, on_readings: np.ndarray
+) -> np.ndarray:
+    """The terms that make the `errors` least, and keep the `readings` within their `_RANGE`."""
+    from scipy.optimize import least_squares
+
+    whole = np.linalg.norm(errors) or 1.0
+    units = whole / np.linalg.norm(on_errors, axis=0).clip(np.finfo(float).tiny ** 0.25)
+
+    def residuals(shares: np.ndarray) -> np.ndarray:
+        rises = readings + on_readings @ (shares * units)
+        beyond = _STIFFNESS * (rises - rises.clip(*_RANGE))
+        return np.append((errors + on_errors @ (shares * units)) / whole, beyond)
+
+    return least_squares(residuals, np.zeros(len(units))).x * units

@@ -23,7 +23,7 @@ from .setpoints import feedforward, integrating
 from .surrogate import Candidate, Surrogate
 from .trial import Trial
 
-_PEAKS = (1.2, 1.4, 1.7, 2.0, 3.0)  # the usual range, from very robust to fragile
+_PEAKS = (1.1, 1.2, 1.4, 1.7, 2.0, 3.0)  # the usual range, from very robust to fragile
 _DISTINCT = 0.02  # relative: nearer peaks are one point of the curve
 _BRIEF = (
     0.01  # of a sample: the lag that a design assumes where none would make every cost infinite
@@ -76,7 +76,7 @@ class Tuner:
             hardware = replace(
                 hardware, sensor_lag=np.where(lags, lags, _BRIEF * hardware.sample_time)
             )
-        self._bare = equipped(plant, hardware)
+        self._bare, self._failure = equipped(plant, hardware), ""
         own, self._rate = (
             with_load(self._bare, plant, hardware) if hardware.track else (self._bare, 0.0)
         )
@@ -123,7 +123,7 @@ class Tuner:
                     self._loss(trial),
                 )
                 return assessment, excesses, self._tuning(trial, losses)
-        raise ConvergenceError(self._shortfall(losses, loss))
+        raise ConvergenceError(self._shortfall(losses, loss) + self._failure)
 
     def _orders(self) -> Iterator[list[Trial]]:
         model, bare = self._model, self._bare.model
@@ -166,8 +166,13 @@ class Tuner:
         """If the plant itself finds it stable, and within the peak."""
         try:
             found = assess(self._plant, self._controller(candidate), self._hardware)
-        except ConvergenceError:
+        except ConvergenceError as error:
+            self._failure = f"; one of order {len(candidate.A)} could not be assessed, as {error}"
             return None
+        if not found.stable:
+            self._failure = (
+                f". One of order {len(candidate.A)} was turned down. {found.explanation}"
+            )
         peak = self._bound.peak or math.inf
         return found if found.stable and found.margins["sensitivity_peak"] <= peak else None
 

@@ -209,7 +209,7 @@ class ModelPlant(Plant):
             found = slowest(
                 *self._search(nothing, min(count + len(self.open_eigenvalues), len(poles)), poles)
             )
-            small.include(found.states)
+            small.include(found.states[:, 0])
             first = found.eigenvalues[0]
             line = max(first.real + _SAME_MODE * abs(first), 0) + small.neutral
         own = np.eye(small.model.order)

@@ -17,11 +17,11 @@ from rodlqg import design as api
 from rodlqg import fem
 from rodlqg.compare.files import write_files
 from rodlqg.compare.report.controller_files import assessment_files, design_files
-from rodlqg.compare.report.controller_plots import loop_figure
+from rodlqg.compare.report.loop_plots import nyquist_figure
 from rodlqg.compare.wording.controllers import of_assessment, of_design
-from rodlqg.design.hardware.fitting import fit
 from rodlqg.design.reducing import designer
 from rodlqg.model import ConvergenceError, InputError, load_case, load_controller
+from rodlqg.model.fitting import fit
 
 SPILLOVER = DATA / "spillover.toml"
 # Closed-loop balanced truncation, by an independent solver, rounded up in the last digit given.
@@ -126,7 +126,8 @@ def test_a_stable_rod_may_need_no_controller():
     assert result.assessment.excess == pytest.approx(expected, rel=1e-5)
     files = design_files(result)
     assert "Nyquist" not in files["design.html"]
-    for path in write_files(".", files)[1:]:
+    write_files(".", files)
+    for path in ("design.json", "controller.json", "controller.mat"):
         assert load_controller(path, result.assessment.case).order == 0
 
 
@@ -194,7 +195,7 @@ def test_the_fit_holds_off_the_axis_in_any_units(size):
 
 
 def test_a_candidate_that_cannot_be_assessed_is_passed_over(monkeypatch):
-    def failing(plant, controller):
+    def failing(plant, controller, hardware):
         if controller.order == 1:
             raise ConvergenceError("the count failed")
         return assess(plant, controller)
@@ -220,6 +221,7 @@ def test_it_needs_no_finite_elements():
 def test_the_written_controllers_load_again():
     result = designed("wall", order=4)
     page, *others = write_files(".", design_files(result))
+    others = [path for path in others if path.suffix not in (".svg", ".pdf")]
     assert [path.name for path in others] == ["design.json", "controller.json", "controller.mat"]
     assert f"<h1>{of_design(result)[0]}</h1>" in page.read_text(encoding="utf-8")
     for path in others:
@@ -252,6 +254,8 @@ def test_the_nyquist_plot_shows_the_loop():
     rod = Elements(result.case)
     s = 1j * result.frequencies[:, None, None]
     plant = rod.C @ np.linalg.inv(s * np.eye(len(rod.A)) - rod.A) @ rod.B
-    (curve,) = (line for line in loop_figure(result).axes[1].lines if line.get_label() == "ω > 0")
+    (curve,) = (
+        line for line in nyquist_figure(result).axes[0].lines if line.get_label() == "ω > 0"
+    )
     expected = -(result.controller.transfer(s) @ plant).ravel()
     np.testing.assert_allclose(curve.get_xydata() @ [1, 1j], expected, atol=1e-6)

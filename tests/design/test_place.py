@@ -14,6 +14,7 @@ from commands import python
 
 from rodlqg import analytic
 from rodlqg.compare.report.placement_files import placement_files
+from rodlqg.compare.report.placement_plots import placement_figure
 from rodlqg.compare.wording.placement import of_placement
 from rodlqg.design.placing import place
 from rodlqg.design.placing.confirmation import confirm
@@ -270,3 +271,13 @@ def test_a_case_survives_as_text(source):
 def test_importing_needs_no_dolfinx():
     run = python("-c", "import sys, rodlqg.design.placing; print('dolfinx' in sys.modules)")
     assert run.stdout.strip() == "False", run.stderr
+
+
+def test_a_position_that_does_not_matter_is_named_and_drawn_flat():
+    """A sensor that is all noise tells nothing, wherever it is."""
+    case = load_case("copper")
+    found = place(replace(case, sensors=[replace(case.sensors[0], noise=1e4)]), move="sensors")
+    assert found.to_json()["indifferent"] == ["sensor 1"]
+    assert "its position does not matter" in of_placement(found)[1]
+    assert placement_figure(found).axes[0].get_ylim()[1] > 1
+    assert not place(case, move="sensors").to_json()["indifferent"]

@@ -215,11 +215,31 @@ def test_an_integrator_that_entries_share_is_one_state():
     assert relative(controller.transfer(S), np.moveaxis(given(S), 2, 0)) < 1e-10
 
 
+def test_sampled_entries_share_their_integrator():
+    """Four filters of one integral, whose polynomials round its pole at 1 each in their own way."""
+    lags = np.array([[0.3, 0.7], [0.9, 0.1]])
+    given = control.tf(
+        [[[1 - lag] for lag in row] for row in lags],
+        [[np.poly([1, lag]) for lag in row] for row in lags],
+        0.1,
+    )
+    controller = load_controller(given, design.plant(heated_plate()[0]))
+    assert controller.dt == 0.1 and (np.abs(controller.poles) < 1e-6).sum() == 1
+    assert relative(controller.transfer(S / 100), np.moveaxis(given(np.exp(S / 1000)), 2, 0)) < 1e-7
+
+
+def test_a_driven_end_has_a_reduced_model():
+    s = 1j * np.geomspace(1e-2, 1e5, 500)
+    small, k = design.plant("backstepping").reduced(error=1e-6), np.sqrt(s - 15)
+    gaps = small.to_control()(s) + k / np.sinh(k)
+    assert np.abs(gaps).max() <= small.error * small.peak and small.error <= 1e-6
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
         (control.tf([1, 0], [1]), "ideal derivative"),
-        (control.tf([1], [1, -0.5], 0.1), "a sampling time"),
+        ({"num": [1], "den": [1, -0.5], "dt": 0.1, "variable": "z^-1"}, "also has variable"),
         ({"num": [1], "den": [0, 0]}, "den is zero"),
         ({"num": [1], "den": [1, 1], "delay": 0.2}, "delay"),
         ({"num": [[[1], [2]]], "den": [[[1, 1]], [[1, 2]]]}, "1 × 2 polynomials, but den has 2"),

@@ -110,8 +110,9 @@ def test_d_may_be_left_out(direct):
         (GIVEN | {"A": [["one"]]}, "A must be a matrix of numbers"),
         (GIVEN | {"D": [[1, 2], [3]]}, "the rows of D differ in length"),
         (GIVEN | {"E": [[2.0]]}, "it has a matrix E"),
-        (GIVEN | {"dt": 0.1}, r"a sampling time \(dt = 0.1\)"),
-        (control.ss(*GIVEN.values(), True), "a sampling time"),
+        (GIVEN | {"dt": -0.1}, "dt: must be positive"),
+        (control.ss(*GIVEN.values(), True), "does not say how often"),
+        (GIVEN | {"Br": [[1, 2]], "Dr": [1, 2, 3]}, "Dr is a list of 3, .* it must be 3 × 2"),
         (control.frd([1, 2], [1, 2]), "no state-space model"),
         ({"A": -1, "B": [1, 1]}, "it has A and B, but no C"),
         ({"K": 1}, "it needs A, B and C, or D alone; it has K"),
@@ -123,10 +124,44 @@ def test_a_bad_controller_is_refused_with_the_cause(source, message):
         load_controller(source, CASE)
 
 
+@pytest.mark.parametrize("name", ["dt", "dT", "Ts", "TS", "tsam", "SampleTime", "sampling_period"])
 @pytest.mark.parametrize("form", [as_json, as_mat, as_npz])
-def test_a_sampling_time_in_a_file_is_refused(form):
-    with pytest.raises(InputError, match=r"controller\.\w+: it has a sampling time"):
-        load_controller(form(GIVEN | {"Ts": 0.01}), CASE)
+def test_a_sample_time_and_setpoints_in_a_file_are_read(form, name):
+    given = GIVEN | {name: 0.01, "Br": [[2.0]], "Dr": [[1.0], [0.0], [3.0]]}
+    controller = load_controller(form(given), CASE)
+    assert (controller.dt, controller.Br.tolist(), controller.Dr.tolist()) == (
+        0.01,
+        [[2]],
+        given["Dr"],
+    )
+    assert name in controller.notes[0] and len(controller.notes) == 1
+
+
+SAMPLED = {
+    "octave": (lambda: DATA / "octave-sampled.mat", 0.01),  # c2d(K, 0.01)
+    "python-control": (lambda: control.ss(*GIVEN.values(), 0.1), 0.1),
+    "scipy": (lambda: scipy.signal.StateSpace(*MATRICES, dt=0.1), 0.1),
+    "cont2discrete": (lambda: scipy.signal.cont2discrete(MATRICES, 0.1), 0.1),
+    "named tuple": (lambda: namedtuple("K", "A B C dt")(*MATRICES[:3], 0.1), 0.1),
+    "struct": (lambda: as_mat({"K": GIVEN | {"Ts": 0.1}, "Ts": 0.1}), 0.1),
+    "flags": (lambda: GIVEN | {"dt": 1, "discrete": True, "domain": "z"}, 1),
+    "the hardware's": (lambda: control.ss(*GIVEN.values(), True), 0.25),
+    "MATLAB's mark": (lambda: as_mat(GIVEN | {"Ts": -1}), 0.25),
+}
+
+
+@pytest.mark.parametrize("name", SAMPLED)
+def test_a_sampled_controller_from_another_tool(name):
+    source, dt = SAMPLED[name]
+    assert load_controller(source(), CASE, sample_time=0.25).dt == dt
+
+
+@pytest.mark.parametrize(
+    "more", [{"Ts": 0.2}, {"continuous": True}, {"fs": 10}, {"domain": "s"}, {"sim": {"dt": 0.01}}]
+)
+def test_what_contradicts_a_sample_time_is_refused(more):
+    with pytest.raises(InputError, match=r"its sample time is 0\.1, but it also has"):
+        load_controller(GIVEN | {"dt": 0.1} | more, CASE)
 
 
 def test_a_case_without_sensors_is_refused():
@@ -135,10 +170,7 @@ def test_a_case_without_sensors_is_refused():
 
 
 CHANGES = [
-    *(
-        {name: 0.01}
-        for name in ["dt", "dT", "Ts", "TS", "tsam", "SampleTime", "sampling_period", "Ts_ms", "fs"]
-    ),
+    *({name: 0.01} for name in ["Ts_ms", "fs", "time_step"]),
     *({name: 0.5} for name in ["delay", "InputDelay", "ioDelay", "dead_time", "actuator_lag"]),
     {"Ts": -1},
     {"Ts": np.nan},
@@ -147,7 +179,7 @@ CHANGES = [
     {"continuous": False},
     {"domain": "Discrete"},
     {"OutputDelay": [0, 0, 0.5]},
-    {"lti": {"tsam": 0.01}},
+    {"solver": {"time_step": 0.01}},
     {"Delay": {"Input": 0.5}},
     {"sign": -1},
     {"feedback": "negative"},
@@ -260,16 +292,12 @@ def with_delay(system):
 
 MATRICES = tuple(np.array(matrix, dtype=float) for matrix in GIVEN.values())
 AMBIGUOUS = [
-    (lambda: DATA / "octave-sampled.mat", "a sampling time (Kd.lti.tsam = 0.01)"),  # c2d(K, 0.01)
     (lambda: as_mat({"K": GIVEN, "Ts": 0.1}), "a sampling time (Ts = 0.1)"),
     (lambda: {"controller": GIVEN, "hardware": {"delay": 2}}, "(hardware.delay = 2)"),
     (lambda: with_delay(control.ss(*MATRICES)), "(InputDelay = 0.5)"),
-    (lambda: scipy.signal.StateSpace(*MATRICES, dt=0.1), "a sampling time (dt = 0.1)"),
-    (lambda: scipy.signal.cont2discrete(MATRICES, 0.1), "a sampling time (dt = 0.1)"),
     (lambda: scipy.signal.cont2discrete(([1, 3], [1, 1]), 0.1), "the dt of cont2discrete"),
     (lambda: scipy.signal.cont2discrete(([-2], [-1], 1), 0.1), "the dt of cont2discrete"),
     (lambda: scipy.signal.tf2zpk([1, 2], [1, 1]), "(zeros, poles, gain)"),
-    (lambda: namedtuple("K", "A B C dt")(*MATRICES[:3], 0.1), "a sampling time (dt = 0.1)"),
     (lambda: {"P": 1, "I": 2, "D": GIVEN["D"]}, "a term of a PID controller"),
     (lambda: as_mat({"K": {"num": 1, "den": [1, 1]}}), "a transfer function (K.num = 1)"),
     (lambda: as_mat(GIVEN | {"K": GIVEN | {"A": -3}}), "several models (A, K)"),

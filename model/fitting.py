@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ...model import ConvergenceError
-from ...model.realisation import unit_scales
+from .errors import ConvergenceError
+from .realisation import unit_scales
 
 _DENSITIES = (6, 12, 24)  # samples a decade; flow acts as a delay, which needs the denser ones
 _ACCURACY = 1e-7  # an error in the fit costs about its square, so this is near rounding
@@ -44,7 +44,7 @@ class Rational:
 
 
 def fit(function: Callable[[np.ndarray], np.ndarray], low: float, high: float) -> Rational:
-    """Fit a square, real and stable transfer `function` between two frequencies."""
+    """Fit a real and stable transfer `function` between two frequencies."""
     best, least = None, np.inf
     for density in _DENSITIES:
         # Every other sample is held back, to measure the fit by.
@@ -84,8 +84,8 @@ def _pencil(s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     The weights √ω are those of a quadrature in log ω. With them the singular values of E are near
     the Hankel singular values, and cutting E is near a balanced truncation, which stays stable.
     """
-    size = values.shape[1]
-    count = min(size, _DIRECTIONS)
+    (p, m), size = values.shape[1:], max(values.shape[1:])
+    values, count = np.pad(values, ((0, 0), (0, size - p), (0, size - m))), min(size, _DIRECTIONS)
     random = np.random.default_rng(0).standard_normal((len(s), size, count))
     directions: Any = np.linalg.qr(random).Q * np.sqrt(s.imag)[:, None, None]
     mu, lam = np.repeat(s[::2], count)[:, None], np.repeat(s[1::2], count)
@@ -102,4 +102,4 @@ def _pencil(s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
 
     E = real(lambda _, outputs: ell @ outputs - B @ r)
     A = real(lambda points, outputs: ell @ outputs * points - mu * B @ r)
-    return E, A, np.vstack([B.real, B.imag]), np.hstack([C.real, C.imag])
+    return E, A, np.vstack([B.real, B.imag])[:, :m], np.hstack([C.real, C.imag])[:p]
