@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..model.case import AnyCase
 from ..model.plant import Plant
 from ..model.results import lowest_first
 from .assessing import Assessment
@@ -85,41 +84,35 @@ def _on_elements(
     assessment: Assessment, exact: _Loop, unit: float
 ) -> tuple[dict[str, int], _Loop, _Loop]:
     """A mesh, the loop on it, and that at a lower degree if the mesh's own error is needed."""
-    from ..fem.bodies import ELEMENTS
-
-    case, count = assessment.case, len(assessment.eigenvalues)
-    assert case, "only a body has a second route"
-    rate = max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max())
-    own = ELEMENTS[case.kind].controlled_loops(case, assessment.controller, count, rate)
-    loops = own if own and assessment.hardware.is_instant else _as_models(case, assessment)
-    for mesh, eigenvalues, cost in islice(loops, 2):
-        loop = _Loop(eigenvalues, cost)
+    count = len(assessment.eigenvalues)
+    loops = _loops(assessment, max(assessment.frequencies[-1], np.abs(exact.eigenvalues).max()))
+    for mesh, loop in islice(loops, 2):
         kinds = {(each.abscissa < 0, math.isfinite(each.cost)) for each in (exact, loop)}
         if len(kinds) == 1 and max(exact.differences(loop, count, unit).values()) <= _AGREEMENT:
             return mesh, loop, loop
-    return mesh, loop, _Loop(*next(loops)[1:])
+    return mesh, loop, next(loops)[1]
 
 
-def _as_models(case: AnyCase, assessment: Assessment) -> Iterator[Any]:
-    """Each mesh's loop, by the route that a user's model takes."""
+def _loops(assessment: Assessment, rate: float) -> Iterator[tuple[dict[str, int], _Loop]]:
+    """Each mesh's: by its body's own way, or else by that which a user's model takes."""
     from ..fem.bodies import ELEMENTS
     from ..fem.plant import ModelPlant
-    from ..fem.runtime import MPI
 
-    elements, hardware, count = (
-        ELEMENTS[case.kind],
-        assessment.hardware,
-        len(assessment.eigenvalues),
-    )
-    for degree, cells in elements.loop_meshes(case):
-        mesh = elements.mesh(case, degree, cells, comm=MPI.COMM_SELF)
-        plant = ModelPlant(elements.problem(mesh))
-        loop = loop_of(plant, assessment.controller, hardware, count + 1)
-        cost = loop.costs().cost if math.isfinite(assessment.cost) else math.inf
-        values = loop.spectrum.eigenvalues
+    case, controller, hardware = assessment.case, assessment.controller, assessment.hardware
+    assert case, "only a body has a second route"
+    elements, count = ELEMENTS[case.kind], len(assessment.eigenvalues)
+    for mesh in elements.confirming_meshes(case, count, rate):
+        size = {key: mesh.record[key] for key in ("degree", "cells")}
+        if hardware.is_instant and (own := elements.controlled(mesh, controller)):
+            yield size, _Loop(*own)
+            continue
+        loop = loop_of(ModelPlant(elements.problem(mesh)), controller, hardware, count + 1)
+        cost, values = math.inf, loop.spectrum.eigenvalues
+        if math.isfinite(assessment.cost):
+            cost = loop.costs().cost + elements.unresolved_cost(mesh)
         if case.is_by_modulus and not hardware.sample_time:
             values = lowest_first(loop.spectrum.roots)
-        yield {key: mesh.record[key] for key in ("degree", "cells")}, values, cost
+        yield size, _Loop(values, cost)
 
 
 def _verdict(exact: _Loop, elements: _Loop, rougher: _Loop, unit: float) -> bool | None:

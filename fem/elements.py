@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,14 +28,6 @@ class Solved(Protocol):
 
     def eigenvalues(self, count: int, /) -> np.ndarray: ...
     def gain(self, x: Any, /) -> np.ndarray: ...
-
-
-class ControlledLoop(NamedTuple):
-    """A mesh's loop under a controller: all eigenvalues, slowest first, and the mean cost."""
-
-    mesh: dict[str, int]
-    eigenvalues: np.ndarray
-    cost: float
 
 
 class Elements[M: Mesh, S: Solved](ABC):
@@ -105,17 +97,20 @@ class Elements[M: Mesh, S: Solved](ABC):
 
     @abstractmethod
     def loop_meshes(self, case: Any) -> list[tuple[int, int]]:
-        """Degrees and cells for a closed loop: coarse, then fine, then fine at a lower degree."""
+        """Degrees and cells for a closed loop: coarse, which a run takes, then fine, then fine
+        at a lower degree. A body with its own `confirming_meshes` needs only the first."""
 
     def mean_cost(self, mesh: M, solved: Mapping[str, S]) -> float | None:
         return None
 
-    def controlled_loops(
-        self, case: Any, controller: Controller, count: int, rate: float
-    ) -> Iterator[ControlledLoop] | None:
-        """For a body with a way of its own, where there is no hardware.
+    def confirming_meshes(self, case: Any, count: int, rate: float) -> Iterator[M]:
+        """As `loop_meshes`, on one rank, for `count` eigenvalues of a loop up to this `rate`."""
+        return (self.mesh(case, *size, comm=MPI.COMM_SELF) for size in self.loop_meshes(case))
 
-        They are on a coarse mesh, on one that follows the loop up to this `rate`, and on that at a
-        lower degree.
-        """
+    def unresolved_cost(self, mesh: M) -> float:
+        """The mean cost of what white noise stirs below the cells' size, where that is known."""
+        return 0.0
+
+    def controlled(self, mesh: M, controller: Controller) -> tuple[np.ndarray, float] | None:
+        """A loop's eigenvalues and mean cost with no hardware, for a body with a way of its own."""
         return None

@@ -33,6 +33,7 @@ _AT_AN_ORDER, _MUCH_LESS = 1e-9, 1e-2
 # A limit is extrapolated from so many rates, in so many powers. A logarithm's growth stays far
 # above the last figure.
 _QUADRUPLINGS, _POWERS, _SETTLED = 16, 4, 1e-3
+_UNSEEN = 1e-9  # of the variance that a sensor's noise has over the slowest time: less is rounding
 
 type Density = Callable[[np.ndarray], np.ndarray]
 """The spectral density of a cost's integrand, at each s = iω."""
@@ -214,12 +215,14 @@ class Plant(LoopPlant):
         """
         (p, m), s = self.feedthrough.shape, self.rates[1] * 4.0 ** np.arange(_QUADRUPLINGS)
         limits = s[:, None, None] * self.solved().transfer(s + 0j)[:, :p, m:].real @ self.noise
+        sizes = np.sqrt(np.abs(np.diag(limits[-1])) + _UNSEEN * self.rates[0] * np.diag(self.noise))
+        if np.abs((limits[-1] - limits[-2]) / np.outer(sizes, sizes)).max() > _SETTLED:
+            return np.full((p, p), np.inf)
         for power in range(1, _POWERS + 1):
             limits = limits[1:] + np.diff(limits, axis=0) / (2**power - 1)
-        sizes = np.sqrt(np.abs(np.diag(limits[-1])) + self.rates[0] * np.diag(self.noise))
         changes = np.abs(np.diff(limits, axis=0) / np.outer(sizes, sizes)).max(axis=(1, 2))
         best = limits[changes.argmin() + 1]
-        return (best + best.T) / 2 if changes.min() < _SETTLED else np.full((p, p), np.inf)
+        return (best + best.T) / 2
 
     @property
     @abstractmethod

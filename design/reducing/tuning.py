@@ -93,10 +93,12 @@ class Tuner:
             )
         found: dict[int, list[Trial]] = {}
         losses: dict[int, float] = {}
+        peaks: list[float] = []
         for order, trials in zip(range(first, most + 1), self._orders(), strict=False):
             found[order] = [trial for trial in trials if self._bound.holds(trial)]
             losses[order] = self._loss(found[order][0]) if found[order] else math.inf
-            if loss is not None and self._is_enough(list(losses.values()), loss):
+            peaks.append(trials[0].peak if trials else math.inf)
+            if loss is not None and self._is_enough(list(losses.values()), peaks, loss):
                 break
             report(order + 1)
 
@@ -123,7 +125,7 @@ class Tuner:
                     self._loss(trial),
                 )
                 return assessment, excesses, self._tuning(trial, losses)
-        raise ConvergenceError(self._shortfall(losses, loss) + self._failure)
+        raise ConvergenceError(self._shortfall(losses, loss, min(peaks)) + self._failure)
 
     def _orders(self) -> Iterator[list[Trial]]:
         model, bare = self._model, self._bare.model
@@ -140,12 +142,14 @@ class Tuner:
             integrating(model, base, self._rate) if model.integrators else discounted(model, base)
         )
 
-    def _is_enough(self, losses: list[float], loss: float) -> bool:
+    def _is_enough(self, losses: list[float], peaks: list[float], loss: float) -> bool:
         """A peak or integrators may keep every order from the `loss`. The search then ends where
-        more states stop paying."""
-        earlier = min(losses[:-_PATIENCE], default=math.inf)
-        has_stalled = 1 + earlier <= (1 + min(losses)) * (1 + _WORTHWHILE * loss) < math.inf
-        return losses[-1] <= loss or (has_stalled and bool(self._bound.peak))
+        more states stop paying, or stop nearing that peak."""
+        if losses[-1] <= loss or not self._bound.peak:
+            return losses[-1] <= loss
+        if math.isinf(min(losses)):
+            return _has_stalled(peaks, 2 * _PATIENCE, _DISTINCT)
+        return _has_stalled([1 + each for each in losses], _PATIENCE, _WORTHWHILE * loss)
 
     def _loss(self, trial: Trial) -> float:
         return trial.excess / self._bound.least if self._bound.least > 0 else 0.0
@@ -211,7 +215,7 @@ class Tuner:
         trials += [free] * (free.peak > chosen.peak * gap)
         return sorted((trial.peak, self._loss(trial)) for trial in trials)
 
-    def _shortfall(self, losses: dict[int, float], loss: float | None) -> str:
+    def _shortfall(self, losses: dict[int, float], loss: float | None, nearest: float) -> str:
         last, order = max(losses), min(losses, key=losses.__getitem__)
         if loss is not None and not self._bound.peak and loss < losses[order] < math.inf:
             return (
@@ -221,8 +225,15 @@ class Tuner:
         within = (
             f" with a sensitivity peak of {self._bound.peak:g} or less" if self._bound.peak else ""
         )
-        advice = ["a higher order"] * (loss is None) + ["a higher peak"] * bool(within)
+        advice = ["a higher order"] * (loss is None) + [
+            f"a higher peak: the least found was {nearest:.3g}"
+        ] * ((self._bound.peak or math.inf) < nearest < math.inf)
         return (
             f"no controller that keeps the {self._plant.noun.split()[-1]} stable{within} was found "
             f"up to order {last}" + (f" (give {' or '.join(advice)})" if advice else "")
         )
+
+
+def _has_stalled(values: list[float], count: int, share: float) -> bool:
+    """Whether the last so many have lowered the least by less than that `share`."""
+    return min(values[:-count], default=math.inf) <= min(values) * (1 + share) < math.inf

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Case, Controller, InputError, Problem
+from ...model import Case, InputError, Problem
 from ...model.profile import Profile
 from ..domains import MatrixSystem
-from ..elements import ControlledLoop, Elements
+from ..elements import Elements
 from ..plant import LQG
 from ..riccati import TOLERANCE
 from .controlled_loop import GradedMesh, controlled
 from .discretisation import Discretisation, GradedAtPorts
 from .resolution import accurate_cells, suitable_cells
 from .riccati import DiscreteRiccati, roughly_solved
-from .stationary import coarse_mesh, mean_cost
+from .stationary import coarse_mesh, mean_cost, unresolved_cost
 from .trajectory import projection
 
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-9, 1e-15
@@ -24,6 +24,7 @@ _EIGENVALUE_ROUNDING, _GAIN_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-9, 1e-15
 class RodElements(Elements[Discretisation, DiscreteRiccati]):
     mesh_type, tolerance = Discretisation, TOLERANCE
     suitable_cells, accurate_cells = staticmethod(suitable_cells), staticmethod(accurate_cells)
+    unresolved_cost, controlled = staticmethod(unresolved_cost), staticmethod(controlled)
 
     def mesh(
         self, case: Case, degree: int, cells: int, *, grading: float | None = None, **options: Any
@@ -87,9 +88,7 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
 
     def loop_meshes(self, case: Case) -> list[tuple[int, int]]:
         coarse = coarse_mesh(case)
-        return [
-            (coarse.degree - less, coarse.cells * parts) for less, parts in ((0, 1), (0, 2), (1, 2))
-        ]
+        return [(coarse.degree, coarse.cells)]
 
     def rounding(self, case: Case, cells: int) -> tuple[float, float]:
         # Under a flow, the eigenvalues of a loop magnify the rounding of its gain.
@@ -104,13 +103,7 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
 
         return mean_cost(mesh, gain) if mesh.case.actuators else None
 
-    def controlled_loops(
-        self, case: Case, controller: Controller, count: int, rate: float
-    ) -> Iterator[ControlledLoop]:
-        def on(mesh: Discretisation) -> ControlledLoop:
-            size = {"degree": mesh.degree, "cells": mesh.cells}
-            return ControlledLoop(size, *controlled(mesh, controller))
-
-        yield on(coarse := coarse_mesh(case, count))
-        yield on(GradedMesh(coarse, rate))
-        yield on(GradedMesh(coarse, rate, less=1))
+    def confirming_meshes(self, case: Case, count: int, rate: float) -> Iterator[Discretisation]:
+        yield (coarse := coarse_mesh(case, count))
+        yield GradedMesh(coarse, rate)
+        yield GradedMesh(coarse, rate, less=1)

@@ -14,7 +14,7 @@ from scipy.special import lambertw
 
 from rodlqg import design, fem
 from rodlqg.design.hardware.delays import ladder, ladder_reach
-from rodlqg.model import Controller, InputError, NoSolutionError, load_case
+from rodlqg.model import Controller, Disturbance, InputError, NoSolutionError, load_case
 
 CRITICAL_GAIN, CRITICAL_FREQUENCY = 4.64141183, 0.03171052
 PI = {"A": 1, "B": 1, "C": -0.004, "D": -1.5, "dt": 1}
@@ -214,6 +214,12 @@ def test_limits_void_the_proof_only_on_a_plant_that_grows():
     )
     assert growing.stable and "only while the commands stay within" in growing.warnings[0]
     assert not calm.warnings
+
+
+@pytest.mark.parametrize("kind", ["coherent", "white"])
+def test_a_flux_that_the_disturbance_reaches_has_no_finite_variance(kind):
+    case = replace(load_case("backstepping"), disturbance=Disturbance(kind, 1e-3))
+    assert np.isinf(design.plant(replace(case, rod=replace(case.rod, reaction=0))).unseen_variance)
 
 
 @pytest.mark.slow
