@@ -134,6 +134,8 @@ def controllers() -> Iterator[Row]:
                 "≤ 5 s",
                 seconds <= 5,
             )
+    seconds = min(command_seconds("design rig") for _ in range(2))
+    yield "`rodlqg design rig`", f"{seconds:.1f} s", "≤ 10 s", seconds <= 10
     for arguments in ("place example2", "place wall"):
         seconds = command_seconds(arguments)
         yield f"`rodlqg {arguments}`", f"{seconds:.0f} s", "≤ 30 s for three devices", seconds <= 30

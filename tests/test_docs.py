@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import textwrap
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +28,7 @@ from rodlqg.compare.wording import (
 from rodlqg.model import BUILT_IN, load_case
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -34,7 +36,7 @@ def read(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.slow_except("mpi.md", "testing.md")
+@pytest.mark.slow_except("mpi.md", "check-my-solver.md")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search("```(python|console)", read(page))],
@@ -52,14 +54,31 @@ def test_examples_run(page):
             options = {"capture_output": True, "text": True, "stdin": subprocess.DEVNULL}
             runs.append(subprocess.run(shell, env=ENVIRONMENT, timeout=TIMEOUT, **options))
     assert runs and not [run.stderr + run.stdout for run in runs if run.returncode]
+    # A tutorial's figures are those that its own code draws.
+    for figure in re.findall(r"!\[.*\]\((.*)\)", read(page)) * (page.parent.name == "tutorials"):
+        assert Path(figure).stat().st_size
+        if os.environ.get("UPDATE_DOCS"):
+            (page.parent / figure).parent.mkdir(exist_ok=True)
+            shutil.copy(figure, page.parent / figure)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", read(page)):
-        headings = re.findall(r"(?m)^#+ (.*)", read(page.parent / target))
+        assert (page.parent / target).exists()
+        headings = re.findall(r"(?m)^#+ (.*)", read(page.parent / target) if anchor else "")
         slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-").lower() for heading in headings]
         assert not anchor or anchor in slugs
+
+
+def test_the_manuals_first_page_leads_to_every_other():
+    linked = set(re.findall(r"\]\(([^)#]+)", read("docs/README.md")))
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]}
+    assert linked == pages - {"README.md"}
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {version('rodlqg')}\n" in read("CITATION.cff")
 
 
 def table(headings, rows):

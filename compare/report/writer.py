@@ -99,11 +99,13 @@ def _audit(audit: "Audit") -> _Files:
 
 def _grading(grading: "Grading") -> _Files:
     figure = error_figure({study.quantity: [study] for study in grading.studies[:_MOST_PANELS]})
+    picture = render(figure, "svg")
     return {
-        "grade.html": page("grade", grading=grading, figure=figure),
+        "grade.html": page("grade", grading=grading, figure=picture),
         "grade.json": _json(grading),
         "grade.tex": latex_tables(grading.studies),
         "grade.pdf": render_pages([figure]),
+        "grade.svg": picture,
     }
 
 

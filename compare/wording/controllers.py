@@ -41,6 +41,8 @@ def of_design(design: "Design") -> list[str]:
     outcome = f"costs {_above(design.assessment)}"
     if design.tuning and design.assessment.explanation and math.isinf(design.assessment.excess):
         outcome = "has an infinite mean cost"
+    if design.assessment.hardware.track and design.tuning:
+        outcome = f"holds its setpoints, and {outcome}"
     lines = [_qualified(f"{subject} {outcome}.", design.assessment)]
     within = "" if design.loss is None else f"within a loss of {share(design.loss)}"
     if design.tuning and within:

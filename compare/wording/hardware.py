@@ -107,8 +107,8 @@ def of_tuning(design: "Design") -> list[str]:
         lines.append(f"The hardware alone costs {share(tuning.floor)} more than the optimum.")
     if tuning.load_rate:
         lines.append(
-            "For its setpoints it was also designed against a load that drifts, and that is the "
-            f"main disturbance below ω = {number(tuning.load_rate, 2)}."
+            "Integral action has a price too. The loss counts a load that drifts, and is the main "
+            f"disturbance below ω = {number(tuning.load_rate, 2)}."
         )
     own = tuning.losses[design.order]
     if tuning.peak and (free := tuning.peaks[-1])[0] > tuning.peak:
