@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analytic import quadrature
-from ...fem.structure import SOLVE_FACTOR, StructureDiscretisation, StructureRiccati
+from ...fem.structure import StructureDiscretisation, StructureRiccati
 from ...model.structure.problem import StructureProblem
 from ..measurement import (
     EIGENVALUES,
@@ -15,7 +15,7 @@ from ..measurement import (
 )
 from .targets import GAIN_KINDS, sag
 
-_TOLERANCE = 1e-9
+_TOLERANCE, _SOLVE_FACTOR = 1e-9, 10  # a gain's error is within so many times its residual
 _USUAL_CONDITIONING = 10  # which those margins cover
 # Of the norm's rule: even ones, and the least at a device or an end.
 _PANELS, _FINEST_PART = 64, 1000
@@ -35,14 +35,15 @@ def _measure_part(
     result: Measurement, mesh: StructureDiscretisation, problem: StructureProblem, exact: Target
 ) -> None:
     name, body, layout = problem.name, problem.structure, mesh.layout
-    tolerance, nodes = mesh.attainable(_TOLERANCE), layout.nodes(np.arange(mesh.cells + 1))
+    tolerance = max(_TOLERANCE, mesh.rounding / _SOLVE_FACTOR)
+    nodes = layout.nodes(np.arange(mesh.cells + 1))
     solved = StructureRiccati(mesh, problem, tolerance)
     gaps = np.abs(problem.positions[:, None] - nodes).min(axis=1)
     result.inside[name] = problem.positions[gaps > _ON_A_NODE * body.length].tolist()
     magnification = np.maximum(1, exact.conditioning / _USUAL_CONDITIONING)
 
     def floor(kind: str, factor: np.ndarray) -> np.ndarray:
-        own = (SOLVE_FACTOR * tolerance + mesh.rounding) * factor
+        own = (_SOLVE_FACTOR * tolerance + mesh.rounding) * factor
         return own + REFERENCE_MARGIN * exact.uncertainty[kind]
 
     values = result.eigenvalues[name] = solved.eigenvalues(min(EIGENVALUES, mesh.unknowns))

@@ -41,13 +41,19 @@ def obstacles(equation: DenseEquation) -> Iterator[Obstacle]:
     modes = loop.modes()
     order = np.argsort(-modes.eigenvalues.real, kind="stable")
     near = equation.is_marginal(modes.eigenvalues)
-    modes = modes.polished(order[near[order]], mass, Extended.of(operator))
+    rough = modes.eigenvalues[chosen := order[near[order]]]
+    modes = modes.polished(chosen, mass, Extended.of(operator))
     values, left, right = modes.eigenvalues, np.abs(modes.left), np.abs(modes.right)
-    # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver.
+    # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver. What an
+    # ill-conditioned E adds to the latter shows in the polish.
     with np.errstate(all="ignore"):
-        sizes = (np.abs(operator) + loop.shift * np.abs(mass)) @ right
+        sizes = (left * (np.abs(operator) @ right + np.abs(values) * (np.abs(mass) @ right))).sum(0)
+        norms = [
+            np.linalg.norm(equation.metric.root.T @ x, axis=0) for x in (modes.left, modes.right)
+        ]
         overlaps = np.abs((modes.left * (mass @ modes.right)).sum(axis=0))
-        doubts = equation.neutral + _ROUNDING * (left * sizes).sum(axis=0) / overlaps
+        doubts = _ROUNDING * (sizes + loop.shift * norms[0] * norms[1]) / overlaps
+        doubts += equation.neutral + np.abs(values - rough)
     doubts = np.fmin(doubts, equation.doubt(values))
 
     inputs = equation.inputs / (np.linalg.norm(equation.inputs, axis=0) + np.finfo(float).tiny)

@@ -1,12 +1,11 @@
 """A string or a beam on a mesh: DOLFINx forms, given to the general solver."""
 
-from .discretisation import SOLVE_FACTOR, StructureDiscretisation, StructureRiccati, check_capacity
+from .discretisation import StructureDiscretisation, StructureRiccati, check_capacity
 from .elements import StructureElements
 from .forms import prepare
 from .grid import suitable_cells
 
 __all__ = [
-    "SOLVE_FACTOR",
     "StructureDiscretisation",
     "StructureElements",
     "StructureRiccati",

@@ -22,7 +22,6 @@ from .grid import accurate_cells, layout_of
 
 TOLERANCE = 1e-8  # a stiff model's rounding leaves little more
 _ROUNDING = 3e-15  # times the stiffness's condition, N^2r, in a cell of degree 1
-SOLVE_FACTOR = 10  # a gain's error is within so many times its residual
 _MOST_BEAM_CELLS = 2048  # its stiffness has a condition of N⁴, which then leaves two digits
 _BYTES = 8000  # for each state: mostly a basis of some hundred vectors
 
@@ -71,9 +70,10 @@ class StructureDiscretisation:
         stiffnesses = (body.length / layout.widths) ** (2 * body.order - 1)
         return _ROUNDING * self.degree**2 * float(np.diff(layout.marks) @ stiffnesses)
 
-    def attainable(self, tolerance: float = TOLERANCE) -> float:
-        """No solve needs to be more accurate than its matrices."""
-        return max(tolerance, self.rounding / SOLVE_FACTOR)
+    @property
+    def tolerance(self) -> float:
+        """By default. No solve needs to be more accurate than its matrices."""
+        return max(TOLERANCE, self.rounding)
 
     @cached_property
     def matrices(self) -> dict[str, Any]:
@@ -108,7 +108,7 @@ class StructureDiscretisation:
             **{letter: data.get(letter) for letter in "QWG"},
             R=case.regulator.penalty if case.actuators else None,
             V=case.filter.penalty if case.sensors else None,
-            tolerance=tolerance or self.attainable(),
+            tolerance=tolerance or self.tolerance,
             name=case.name,
         )
 

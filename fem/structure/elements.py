@@ -29,7 +29,7 @@ class StructureElements(Elements[StructureDiscretisation, StructureRiccati]):
     )
 
     def tolerance_on(self, mesh: StructureDiscretisation) -> float:
-        return mesh.attainable()
+        return mesh.tolerance
 
     def suitable_cells(self, case: StructureCase) -> int:
         return 2 * suitable_cells(case)
@@ -88,4 +88,4 @@ class StructureElements(Elements[StructureDiscretisation, StructureRiccati]):
         if not mesh.case.actuators or mesh.case.disturbance.kind == "white":
             return None
         # A cost has about the square of its gains' error.
-        return mesh.posed(mesh.attainable(_COST_TOLERANCE)).mean_cost
+        return mesh.posed(max(_COST_TOLERANCE, mesh.rounding)).mean_cost

@@ -49,7 +49,12 @@ class StructureForms:
         """Row j reads w at x[j]. It is also the load of a unit force there."""
         cell = np.searchsorted(self._nodes[1:-1], x, side="right")
         t = ((x - self._nodes[cell]) / self._widths[cell]).clip(0, 1)
-        values = self._space.ufl_element().basix_element.tabulate(0, t[:, None])[0, :, :, 0]
+        element, values = (
+            self._space.ufl_element().basix_element,
+            np.zeros((0, self._dofs.shape[1])),
+        )
+        if len(x):  # Debian's Basix aborts on no points
+            values = element.tabulate(0, t[:, None])[0, :, :, 0]
         entries = np.repeat(np.arange(len(x)), values.shape[1]), self._dofs[cell].ravel()
         shape = len(x), self._joining.shape[0]
         return scipy.sparse.csr_array((values.ravel(), entries), shape=shape) @ self._joining

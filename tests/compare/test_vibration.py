@@ -9,10 +9,13 @@ import pytest
 import scipy.io
 import scipy.linalg
 from commands import rodlqg_json, script
+from dense_plants import dense
 from rods import complex_list, each_relative, reference, relative
 from structures import random_beam, random_string
 
 from rodlqg import analytic, compare, design, fem
+from rodlqg.fem.riccati.dense import DenseEquation
+from rodlqg.fem.riccati.solvability import obstacles
 from rodlqg.fem.structure import forms
 from rodlqg.model import Damping, InputError, String, VibrationCost, load_case
 
@@ -139,3 +142,24 @@ if __name__ == "__main__":
     exact = analytic.solve(CANTILEVER, at=[0.4])
     assert relative(found.regulator.velocity_gain, exact.regulator.velocity_gain) < 1e-6
     assert each_relative(found.filter.eigenvalues, exact.filter.eigenvalues) < 1e-8
+
+
+def test_a_short_stretch_between_devices_is_not_halved_for_ever():
+    near = replace(CANTILEVER.sensors[0], position=CANTILEVER.actuators[0].position * 1.02)
+    widths = fem.StructureDiscretisation(replace(CANTILEVER, sensors=[near]), 1, 64).layout.widths
+    assert widths.min() == pytest.approx(CANTILEVER.actuators[0].position * 0.02)
+
+
+@pytest.mark.slow
+def test_a_fine_beam_is_solved_to_the_digits_that_its_matrices_hold():
+    exact, found = analytic.solve(CANTILEVER), fem.solve(CANTILEVER, degree=1, cells=400)
+    for part in ("regulator", "filter"):
+        assert each_relative(found.parts[part].eigenvalues, exact.parts[part].eigenvalues) < 1e-5
+
+
+@pytest.mark.slow
+def test_dense_algebra_takes_no_lightly_damped_mode_of_a_fine_beam_for_a_neutral_one():
+    mesh = fem.StructureDiscretisation(CANTILEVER, 1, 400)
+    E, A, B, Q = (dense(mesh.matrices[letter]) for letter in "EABQ")
+    equation = DenseEquation(E, A, B, 0 * B, Q, np.zeros((0, len(E))), 0.0)
+    assert len(equation.marginal) and not list(obstacles(equation))
