@@ -45,13 +45,22 @@ class Iterate:
 
 
 class Iteration:
-    """It finds X times the `targets`, which are loads and begin with the whitened sources."""
+    """It finds X times the `targets`, which are loads and begin with the whitened sources.
+
+    Where rounding keeps it from its `aim`, an error within the `tolerance` will do.
+    """
 
     def __init__(
-        self, equation: Equation, targets: np.ndarray, size: Size, aim: float, progress: Progress
+        self,
+        equation: Equation,
+        targets: np.ndarray,
+        size: Size,
+        aim: float,
+        progress: Progress,
+        tolerance: float = 0.0,
     ) -> None:
         self._equation, self._targets, self._size, self._aim = equation, targets, size, aim
-        self._pencil = equation.pencil
+        self._pencil, self._tolerance = equation.pencil, tolerance
         self.accuracy = max(_MARGIN * aim, FULL_ACCURACY)
         self._responses, self._progress = Responses(equation, targets, self.accuracy), progress
         self.projection = Projection(equation, targets)
@@ -94,7 +103,7 @@ class Iteration:
             if error < _STALLED and self._cancellation(dense) > max(self._aim, _FINE_ENOUGH):
                 self._responses.seeds, self.shifts = None, Shifts(self._equation)
                 continue
-            if expected < change < _STALLED:
+            if expected < change and (change < _STALLED or error <= self._tolerance):
                 setbacks = [each for each in setbacks if each < 2 * change] + [change]
             if error <= max(self._aim, self._last.rounding) or len(setbacks) >= _SETBACKS:
                 return self._last

@@ -102,10 +102,12 @@ def _costs(pencil: Pencil, loads: np.ndarray, functions: np.ndarray) -> np.ndarr
     return pencil.sum(np.einsum("ij,ij->i", functions[-len(loads) :], loads))
 
 
-def by_projection(equation: Equation, aim: float, progress: Progress) -> ProjectedSolution:
+def by_projection(
+    equation: Equation, aim: float, tolerance: float, progress: Progress
+) -> ProjectedSolution:
     """The probe may find modes that the responses miss. They join the basis, and all goes on."""
     pencil, sources = equation.pencil, equation.whitened_sources
-    iteration = Iteration(equation, sources, equation.relative_size, aim, progress)
+    iteration = Iteration(equation, sources, equation.relative_size, aim, progress, tolerance)
     missed, last = sources[:0], iteration.converge()
     while True:
         feedback = -pencil.transposed.mass_times(last.functions + equation.offset)

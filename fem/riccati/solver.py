@@ -33,7 +33,7 @@ def solve(
     found: list[RiccatiSolution] = []
     try:
         if equation.is_projectable and not is_small(pencil):
-            found.append(by_projection(equation, aim, progress))
+            found.append(by_projection(equation, aim, tolerance, progress))
     except ConvergenceError:
         if not can_be_dense(pencil):
             raise

@@ -14,6 +14,7 @@ from .loop import Loop
 
 _BREAKDOWN = 1e-14  # a step that adds so little has found an invariant subspace
 _STREAM = 0x9E3779B9  # the start must owe nothing to SLEPc's, nor to a user's own random model
+_INSTANT = 1e3  # times the fastest rate: a solve at that shift is one with E
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -21,11 +22,13 @@ class Arnoldi:
     """It works outside the span of the `known` states, which must be invariant.
 
     Each `draw` has another x. What an earlier one found is just its own part of an eigenspace, so
-    it would miss the other copies.
+    it would miss the other copies. Q is orthonormal under E's diagonal, or `by_energy` under E.
     """
 
-    def __init__(self, loop: Loop, known: np.ndarray, draw: int) -> None:
-        self._loop, system = loop, loop.system
+    def __init__(
+        self, loop: Loop, known: np.ndarray, draw: int, *, by_energy: bool = False
+    ) -> None:
+        self._loop, self._by_energy, system = loop, by_energy, loop.system
         self._masses = np.tile(system.masses, loop.shape[0])
         self._store, self._size = np.empty((0, len(self._masses))), 0
         for state in known:
@@ -33,7 +36,11 @@ class Arnoldi:
         self._known = self._size
         random = np.random.default_rng([draw, system.comm.rank, _STREAM])
         start = random.normal(size=len(self._masses)) / np.sqrt(self._masses.clip(_TINY))
-        start = system.constrain((start * (self._masses > 0)).reshape(loop.shape))
+        start = (start * (self._masses > 0)).reshape(loop.shape)
+        if by_energy:  # its load has the covariance diag(E), which is at least about E
+            instant = _INSTANT * system.scales.fastest
+            start = system.solve(instant, instant * start * system.masses)
+        start = system.constrain(start)
         self._norm = self._append(start.ravel())[-1]
         self._k = self._h = np.zeros((1, 0))
         self._shifts: list[complex] = []
@@ -88,15 +95,22 @@ class Arnoldi:
         self._last_shift = shift
         return self._direction
 
+    def _weighted(self, vector: np.ndarray) -> np.ndarray:
+        if self._by_energy:
+            return self._loop.system.metric_times(vector.reshape(self._loop.shape)).ravel()
+        return vector * self._masses
+
     def _append(self, vector: np.ndarray) -> np.ndarray:
         """The coefficients of `vector`. The last is its new direction's, or 0 if it has none."""
         system, rows = self._loop.system, self._store[: self._size]
         coefficients, norm = np.zeros(self._size), 1.0
         for is_last in (False, True):  # twice is enough
-            along = system.sum(rows @ (vector * self._masses))
+            along = system.sum(rows @ self._weighted(vector))
             vector -= along @ rows
             coefficients += norm * along
-            length = float(np.sqrt(system.sum(np.array([vector**2 @ self._masses]))[0]))
+            length = float(
+                np.sqrt(system.sum(np.array([vector @ self._weighted(vector)]))[0].clip(0))
+            )
             norm *= length
             if norm <= _BREAKDOWN * np.linalg.norm(coefficients) or self._size == self._loop.order:
                 return np.append(coefficients, 0.0)
@@ -115,7 +129,9 @@ class Arnoldi:
         loop, rows = self._loop, self._store[self._known : self._size]
         loop.factor(shift := loop.usable(shift).real)
         images = loop.invert(rows.reshape(len(rows), *loop.shape)).reshape(rows.shape)
-        self._k = np.pad(loop.system.pair(rows * self._masses, images), ((0, 1), (0, 0)))
+        self._k = np.pad(
+            loop.system.pair(np.array([*map(self._weighted, rows)]), images), ((0, 1), (0, 0))
+        )
         self._h = shift * self._k - np.eye(*self._k.shape)
         self._shifts, self.is_complete = [shift] * len(rows), True
 

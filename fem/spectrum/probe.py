@@ -6,7 +6,9 @@ solved with a residual below 10⁻⁸, there is an eigenvalue with about that ch
 residual is analytic away from the Ritz values, so it is largest on the region's boundary.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -20,6 +22,7 @@ MISS = 1e-8
 _CONVERGED = 1e-12  # the relative residual of a mode that counts as found
 _GRID_RATIO, _ARC_POINTS = 1.3, 33  # along the boundary, besides the points next to Ritz values
 _STEPS, _GROWTH = 3, 0.12  # between two looks: so many, and this share of the space
+_RESTLESS = 130  # vectors, by when the Ritz values in the region have mostly converged or gone
 _NEAR = 0.6  # a shift with a smaller Cayley factor to the present one is not worth a factorisation
 
 
@@ -51,11 +54,40 @@ def probe(
     `slow` is one of the loop's slower rates, and a shift that will do. A probe that follows up
     what another has found needs a new `draw` of its random state.
     """
-    system, nothing = loop.system, np.empty((0, *loop.shape))
+    system = loop.system
     progress = progress or Progress("The search for eigenvalues", system.comm)
     region = _Region(line, loop.radius(line, slow) if radius is None else radius)
-    arnoldi = Arnoldi(loop, nothing if known is None else known, draw)
-    shift, served = loop.usable(slow) if np.isnan(loop.shift) else loop.shift, 0
+    known = np.empty((0, *loop.shape)) if known is None else known
+    # Under the diagonal of an E that holds a stiffness, false Ritz values never cease. Under E they
+    # do, but its rounding spoils the modes, so that space may only show that there are none.
+    has_energy = not system.symmetric and system.order == system.unknowns > 4 * _RESTLESS
+    for size, worst, found in _looks(loop, Arnoldi(loop, known, draw), region, slow):
+        if found:
+            return found
+        if has_energy and size > _RESTLESS and worst.real > line:
+            has_energy, other = False, Arnoldi(loop, known, draw, by_energy=True)
+            looks = takewhile(
+                lambda look: look[0] < 4 * _RESTLESS, _looks(loop, other, region, slow)
+            )
+            if (found := next((each for *_, each in looks if each), None)) and not len(
+                found.states
+            ):
+                return found
+        if size > most_vectors(system):
+            break
+        progress(f"{size} vectors probe the closed loop near {worst:.3g}")
+    raise ConvergenceError(
+        f"{size} vectors cannot show that no eigenvalue is missed to the right of "
+        f"{line:.3g}: too many lie near that line, as those of lightly damped modes do"
+    )
+
+
+def _looks(
+    loop: Loop, arnoldi: Arnoldi, region: "_Region", slow: float
+) -> Iterator[tuple[int, complex, Found | None]]:
+    """As the space grows: its size, where it is least sure, and at last what it has found."""
+    line, served = region.line, 0
+    shift = loop.usable(slow) if np.isnan(loop.shift) else loop.shift
     while not arnoldi.is_complete or len(arnoldi):
         for _ in range(_STEPS + int(_GROWTH * len(arnoldi))):
             if not arnoldi.is_complete:
@@ -65,25 +97,24 @@ def probe(
             continue
         points = region.boundary(np.append(ritz.values, ritz.shifts))
         residuals = ritz.log_residuals(points)
-        worst = points[residuals.argmax()]
-        if arnoldi.is_complete or residuals.max() < np.log(MISS):
-            values, found, doubtful = _inside(ritz, region)
-            if not len(doubtful):
-                columns = ritz.spanning(values, found) if found.any() else ritz.k[:, :0]
+        worst, found = points[residuals.argmax()], None
+        # Once a non-normal loop's space holds most states, its Ritz values may be far off.
+        is_sound = loop.system.symmetric or 2 * len(arnoldi) < loop.order
+        if arnoldi.is_complete or (is_sound and residuals.max() < np.log(MISS)):
+            values, inside, doubtful = _inside(ritz, region)
+            if len(doubtful):
+                worst = doubtful[0]
+            else:
+                columns = ritz.spanning(values, inside) if inside.any() else ritz.k[:, :0]
                 others = values[~region.holds(values)]
-                return Found(values[found], arnoldi.states(columns), others, len(arnoldi))
-            worst = doubtful[0]
-        if len(arnoldi) > most_vectors(system):
-            raise ConvergenceError(
-                f"{len(arnoldi)} vectors cannot show that no eigenvalue is missed to the right of "
-                f"{line:.3g}: too many lie near that line, as those of lightly damped modes do"
-            )
-        progress(f"{len(arnoldi)} vectors probe the closed loop near {worst:.3g}")
+                found = Found(values[inside], arnoldi.states(columns), others, len(arnoldi))
+        yield len(arnoldi), worst, found
         better = loop.usable(_shift_for(worst, ritz.values, line, slow))
         is_far = abs(better - shift) > _NEAR * abs(better + shift.conjugate() - 2 * line)
-        if is_far and served >= 2 * system.solves_per_shift:
+        if is_far and served >= 2 * loop.system.solves_per_shift:
             shift, served = better, 0
-    return Found(np.empty(0, dtype=complex), nothing, np.empty(0, dtype=complex), 0)
+    none = np.empty(0, dtype=complex)
+    yield 0, shift, Found(none, np.empty((0, *loop.shape)), none, 0)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from .grid import accurate_cells, layout_of
 
 TOLERANCE = 1e-8  # a stiff model's rounding leaves little more
 _ROUNDING = 3e-15  # times the stiffness's condition, N^2r, in a cell of degree 1
-_MOST_BEAM_CELLS = 2048  # its stiffness has a condition of N⁴, which then leaves two digits
+_MOST_BEAM_CELLS = 900  # at degree 1, where its `rounding` then leaves three digits
 _BYTES = 8000  # for each state: mostly a basis of some hundred vectors
 
 
@@ -164,10 +164,10 @@ class StructureRiccati:
 def check_capacity(
     case: StructureCase, degree: int, cells: int, comm: MPI.Comm, solves: int = 1
 ) -> None:
-    if case.body.order == 2 and cells > _MOST_BEAM_CELLS:
+    if case.body.order == 2 and cells > (most := int(_MOST_BEAM_CELLS / degree**0.5)):
         raise InputError(
-            f"cells: a beam takes at most {_MOST_BEAM_CELLS}, since rounding grows with their "
-            "fourth power; raise the degree instead"
+            f"cells: a beam of degree {degree} takes at most {most}, since rounding grows with "
+            "their fourth power; raise the degree instead"
         )
     states = 2 * cells * (degree + case.body.order - 1)
     check_room(states, 4 * (degree + 3), partial(float, _BYTES * states), comm, solves)

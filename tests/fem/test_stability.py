@@ -36,6 +36,26 @@ def test_the_probe_finds_a_growing_mode_beside_a_beam(value):
     assert np.abs(found.eigenvalues - value).min() < 1e-9 * abs(value)
 
 
+def fine_beam_beside(value):
+    beam = fem.StructureDiscretisation("cantilever", 1, 200).matrices
+    system = fem.System(
+        blocks(beam["E"], np.eye(2)), blocks(beam["A"], pair(value.real, value.imag))
+    )
+    return probe(open_loop(system.prepared.pencil), -0.001, 10.0)
+
+
+def test_the_probe_clears_a_fine_beam_with_few_vectors():
+    """Under the diagonal of its E, it would need all 802."""
+    found = fine_beam_beside(-0.1 + 300j)
+    assert not len(found.eigenvalues) and found.vectors < 300
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("value", [0.01 + 300j, 1e-3 + 7j, 40 + 1e4j, 0.1 + 3e6j], ids=str)
+def test_the_probe_does_not_clear_a_fine_beam_beside_a_growing_mode(value):
+    assert np.abs(fine_beam_beside(value).eigenvalues - value).min() < 1e-6 * abs(value)
+
+
 def test_the_probe_finds_nothing_in_a_loop_that_only_gains_energy_for_a_while():
     assert not len(probe(hidden(jordan(8, -1.0, 3.0)), -0.01, 3.0).eigenvalues)
 
