@@ -147,8 +147,8 @@ def _parser() -> argparse.ArgumentParser:
         "--tolerance",
         metavar="TOL",
         type=float,
-        help="for the Riccati residual (default: 1e-10 on a rod, and else 1e-8, or as a fine "
-        "beam's rounding allows)",
+        help="for the Riccati residual (default: 1e-10 on a rod with no driven end, and else "
+        "1e-8, or as a fine beam's rounding allows)",
     )
     riccati.add_argument(
         "--tolerance",

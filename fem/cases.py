@@ -46,8 +46,8 @@ def solve(
 
     It has `count` eigenvalues, and the gains at the positions `at`. The default mesh suits `case`.
     Only a plate's mesh has a `grading`: see `PlateDiscretisation`. The Riccati residual's
-    `tolerance` defaults to 1e-10, and on a plate to 1e-8. So it does on a string or a beam, unless
-    rounding leaves a fine mesh fewer digits.
+    `tolerance` defaults to 1e-10, and to 1e-8 on other bodies and on the default mesh of a driven
+    end, unless rounding leaves a fine beam fewer digits.
     """
     case = load_case(case)
     count, x = whole(count, "count", most=limits.EIGENVALUES), case.gain_positions(at)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Case, InputError, Problem
+from ...model import Case, Controller, InputError, Problem
 from ...model.profile import Profile
 from ..domains import MatrixSystem
 from ..elements import Elements
@@ -19,12 +19,14 @@ from .stationary import coarse_mesh, mean_cost, unresolved_cost
 from .trajectory import projection
 
 _EIGENVALUE_ROUNDING, _GAIN_ROUNDING, _FLOW_ROUNDING = 1e-10, 1e-9, 1e-15
+# A graded mesh has no more digits at a port, and its smallest cells may leave the solver no more.
+_AT_A_PORT = 1e-8
 
 
 class RodElements(Elements[Discretisation, DiscreteRiccati]):
     mesh_type, tolerance = Discretisation, TOLERANCE
     suitable_cells, accurate_cells = staticmethod(suitable_cells), staticmethod(accurate_cells)
-    unresolved_cost, controlled = staticmethod(unresolved_cost), staticmethod(controlled)
+    unresolved_cost = staticmethod(unresolved_cost)
 
     def mesh(
         self, case: Case, degree: int, cells: int, *, grading: float | None = None, **options: Any
@@ -41,7 +43,11 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
         return super().accurate_mesh(case, degree, count, **options)
 
     def solve(self, mesh: Discretisation, problem: Problem, tolerance: float) -> DiscreteRiccati:
-        return DiscreteRiccati(mesh, problem, tolerance=tolerance)
+        aim = tolerance * TOLERANCE / self.tolerance_on(mesh)
+        return DiscreteRiccati(mesh, problem, tolerance=tolerance, aim=aim)
+
+    def tolerance_on(self, mesh: Discretisation) -> float:
+        return _AT_A_PORT if isinstance(mesh, GradedAtPorts) else TOLERANCE
 
     def matrices(self, mesh: Discretisation) -> dict[str, Any]:
         case, system, (mass, stiffness) = mesh.case, mesh.system, mesh.matrices()
@@ -107,3 +113,6 @@ class RodElements(Elements[Discretisation, DiscreteRiccati]):
         yield (coarse := coarse_mesh(case, count))
         yield GradedMesh(coarse, rate)
         yield GradedMesh(coarse, rate, less=1)
+
+    def controlled(self, mesh: Discretisation, controller: Controller) -> tuple[np.ndarray, float]:
+        return controlled(mesh, controller)
