@@ -11,7 +11,7 @@ import numpy as np
 from ..model.plant import Plant
 from ..model.results import lowest_first
 from .assessing import Assessment
-from .assessing.assessment import loop_of
+from .assessing.assessor import loop_of
 
 _AGREEMENT = 1e-4  # the coarse mesh has six or seven digits on most rods, and four on hard ones
 _SAFETY = 3.0  # times the change from one degree to the next, where rounding may be all of it

@@ -13,7 +13,8 @@ from ..model.plant import Plant
 from ..model.results import slowest_first
 from . import assessing, reducing
 from .assessing import Assessment
-from .assessing.assessment import eigenvalue_text, without_verdict
+from .assessing.assessment import without_verdict
+from .assessing.remarks import eigenvalue_text
 from .comparison import compared
 from .hardware.reach import hardware_of
 from .plants import PlantLike, plant_for

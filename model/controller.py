@@ -111,6 +111,12 @@ class Controller:
         }
 
 
+def gain_alone(D: np.ndarray) -> Controller:
+    """With no state."""
+    m, p = D.shape
+    return Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), D)
+
+
 def rates_of(increments: np.ndarray, dt: float) -> np.ndarray:
     """log(z)/dt for each z − 1. A z that is lost in the rounding of 1 counts as that rounding."""
     from scipy.special import log1p  # NumPy's loses the digits of a small complex number

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model import Controller, NoSolutionError
+from ...model import Controller, ConvergenceError, NoSolutionError
 from ...model.controller import rates_of
 from ...model.frequencies import decades, following, on_axis
 from ...model.hardware import Hardware
@@ -98,7 +98,10 @@ class SampledLoop:
             return Costs(math.inf, math.inf, ROUGH)
         model = innovations_model(plant, _ACCURACY, self._dt)
         form = excess_form(plant, model, self._hardware).delayed(self._hardware.delay)
-        added = float(np.vdot(form.weight, self._variances(form))) + form.offset
+        try:
+            added = float(np.vdot(form.weight, self._variances(form))) + form.offset
+        except ConvergenceError as error:
+            return Costs(math.nan, math.nan, f"There is no mean cost, since {error}.")
         found = costs_of(plant, max(added, 0.0))
         if (doubt := self._error_in_the_loop(model, self.spectrum.eigenvalues)) > _DOUBTFUL_COST:
             return found._replace(warning=f"The cost is known only to a relative {doubt:.0e}.")

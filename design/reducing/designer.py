@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from ...model import Controller, ConvergenceError, InputError
+from ...model.controller import gain_alone
 from ...model.hardware import Hardware
 from ...model.plant import Plant
 from ...model.results import jsonable
@@ -22,7 +23,8 @@ from .robustness import Bound
 from .search import candidates
 from .surrogate import Surrogate
 from .trial import Trial
-from .tuning import Tuner, Tuning
+from .tuner import Tuner, Tuning
+from .tuning import tuned
 
 DEFAULT_LOSS = 0.01
 DEFAULT_PEAK = 2.0  # with setpoints: the usual limit, which keeps 6 dB of gain and 29° of phase
@@ -101,7 +103,7 @@ def design(
     report(0)
     if peak or hardware.track or not hardware.is_instant:
         tuner = Tuner(plant, hardware, peak or (DEFAULT_PEAK if hardware.track else None))
-        assessment, excesses, tuning = tuner.best(most, loss, report)
+        assessment, excesses, tuning = tuned(tuner, most, loss, report)
         return Design(assessment, excesses, loss, tuning)
     return _ideal(plant, hardware, most, loss, report)
 
@@ -175,7 +177,7 @@ def _proposals(plant: Plant, loss: float | None) -> Iterator[list[_Proposal]]:
         alone = Trial(surrogate(), surrogate().nothing())
         yield [proposed(alone)] if math.isfinite(alone.cost) else []
     else:
-        nothing = Controller(np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p)))
+        nothing = gain_alone(np.zeros((m, p)))
         yield [] if len(plant.open_eigenvalues) else [_Proposal(nothing, math.nan)]
     model = surrogate()
     first = discounted(model, model.nothing())

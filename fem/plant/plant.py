@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from ...model import Controller, InputError, NoSolutionError
+from ...model.controller import gain_alone
 from ...model.plant import ON_THE_ESTIMATE, ClosedLoop, Plant
 from ...model.realisation import Realisation
 from ...model.reduction import Approximation
 from ...model.results import slowest_first
 from ...model.schur import SchurForm
-from ..accurate import Extended
 from ..domains import ConstrainedSystem, read_penalty
 from ..runtime import single_threaded
-from ..spectrum import Inverted, Loop, Mass, discrepancies, slowest
+from ..spectrum import Loop, discrepancies, slowest
+from .closing import dense_eigenvalues, evened, without_feedthrough
 from .controlled import controlled_loop
 from .interpolant import Interpolant
 from .problem import LQG
@@ -25,7 +25,7 @@ _ACCURACY = 1e-9  # of the small model, until a controller asks for more
 _IN_THE_LOOP = 1e-7  # the error that it may leave in a loop's margins and cost
 _SEARCH = 1e-11  # the accuracy of the eigensolver's solves
 _UNDAMPED = 1e-13  # of an eigenvalue: a smaller real part is not told from 0
-_SAME_MODE = 1e-6  # relative: the projection has an eigenvalue this well once it has its mode
+_SAME_MODE = 1e-3  # relative: with its mode, the projection has even a defective eigenvalue so well
 _BEYOND = 100  # times its fastest rate, a model's transfer function is a power of s
 _AWKWARD = 0.7312  # keeps the pole of a controller's states off the loop's own
 _TOO_LARGE = (
@@ -139,17 +139,19 @@ class ModelPlant(Plant):
 
     @single_threaded
     def close(self, feedback: SchurForm, count: int) -> ClosedLoop:
-        controller, small = self._without_feedthrough(feedback), self._interpolant
+        controller, small = without_feedthrough(feedback, self.feedthrough), self._interpolant
         if (error := self._error_in_the_loop(feedback)) > _IN_THE_LOOP:
             small.improve(small.error * _IN_THE_LOOP / error / 2)
             error = self._error_in_the_loop(feedback)
-        controller = _evened(controller, small.model)
+        controller = evened(controller, small.model)
         if small.is_whole:
-            values, others = (self._dense(controller, count, flip) for flip in (False, True))
+            values, others = (
+                dense_eigenvalues(small.small, controller, count, flip) for flip in (False, True)
+            )
             estimates, values = values[count:], values[:count]
             errors = discrepancies(values, others[:count])
         else:
-            estimates = self._dense(controller, 0, transposed=False)
+            estimates = dense_eigenvalues(small.small, controller, 0, transposed=False)
             values, errors = self._sparse(controller, min(count, len(estimates)), estimates)
             estimates = estimates[estimates.real < values[-1].real]
         doubt = small.neutral + (_UNDAMPED + errors) * np.abs(values)
@@ -198,24 +200,22 @@ class ModelPlant(Plant):
 
     def _with_modes(self, small: Interpolant, count: int) -> Realisation:
         """The `small` model with so many of the slowest modes, and with no pole that the projection
-        alone has put right of them. Its last outputs are its own states."""
-        line = np.inf
+        alone has made grow. Its last outputs are its own states."""
+        known = np.empty(0, dtype=complex)
         if count and not small.is_whole:
-            p, m = self.feedthrough.shape
-            nothing = Controller(
-                np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), np.zeros((m, p))
-            )
-            poles = slowest_first(small.model.poles)
-            found = slowest(
-                *self._search(nothing, min(count + len(self.open_eigenvalues), len(poles)), poles)
-            )
+            poles, nothing = slowest_first(small.model.poles), gain_alone(0 * self.feedthrough.T)
+            count = min(count + len(self.open_eigenvalues), len(poles))
+            found = slowest(*self._search(nothing, count, poles))
             small.include(found.states[:, 0])
-            first = found.eigenvalues[0]
-            line = max(first.real + _SAME_MODE * abs(first), 0) + small.neutral
-        own = np.eye(small.model.order)
-        C = np.vstack([small.model.C, own])
+            known = np.append(found.eigenvalues, found.eigenvalues.conj())
+
+        def is_true(pole: np.ndarray) -> np.ndarray:
+            is_known = np.abs(pole - known) <= _SAME_MODE * np.abs(known) + small.neutral
+            return is_known.any() | (pole.real <= max(known.real.min(), 0) + small.neutral)
+
+        C = np.vstack([small.model.C, np.eye(small.model.order)])
         model = replace(small.model, C=C, D=np.zeros((len(C), small.model.B.shape[1])))
-        return model.split(lambda s: s.real <= line)[0] if model.poles.real.max() > line else model
+        return model.split(is_true)[0] if len(known) else model
 
     @cached_property
     def _open_interpolant(self) -> Interpolant:
@@ -258,21 +258,6 @@ class ModelPlant(Plant):
         part = replace(model, B=model.B[:, :m], C=model.C[:p], D=self.feedthrough)
         return _Response(part, _BEYOND * self._pencil.scales.fastest)
 
-    def _without_feedthrough(self, feedback: SchurForm) -> Controller:
-        """The controller that closes the same loop from y less the feedthrough's part."""
-        A, B, C, D, F = feedback.A, feedback.B, feedback.C, feedback.D, self.feedthrough
-        loop = np.eye(len(D)) - D @ F
-        if (
-            np.linalg.cond(loop) * np.spacing(1) > _IN_THE_LOOP
-            or not np.abs(loop).max() > _UNDAMPED
-        ):
-            raise InputError(
-                "the loop is not well posed: the controller's D and the plant's feedthrough leave "
-                "u undetermined"
-            )
-        C, D = np.linalg.solve(loop, C), np.linalg.solve(loop, D)
-        return Controller(A + B @ F @ C, B + B @ F @ D, C, D)
-
     def _error_in_the_loop(self, feedback: SchurForm) -> float:
         """The most that the small model's error can change I − K G by, relative to itself."""
         small, (p, m) = self._interpolant, self.feedthrough.shape
@@ -284,26 +269,6 @@ class ModelPlant(Plant):
         effects = np.linalg.solve(np.eye(m) - control @ values, control)
         scaled = np.abs(effects * columns[:, :m].T * rows[:p].T).max(axis=(1, 2))
         return float(small.error * np.nanmax(scaled * sizes))
-
-    def _dense(self, controller: Controller, count: int, transposed: bool) -> np.ndarray:
-        """All those of the small model's loop, slowest first, with `count` or more polished."""
-        small, (p, m) = self._interpolant.small, self.feedthrough.shape
-        B, C = small.inputs[:, :m], small.factor[:p]
-        mass = scipy.linalg.block_diag(small.mass, np.eye(controller.order))
-        operator = np.block(
-            [
-                [small.operator + B @ controller.D @ C, B @ controller.C],
-                [controller.B @ C, controller.A],
-            ]
-        )
-        mass, operator = (mass.T, operator.T) if transposed else (mass, operator)
-        inverted = Inverted(Mass(mass), operator)
-        if not count:
-            return slowest_first(inverted.eigenvalues)
-        modes = inverted.modes()
-        values, chosen = modes.eigenvalues.copy(), np.argsort(-modes.eigenvalues.real)[: 2 * count]
-        values[chosen] = modes.polished(chosen, mass, Extended.of(operator)).eigenvalues
-        return slowest_first(values)
 
     def _sparse(
         self, controller: Controller, count: int, estimates: np.ndarray
@@ -365,17 +330,3 @@ class _ModelOptimum:
         small = interpolant.small
         model = interpolant.realised(small.operator + small.inputs[:, :m] @ small.factor[p:])
         return model if model.poles.real.max() < 0 else model.split(lambda s: s.real < 0)[0]
-
-
-def _evened(controller: Controller, model: Realisation) -> Controller:
-    """In units of its states in which it reads the plant as strongly as it drives it."""
-    if not controller.order:
-        return controller
-    (m, p), order = controller.D.shape, controller.order
-    reads = np.linalg.norm(controller.B @ model.C[:p], axis=1)
-    drives = np.linalg.norm(model.B[:, :m] @ controller.C, axis=0)
-    sizes = np.block([[np.abs(controller.A), reads[:, None]], [drives, np.zeros(1)]])
-    scales = scipy.linalg.matrix_balance(sizes, permute=False, separate=True)[1][0]
-    units = scales[:order] / scales[order]
-    A = controller.A * units / units[:, None]
-    return Controller(A, controller.B / units[:, None], controller.C * units, controller.D)

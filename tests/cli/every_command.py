@@ -61,6 +61,14 @@ def audit():
     assert stored("audit.json")["passed"]
 
 
+def test_the_commands_work_on_hardware():
+    assert "holds its setpoints" in printed("design", "rig")
+    run = rodlqg_json("simulate", "rig", "--controller", "results/controller.json", "--load", 1)
+    assert run["step"]["steady_error"] < 1e-3
+    Path("pi.json").write_text('{"num": [-1.5, -0.004], "den": [1, 0]}')
+    assert rodlqg_json("assess", "rig", "pi.json", "--sample-time", 0)["step"]["overshoot"] > 0.3
+
+
 def grade():
     Path("table.csv").write_text(TABLE)
     printed("grade", "example1", "table.csv", "--order", 2)

@@ -146,3 +146,13 @@ def test_the_commands_take_the_hardware_as_options(tmp_path):
     assert (
         refused.returncode == 2 and "dt is 2, but the hardware's sample_time is 1" in refused.stderr
     )
+
+
+@pytest.mark.slow
+def test_the_field_of_a_run_has_its_readings(tmp_path):
+    run = compare.simulate("plate", load=[1, 0, -1], sample_time=0.01, sensor_lag=0, time=0.3)
+    trajectory, system = run.trajectory, run.problem.system
+    seen = system.pair(trajectory.states, system.outputs)
+    assert seen == pytest.approx(trajectory.readings[trajectory.frames], abs=1e-9) and seen.any()
+    compare.write_report(run, tmp_path)
+    assert (tmp_path / "field.xdmf").exists()
