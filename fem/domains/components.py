@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model import InputError
-from ..runtime import basix
+from ..runtime import basix, ufl
 from .locator import Hit
 
 
@@ -17,7 +17,7 @@ class Component:
     """
 
     def __init__(self, space: Any, index: int | None) -> None:
-        size = prod(space.value_shape)
+        size = prod(_value_shape(space))
         if index is None and size > 1:
             raise InputError(
                 f"this space's values have {size} components, so a point must name one: give "
@@ -67,13 +67,18 @@ def _part_with(space: Any, index: int) -> tuple[Any, int]:
         return space, index
     if element.is_mixed:
         parts = [space.sub(k) for k in range(element.num_sub_elements)]
-        starts = np.cumsum([0, *(prod(part.value_shape) for part in parts)])
+        starts = np.cumsum([0, *(prod(_value_shape(part)) for part in parts)])
         k = int(np.searchsorted(starts, index, side="right")) - 1
         return _part_with(parts[k], index - int(starts[k]))
     if element.is_symmetric:  # it stores the lower triangle, row by row
-        column, row = sorted(divmod(index, space.value_shape[0]))
+        column, row = sorted(divmod(index, _value_shape(space)[0]))
         index = row * (row + 1) // 2 + column
     return _part_with(space.sub(index), 0)
+
+
+def _value_shape(space: Any) -> tuple[int, ...]:
+    """As UFL has it. For a sub-space, DOLFINx 0.9 gives that of what is stored."""
+    return ufl.FunctionSpace(space.mesh.ufl_domain(), space.ufl_element()).value_shape
 
 
 def _determinant(jacobian: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from .dense import DenseEquation
 from .equation import Equation
 
 _AT_ONCE = 2**22  # entries of functions that are multiplied at a time, which bounds the memory
+_LOST = 1e-10  # of the largest mass: no rounding of a sum over the mesh is more
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -50,10 +51,11 @@ class Projection:
         targets, cross, factor = np.split(self._moments, np.cumsum([*map(len, self._loads[:2])]))
         inputs = targets[: len(equation.sources)]
         rounding = np.diag(np.diag(mass)) * 2 * _EPSILON * len(mass) ** 0.5
-        if not self.is_exact and scipy.linalg.lapack.dpotrf((mass + mass.T) / 2 - rounding)[1]:
-            mass = (
-                mass + rounding
-            )  # a very fast mode's mass is lost, and may have come out negative
+        # A very fast mode's mass is lost, and may have come out negative.
+        if not self.is_exact and not _is_definite(mass - rounding):
+            while not _is_definite(mass + rounding / 2) and rounding.max() < _LOST * mass.max():
+                rounding *= 2
+            mass = mass + rounding
         weight = weight + equation.weight.mass_multiple * mass
         cross = cross if len(cross) else np.zeros_like(inputs)
         neutral = 0.0 if self.is_exact else equation.pencil.scales.neutral
@@ -108,6 +110,10 @@ class Projection:
                 matrices[:2, start:stop, :start] = products[count:, :, :start]
         for matrix in matrices[0 if pencil.symmetric else 2 :]:
             matrix[:] = (matrix + matrix.T) / 2
+
+
+def _is_definite(mass: np.ndarray) -> bool:
+    return not scipy.linalg.lapack.dpotrf((mass + mass.T) / 2)[1]
 
 
 def _unit_vectors(pencil: Pencil) -> np.ndarray:

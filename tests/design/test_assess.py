@@ -250,8 +250,9 @@ def test_general_rods_against_dense_solves(seed):
     expected = slowest_first(np.linalg.eigvals(model.closed(*controller)))[:6]
     assert each_relative(found.eigenvalues, expected) < 1e-8
     # Under white noise the elements miss a tail, which is the same for every controller.
-    added = model.cost(*controller) - model.cost(*model.compensator())
-    assert found.cost - found.optimal_cost == pytest.approx(added, rel=1e-6, abs=0)
+    # Each of their costs has eight digits, which is all that is left of a small difference.
+    added = model.cost(*controller) - (least := model.cost(*model.compensator()))
+    assert found.cost - found.optimal_cost == pytest.approx(added, rel=1e-6, abs=1e-8 * least)
 
 
 def test_a_missed_eigenvalue_is_an_error(monkeypatch):

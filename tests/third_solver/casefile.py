@@ -23,7 +23,8 @@ NAMES = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "pi")
 
 
 def completed(data):
-    assert data.keys() <= {"title", *KEYS} - {"outputs", "damping"}
+    # The hardware has no part in the optimal gains.
+    assert data.keys() <= {"title", "hardware", *KEYS} - {"outputs", "damping"}
     body = next((name for name in ("plate", "string", "beam") if name in data), "rod")
     case = {name: _table(name, data.get(name, {})) for name in (body, "cost", "disturbance")}
     case["damping"] = _table("damping", case[body].get("damping", {}))

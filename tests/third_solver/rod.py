@@ -158,8 +158,11 @@ def riccati(a, b, w, r):
     assert stable == size
     x = unit * np.linalg.solve(vectors[:size, :size].T, vectors[size:, :size].T)
     x = (x + x.T) / 2
-    # One step of Newton's restores the digits that the stiff modes cost.
-    residual = a.T @ x + x @ a - x @ g @ x + w
-    step = scipy.linalg.solve_continuous_lyapunov((a - g @ x).T, residual)
-    x -= (step + step.T) / 2
+    # Newton's steps restore the digits that the stiff modes cost. A flux makes g huge, so x g x
+    # is formed from its factors.
+    for _ in range(2):
+        gain = np.linalg.solve(r, b.T @ x)
+        residual = a.T @ x + x @ a - gain.T @ r @ gain + w
+        step = scipy.linalg.solve_continuous_lyapunov((a - b @ gain).T, residual)
+        x -= (step + step.T) / 2
     return x, np.linalg.solve(r, b.T @ x)
