@@ -42,10 +42,11 @@ def obstacles(equation: DenseEquation) -> Iterator[Obstacle]:
     order = np.argsort(-modes.eigenvalues.real, kind="stable")
     near = equation.is_marginal(modes.eigenvalues)
     rough = modes.eigenvalues[chosen := order[near[order]]]
+    gaps = np.sort(np.abs(rough[:, None] - np.append(modes.eigenvalues, np.inf)))[:, 1]
     modes = modes.polished(chosen, mass, Extended.of(operator))
     values, left, right = modes.eigenvalues, np.abs(modes.left), np.abs(modes.right)
     # How far rounding may have moved each eigenvalue: in the data, and in the eigensolver. What an
-    # ill-conditioned E adds to the latter shows in the polish.
+    # ill-conditioned E adds to the latter shows in the polish, which leaves about its square.
     with np.errstate(all="ignore"):
         sizes = (left * (np.abs(operator) @ right + np.abs(values) * (np.abs(mass) @ right))).sum(0)
         norms = [
@@ -53,7 +54,8 @@ def obstacles(equation: DenseEquation) -> Iterator[Obstacle]:
         ]
         overlaps = np.abs((modes.left * (mass @ modes.right)).sum(axis=0))
         doubts = _ROUNDING * (sizes + loop.shift * norms[0] * norms[1]) / overlaps
-        doubts += equation.neutral + np.abs(values - rough)
+        moves = np.abs(values - rough)
+        doubts += equation.neutral + moves * np.fmin(1, moves / gaps)
     doubts = np.fmin(doubts, equation.doubt(values))
 
     inputs = equation.inputs / (np.linalg.norm(equation.inputs, axis=0) + np.finfo(float).tiny)

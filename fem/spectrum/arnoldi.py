@@ -60,7 +60,7 @@ class Arnoldi:
         for column, part in zip(k.T, parts, strict=True):
             coefficients = self._append(part.ravel())[self._known :]
             if not coefficients[-1]:
-                return self._close(abs(shift))
+                return self.close(abs(shift))
             column[: len(coefficients)] = coefficients
         turn = np.array([[shift.real, shift.imag], [-shift.imag, shift.real]])
         h = k @ turn[: len(parts), : len(parts)]
@@ -124,7 +124,7 @@ class Arnoldi:
         self._size += 1
         return np.append(coefficients, norm)
 
-    def _close(self, shift: float) -> None:
+    def close(self, shift: float) -> None:
         """The space is invariant, so the loop's own images of it give all its eigenvalues."""
         loop, rows = self._loop, self._store[self._known : self._size]
         loop.factor(shift := loop.usable(shift).real)

@@ -23,6 +23,7 @@ _CONVERGED = 1e-12  # the relative residual of a mode that counts as found
 _GRID_RATIO, _ARC_POINTS = 1.3, 33  # along the boundary, besides the points next to Ritz values
 _STEPS, _GROWTH = 3, 0.12  # between two looks: so many, and this share of the space
 _RESTLESS = 130  # vectors, by when the Ritz values in the region have mostly converged or gone
+_BLURRED = 1e-6  # of its size: some fifty times the error of a Ritz value on a fine beam
 _NEAR = 0.6  # a shift with a smaller Cayley factor to the present one is not worth a factorisation
 
 
@@ -69,9 +70,8 @@ def probe(
             looks = takewhile(
                 lambda look: look[0] < 4 * _RESTLESS, _looks(loop, other, region, slow)
             )
-            if (found := next((each for *_, each in looks if each), None)) and not len(
-                found.states
-            ):
+            found = next((each for *_, each in looks if each), None)
+            if found and not len(found.states) and not len(region.beside(found.estimates)):
                 return found
         if size > most_vectors(system):
             break
@@ -100,6 +100,8 @@ def _looks(
         worst, found = points[residuals.argmax()], None
         # Once a non-normal loop's space holds most states, its Ritz values may be far off.
         is_sound = loop.system.symmetric or 2 * len(arnoldi) < loop.order
+        if arnoldi.is_complete:
+            ritz = _from_near(arnoldi, ritz, region)
         if arnoldi.is_complete or (is_sound and residuals.max() < np.log(MISS)):
             values, inside, doubtful = _inside(ritz, region)
             if len(doubtful):
@@ -125,6 +127,10 @@ class _Region:
     def holds(self, values: np.ndarray) -> np.ndarray:
         return (values.real >= self.line) & (np.abs(values) <= self.radius)
 
+    def beside(self, values: np.ndarray) -> np.ndarray:
+        """Those that a stiff loop's rounding alone may have put left of the line."""
+        return values[self.holds(values + _BLURRED * np.abs(values)) & ~self.holds(values)]
+
     def boundary(self, features: np.ndarray) -> np.ndarray:
         """Its upper half, finely enough for a function with poles and zeros at the `features`."""
         distances = np.log(np.abs(features - self.line).clip(np.finfo(float).tiny))
@@ -136,6 +142,23 @@ class _Region:
         angles = np.append(np.linspace(0, np.pi, _ARC_POINTS), np.abs(np.angle(features)))
         arc = self.radius * np.exp(1j * angles)
         return np.append(points[np.abs(points) <= self.radius], arc[arc.real >= self.line])
+
+
+def _from_near(arnoldi: Arnoldi, ritz: Ritz, region: _Region) -> Ritz:
+    """Of a complete space. One shift blurs the eigenvalues of another size, so those beside the
+    line are seen again from their own, until one turns out to be in the region."""
+    for exponent in np.unique(np.log10(np.abs(region.beside(ritz.values))).round()):
+        if region.holds(ritz.values).any():
+            break
+        arnoldi.close(np.e * 10**exponent / np.pi)
+        nearer = arnoldi.ritz()
+        if region.holds(nearer.values[_of_size(nearer, exponent)]).any():
+            ritz = nearer
+    return ritz
+
+
+def _of_size(ritz: Ritz, exponent: float) -> np.ndarray:
+    return np.abs(np.log10(np.abs(ritz.values).clip(np.finfo(float).tiny)) - exponent) < 1
 
 
 def _inside(ritz: Ritz, region: _Region) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
